@@ -1,0 +1,61 @@
+// Package value defines what a key can hold.
+//
+// A value is either packed, one byte string that the keyspace can keep inside
+// its pages, or large, a Go object. Values are not safe for concurrent
+// change, but reading one never changes it. Start with Value.
+package value
+
+import "slices"
+
+// Type is the kind of a value, as the TYPE command reports it.
+type Type uint8
+
+// The types. None is the type of the zero Value.
+const (
+	None Type = iota
+	TypeString
+)
+
+var typeNames = [...]string{None: "none", TypeString: "string"}
+
+// String returns the name that Redis gives the type.
+func (t Type) String() string { return typeNames[t] }
+
+// Value is the contents of one key.
+type Value struct {
+	Type Type
+	// Packed is a string's bytes, or the compact form of a small collection.
+	Packed []byte
+	// Large is a collection that outgrew its compact form. Packed is then nil.
+	Large Large
+}
+
+// Large is a collection held as a Go object.
+type Large interface {
+	// Len returns the number of elements.
+	Len() int
+	// Size returns the bytes of memory held, in constant time.
+	Size() int
+	// Clone returns a copy that changes independently. It may run while
+	// another goroutine reads the original.
+	Clone() Large
+}
+
+// String returns a string value that shares b.
+func String(b []byte) Value { return Value{Type: TypeString, Packed: b} }
+
+// Clone returns a copy that shares nothing changeable with v.
+func (v Value) Clone() Value {
+	if v.Large != nil {
+		return Value{Type: v.Type, Large: v.Large.Clone()}
+	}
+	return Value{Type: v.Type, Packed: slices.Clone(v.Packed)}
+}
+
+// Empty reports whether v is a collection without elements, which no key holds.
+func (v Value) Empty() bool {
+	if v.Large != nil {
+		return v.Large.Len() == 0
+	}
+	return v.Type != TypeString && len(v.Packed) == 0
+}
