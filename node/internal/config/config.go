@@ -1,0 +1,92 @@
+// Package config reads redis.conf files and command-line flags, and answers
+// CONFIG GET and CONFIG SET, all from one table of directives.
+//
+// A Config is a snapshot. Once shared it never changes, so any goroutine may
+// read it; a change makes a new one. To add a directive, add a field here and
+// a line to its topic's table. Start with Config, then directive.go.
+package config
+
+import (
+	"fmt"
+	"path/filepath"
+	"time"
+)
+
+// Config holds the value of every directive. Sizes are in bytes. The tables
+// in server.go, clients.go, expiry.go and replication.go describe each field.
+type Config struct {
+	// File is the absolute path of the config file, or empty without one.
+	File string
+	// Warnings are for the log. They concern only the call to Load or With
+	// that made this Config.
+	Warnings []string
+
+	Port               int
+	Bind               []string
+	MetricsPort        int
+	Dir                string // absolute
+	PidFile            string // as written; see Path
+	Databases          int
+	Hz                 int
+	ProtectedMode      bool
+	EnableDebugCommand Permission
+	ShutdownTimeout    time.Duration
+	LogLevel           LogLevel
+	LogFile            string // as written; see Path
+	LogFormat          LogFormat
+
+	TCPKeepalive           time.Duration
+	Timeout                time.Duration
+	MaxClients             int
+	ProtoMaxBulkLen        int64
+	ClientQueryBufferLimit int64
+	OutputLimits           OutputLimits
+
+	ActiveExpireStrategy ExpireStrategy
+	LazyfreeLazyExpire   bool
+
+	ReplicaOf             Master
+	ReplicaReadOnly       bool
+	ReplicaServeStaleData bool
+	ReplicaPriority       int
+	ReplicaAnnounceIP     string
+	ReplicaAnnouncePort   int
+	ReplBacklogSize       int64
+	ReplBacklogTTL        time.Duration
+	ReplTimeout           time.Duration
+	ReplPingReplicaPeriod time.Duration
+	ReplDisklessSync      bool
+	ReplDisklessSyncDelay time.Duration
+	ReplDisableTCPNoDelay bool
+	ReplSpoolLimit        int64
+	MinReplicasToWrite    int
+	MinReplicasMaxLag     time.Duration
+}
+
+// Default returns the configuration of a server started with no arguments.
+func Default() *Config {
+	c := new(Config)
+	for _, d := range directives {
+		if err := d.apply(c, []string{d.initial}); err != nil {
+			panic(fmt.Sprintf("config: default of %s: %v", d.name, err))
+		}
+	}
+	return c
+}
+
+// Path resolves a file name against Dir. Redis gets this by changing its
+// working directory, which a server embedded in a program must not do.
+func (c *Config) Path(name string) string {
+	if filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(c.Dir, name)
+}
+
+// clone returns a copy to change. The copy shares c's slices, so a directive
+// replaces a slice and never writes into it.
+func (c *Config) clone() *Config {
+	next := *c
+	next.Warnings = nil
+	return &next
+}

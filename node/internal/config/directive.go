@@ -1,0 +1,131 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+
+	"ebb/internal/resp"
+)
+
+// directives is the whole table, one part for each topic.
+var directives = slices.Concat(
+	serverDirectives,
+	clientDirectives,
+	expiryDirectives,
+	replicationDirectives,
+	persistenceDirectives,
+)
+
+// A directive is one named setting.
+type directive struct {
+	name    string
+	alias   string // an older name, if any
+	initial string // the default, as CONFIG SET would take it
+	access  access
+	field   field
+	doc     string
+}
+
+// access says whether CONFIG SET may change a directive.
+type access uint8
+
+const (
+	mutable access = iota
+	immutable
+	protected // would let a client choose where the server writes files
+)
+
+// A field converts between a directive's words and its place in a Config.
+type field struct {
+	set func(c *Config, words []string) error
+	get func(c *Config) string
+	// list marks a value of several words, which may also come quoted as one.
+	list bool
+}
+
+var (
+	errArgumentCount = errors.New("wrong number of arguments")
+	errQuotes        = errors.New("unbalanced quotes")
+)
+
+// lookup finds a directive by name or alias in any letter case, or returns nil.
+func lookup(name string) *directive {
+	name = strings.ToLower(name)
+	for i := range directives {
+		if slices.Contains(directives[i].names(), name) {
+			return &directives[i]
+		}
+	}
+	return nil
+}
+
+func (d *directive) names() []string {
+	if d.alias == "" {
+		return []string{d.name}
+	}
+	return []string{d.name, d.alias}
+}
+
+// apply stores the value that words spell. On an error c may be half changed.
+func (d *directive) apply(c *Config, words []string) error {
+	switch {
+	case len(words) == 0, len(words) > 1 && !d.field.list:
+		return errArgumentCount
+	case len(words) == 1 && d.field.list:
+		var err error
+		if words, err = splitWords(words[0]); err != nil {
+			return err
+		}
+	}
+	return d.field.set(c, words)
+}
+
+func splitWords(line string) ([]string, error) {
+	args, err := resp.SplitArgs([]byte(line))
+	if err != nil {
+		return nil, errQuotes
+	}
+	words := make([]string, len(args))
+	for i, arg := range args {
+		words[i] = string(arg)
+	}
+	return words, nil
+}
+
+// unknownDirective names the nearest directive if name looks like a typo of it.
+func unknownDirective(name string) error {
+	const maxTypos = 2
+	nearest, least := "", maxTypos+1
+	spelled := strings.ToLower(strings.ReplaceAll(name, "_", "-"))
+	for _, d := range directives {
+		for _, known := range d.names() {
+			if distance := levenshtein.ComputeDistance(spelled, known); distance < min(least, len(known)) {
+				nearest, least = known, distance
+			}
+		}
+	}
+	if nearest == "" {
+		return fmt.Errorf("%q is not a directive that Ebb supports", name)
+	}
+	return fmt.Errorf("unknown directive %q; did you mean %q?", name, nearest)
+}
+
+// Description is a directive as help text shows it.
+type Description struct {
+	Name, Alias, Default, Doc string
+	// Mutable reports whether CONFIG SET can change the directive.
+	Mutable bool
+}
+
+// Describe lists every directive, grouped by topic.
+func Describe() []Description {
+	all := make([]Description, len(directives))
+	for i, d := range directives {
+		all[i] = Description{Name: d.name, Alias: d.alias, Default: d.initial, Doc: d.doc, Mutable: d.access == mutable}
+	}
+	return all
+}

@@ -1,0 +1,25 @@
+package config
+
+var expiryDirectives = []directive{
+	{name: "active-expire-strategy", initial: "deadline",
+		field: enum(expireStrategyNames, func(c *Config) *ExpireStrategy { return &c.ActiveExpireStrategy }),
+		doc:   "How a master finds due keys that nobody reads: deadline or sampled."},
+	{name: "lazyfree-lazy-expire", initial: "no",
+		field: boolean(func(c *Config) *bool { return &c.LazyfreeLazyExpire }),
+		doc:   "Send an expiry to replicas as UNLINK instead of DEL."},
+}
+
+// ExpireStrategy is how a master finds due keys that nobody reads.
+type ExpireStrategy uint8
+
+const (
+	// ExpireDeadline follows an index ordered by deadline.
+	ExpireDeadline ExpireStrategy = iota
+	// ExpireSampled tests random keys, as Redis does.
+	ExpireSampled
+)
+
+var expireStrategyNames = []string{ExpireDeadline: "deadline", ExpireSampled: "sampled"}
+
+// String returns the strategy as active-expire-strategy spells it.
+func (s ExpireStrategy) String() string { return expireStrategyNames[s] }

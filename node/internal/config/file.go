@@ -1,0 +1,100 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+const (
+	maxFileSize     = 16 << 20
+	maxIncludeDepth = 8
+)
+
+func (l *loader) file(path string) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return fmt.Errorf("read config file: %w", err)
+	}
+	defer f.Close() //nolint:errcheck // Only read.
+	return l.read(path, f)
+}
+
+func (l *loader) read(name string, r io.Reader) error {
+	lines, err := readLines(r)
+	if err != nil {
+		return fmt.Errorf("read config file %s: %w", name, err)
+	}
+	for i, line := range lines {
+		if err := l.line(line); err != nil {
+			return fmt.Errorf("%s:%d: %w", name, i+1, err)
+		}
+	}
+	return nil
+}
+
+// readLines decodes text as its byte-order mark says, and otherwise leaves the
+// bytes alone. Lines may end in LF, CRLF or CR.
+func readLines(r io.Reader) ([]string, error) {
+	decoded := transform.NewReader(r, unicode.BOMOverride(transform.Nop))
+	data, err := io.ReadAll(io.LimitReader(decoded, maxFileSize+1))
+	content := string(data)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(content) > maxFileSize:
+		return nil, fmt.Errorf("it is larger than %d MB", maxFileSize>>20)
+	case strings.ContainsRune(content, 0):
+		return nil, errors.New("it holds NUL bytes; if it is text, save it as UTF-8")
+	}
+	return strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(content), "\n"), nil
+}
+
+func (l *loader) line(line string) error {
+	// Joining two files leaves the second one's byte-order mark in the middle.
+	line = strings.TrimSpace(strings.TrimPrefix(line, "\ufeff"))
+	if isComment(line) {
+		return nil
+	}
+	words, err := splitWords(line)
+	if err != nil || len(words) == 0 {
+		return err
+	}
+	return l.directive(words[0], words[1:])
+}
+
+func isComment(s string) bool { return strings.HasPrefix(s, "#") }
+
+// include reads a file, or all that match a pattern in alphabetical order.
+// A pattern may match nothing, so that a conf.d directory can be empty.
+func (l *loader) include(words []string) error {
+	if len(words) != 1 {
+		return fmt.Errorf("include: %w", errArgumentCount)
+	}
+	if l.depth == maxIncludeDepth {
+		return fmt.Errorf("includes nest more than %d deep; does a file include itself?", maxIncludeDepth)
+	}
+	l.depth++
+	defer func() { l.depth-- }()
+
+	path := l.config.Path(words[0])
+	if !strings.ContainsAny(words[0], "*?[") {
+		return l.file(path)
+	}
+	matches, err := filepath.Glob(path)
+	if err != nil {
+		return fmt.Errorf("include %q: %w", words[0], err)
+	}
+	for _, match := range matches {
+		if err := l.file(match); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,136 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// Load reads arguments as redis-server takes them:
+//
+//	[file.conf] [--directive value ...]
+//
+// The flags apply after the file, and a later value replaces an earlier one.
+// A file named "-", first or last, is standard input.
+func Load(args []string) (*Config, error) {
+	l := loader{config: Default()}
+	if err := l.arguments(args); err != nil {
+		return nil, err
+	}
+	if err := l.config.check(); err != nil {
+		return nil, err
+	}
+	return l.config, nil
+}
+
+// A loader builds a Config that nobody else can see yet.
+type loader struct {
+	config *Config
+	depth  int // of nested includes
+}
+
+func (l *loader) arguments(args []string) error {
+	args, stdin := cutStdin(args)
+	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
+		path, err := filepath.Abs(args[0])
+		if err != nil {
+			return fmt.Errorf("find config file %s: %w", args[0], err)
+		}
+		l.config.File, args = path, args[1:]
+		if err := l.file(path); err != nil {
+			return err
+		}
+	}
+	if stdin {
+		if err := l.read("standard input", os.Stdin); err != nil {
+			return err
+		}
+	}
+	return l.flags(args)
+}
+
+func cutStdin(args []string) (rest []string, found bool) {
+	switch last := len(args) - 1; {
+	case last >= 0 && args[0] == "-":
+		return args[1:], true
+	case last >= 0 && args[last] == "-":
+		return args[:last], true
+	}
+	return args, false
+}
+
+func (l *loader) flags(args []string) error {
+	for len(args) > 0 {
+		if !isFlag(args[0]) {
+			return fmt.Errorf("unexpected argument %q: the form is [file.conf] [--directive value ...]", args[0])
+		}
+		name, words, rest, err := cutFlag(args)
+		if err == nil {
+			err = l.directive(name, words)
+		}
+		if err != nil {
+			return fmt.Errorf("command line: %w", err)
+		}
+		args = rest
+	}
+	return nil
+}
+
+func isFlag(arg string) bool { return strings.HasPrefix(arg, "--") }
+
+// cutFlag takes one directive and its words from the front of args.
+func cutFlag(args []string) (name string, words, rest []string, err error) {
+	name, rest = args[0][len("--"):], args[1:]
+	switch i := strings.IndexAny(name, "= \t"); {
+	case i >= 0 && name[i] == '=': // --port=6379
+		name, words = name[:i], []string{name[i+1:]}
+	case i >= 0: // "--port 6379"
+		words, err = splitWords(name[i:])
+		name = name[:i]
+	case strings.EqualFold(name, "save") && (len(rest) == 0 || isFlag(rest[0])):
+		words = []string{""} // what remains of --save "" once a script drops empty words
+	case len(rest) > 0: // the first word is a value even if it looks like a flag
+		words, rest = rest[:1], rest[1:]
+	}
+	end := slices.IndexFunc(rest, isFlag)
+	if end < 0 {
+		end = len(rest)
+	}
+	return name, slices.Concat(words, rest[:end]), rest[end:], err
+}
+
+func (l *loader) directive(name string, words []string) error {
+	if strings.EqualFold(name, "include") {
+		return l.include(words)
+	}
+	d := lookup(name)
+	if d == nil {
+		return unknownDirective(name)
+	}
+	err := d.apply(l.config, words)
+	if err == nil {
+		return nil
+	}
+	if slices.ContainsFunc(words, isComment) {
+		err = fmt.Errorf("%w (a comment needs a line of its own)", err)
+	}
+	return fmt.Errorf("%s %q: %w", name, strings.Join(words, " "), err)
+}
+
+// check finds what no single directive can, as a later one may replace it.
+func (c *Config) check() error {
+	if c.MetricsPort == c.Port {
+		return fmt.Errorf("port and metrics-port are both %d; they must differ", c.Port)
+	}
+	info, err := os.Stat(c.Dir)
+	if err != nil {
+		return fmt.Errorf("dir %s: %w", c.Dir, errors.Unwrap(err))
+	}
+	if !info.IsDir() {
+		return fmt.Errorf("dir %s: not a directory", c.Dir)
+	}
+	return nil
+}

@@ -1,0 +1,90 @@
+// Package logging builds a node's zap logger from its configuration.
+//
+// Redis's levels map onto zap's: Debug is verbose, Info is notice and Warn is
+// warning. Redis's debug, the most talkative, is Trace. A Logger is safe for
+// concurrent use.
+package logging
+
+import (
+	"fmt"
+	"os"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"ebb/node/internal/config"
+)
+
+// Trace is the level of messages that only "loglevel debug" shows.
+const Trace = zapcore.DebugLevel - 1
+
+var zapLevels = [...]zapcore.Level{
+	config.LogDebug:   Trace,
+	config.LogVerbose: zapcore.DebugLevel,
+	config.LogNotice:  zapcore.InfoLevel,
+	config.LogWarning: zapcore.WarnLevel,
+	config.LogNothing: zapcore.FatalLevel + 1,
+}
+
+// Logger is a zap logger whose level can change while it runs.
+type Logger struct {
+	*zap.Logger
+	level zap.AtomicLevel
+	file  *os.File // nil when the log goes to standard output
+}
+
+// New returns a logger that follows loglevel, logfile and log-format.
+func New(cfg *config.Config) (*Logger, error) {
+	l := &Logger{level: zap.NewAtomicLevelAt(zapLevels[cfg.LogLevel])}
+	out := os.Stdout
+	if cfg.LogFile != "" {
+		file, err := os.OpenFile(cfg.Path(cfg.LogFile), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
+		if err != nil {
+			return nil, fmt.Errorf("logfile: %w", err)
+		}
+		out, l.file = file, file
+	}
+	l.Logger = zap.New(zapcore.NewCore(newEncoder(cfg.LogFormat), zapcore.Lock(out), l.level))
+	return l, nil
+}
+
+// SetLevel changes the level of l and of every logger derived from it.
+func (l *Logger) SetLevel(level config.LogLevel) { l.level.SetLevel(zapLevels[level]) }
+
+// Close silences the logger and closes its file. Lines are not buffered, so
+// there is nothing to flush.
+func (l *Logger) Close() error {
+	l.SetLevel(config.LogNothing)
+	if l.file == nil {
+		return nil
+	}
+	return l.file.Close()
+}
+
+func newEncoder(format config.LogFormat) zapcore.Encoder {
+	layout := zapcore.EncoderConfig{
+		TimeKey:          "time",
+		LevelKey:         "level",
+		NameKey:          "logger",
+		MessageKey:       "msg",
+		EncodeTime:       zapcore.TimeEncoderOfLayout("2006-01-02T15:04:05.000Z07:00"),
+		EncodeLevel:      encodeLevel,
+		EncodeDuration:   zapcore.StringDurationEncoder,
+		ConsoleSeparator: " ",
+	}
+	if format == config.LogJSON {
+		return zapcore.NewJSONEncoder(layout)
+	}
+	return zapcore.NewConsoleEncoder(layout)
+}
+
+// encodeLevel writes Redis's name for a level. Those above warning keep zap's.
+func encodeLevel(level zapcore.Level, enc zapcore.PrimitiveArrayEncoder) {
+	for redisLevel := range config.LogNothing {
+		if zapLevels[redisLevel] == level {
+			enc.AppendString(redisLevel.String())
+			return
+		}
+	}
+	enc.AppendString(level.String())
+}
