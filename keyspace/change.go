@@ -1,0 +1,258 @@
+package keyspace
+
+import (
+	"errors"
+
+	"ebb/keyspace/internal/pages"
+	"ebb/keyspace/value"
+)
+
+// ErrWrongType is returned by Edit for a key that holds another type.
+var ErrWrongType = errors.New("WRONGTYPE Operation against a key holding the wrong kind of value")
+
+// Set stores v under key, replacing any value. It copies v.Packed and takes
+// over v.Large.
+func (db DB) Set(key []byte, v value.Value, deadline int64, event Event) {
+	var s site
+	db.lookupToWrite(&s, key)
+	c := db.begin(&s)
+	db.put(&s, v, false, deadline)
+	db.finish(&s, c, event)
+}
+
+// Delete removes key and reports whether it was there.
+func (db DB) Delete(key []byte, event Event) bool {
+	var s site
+	if !db.lookup(&s, key) {
+		return false
+	}
+	c := db.begin(&s)
+	s.remove()
+	db.finish(&s, c, event)
+	return true
+}
+
+// SetDeadline gives key a deadline, or NoDeadline, and reports whether it exists.
+func (db DB) SetDeadline(key []byte, deadline int64, event Event) bool {
+	var s site
+	if !db.lookup(&s, key) {
+		return false
+	}
+	c := db.begin(&s)
+	db.retime(&s, deadline)
+	db.finish(&s, c, event)
+	return true
+}
+
+// Move transfers key's value and deadline to another key, replacing any value
+// there. It reports whether key exists. The two keys must differ.
+func (db DB) Move(key []byte, target DB, targetKey []byte, left, arrived Event) bool {
+	var from, to site
+	if !db.lookup(&from, key) {
+		return false
+	}
+	target.lookupToWrite(&to, targetKey)
+
+	c := db.begin(&from)
+	r := from.record()
+	deadline, usage, handOver := r.deadline(), r.usage(), r.has(boxed)
+	var v value.Value
+	if handOver {
+		v = from.store.boxes.unshare(r.handle()).value
+	} else {
+		v = *db.tx.draft.of(r.valueType(), r.body())
+	}
+	from.remove()
+	db.settle(&from, c)
+
+	c = target.begin(&to)
+	to.remove()
+	c.existed = false // the key that arrives is a new one, even if it replaces another
+	target.put(&to, v, handOver, deadline)
+	target.settle(&to, c)
+	to.record().setUsage(usage)
+
+	db.tx.observer.Changed(db.index, key, left)
+	db.tx.observer.Changed(target.index, targetKey, arrived)
+	return true
+}
+
+// Edit lets edit change the value of key in place. A missing key is presented
+// as an empty value of type t, with exists false. If edit returns the zero
+// Event it must have changed nothing. A collection left empty is deleted.
+// Edit must not be called from inside edit, and edit must not keep v.
+func (db DB) Edit(key []byte, t value.Type, edit func(v *value.Value, exists bool) Event) error {
+	var s site
+	exists := db.lookupToWrite(&s, key)
+	if exists && s.record().valueType() != t {
+		return ErrWrongType
+	}
+	c := db.begin(&s)
+	var v *value.Value
+	var event Event
+	if exists && s.record().has(boxed) {
+		b := s.store.boxes.unshare(s.record().handle())
+		before := b.size()
+		v = &b.value
+		event = edit(v, true)
+		s.store.boxes.size += b.size() - before
+	} else {
+		var packed []byte
+		if exists {
+			packed = s.record().body()
+		}
+		v = db.tx.draft.of(t, packed)
+		if event = edit(v, exists); event != (Event{}) && !v.Empty() {
+			db.put(&s, *v, db.tx.draft.outgrown(), KeepDeadline)
+		}
+	}
+	emptied := exists && v.Empty()
+	db.tx.draft.value = value.Value{}
+	if emptied {
+		s.remove()
+	}
+	db.finish(&s, c, event)
+	if emptied {
+		db.Announce(key, eventEmptied)
+	}
+	return nil
+}
+
+// Announce reports a further event for a key that has just changed, such as
+// the "expire" that follows the "set" of SET EX.
+func (db DB) Announce(key []byte, event Event) { db.tx.observer.Changed(db.index, key, event) }
+
+// lookupToWrite is lookup, except that it clears away a hidden key: a write on
+// a replica must neither revive it nor use its value.
+func (db DB) lookupToWrite(s *site, key []byte) bool {
+	found := db.lookup(s, key)
+	if !found && s.ref != 0 {
+		db.expire(s, Lazily)
+	}
+	return found
+}
+
+// change is what begin saw. Every change to a key lies between begin and
+// finish, which do the bookkeeping that no command may skip.
+type change struct {
+	size    int64
+	existed bool
+}
+
+func (db DB) begin(s *site) change {
+	if s.ref != 0 {
+		s.store.preserve(s.ref)
+	}
+	return change{size: s.store.size(), existed: s.ref != 0}
+}
+
+func (db DB) finish(s *site, c change, event Event) {
+	if event == (Event{}) {
+		db.account(s, c)
+		return
+	}
+	db.settle(s, c)
+	db.tx.observer.Changed(db.index, s.key, event)
+}
+
+func (db DB) settle(s *site, c change) {
+	db.account(s, c)
+	db.tx.ks.shards[s.shard].counts.Changes++
+	if !c.existed && s.ref != 0 {
+		db.tx.observer.Noticed(db.index, s.key, eventNew)
+	}
+}
+
+func (db DB) account(s *site, c change) {
+	if grown := s.store.size() - c.size; grown != 0 {
+		db.tx.ks.shards[s.shard].used.Add(grown)
+	}
+	if c.existed && s.ref != 0 {
+		db.tx.touch(s.record())
+	}
+}
+
+func (s *site) remove() {
+	if s.ref != 0 {
+		s.store.table.Delete(s.hash, s.ref)
+		s.store.release(s.ref)
+		s.ref = 0
+	}
+}
+
+// put stores a value at the site, whether or not there is a record.
+func (db DB) put(s *site, v value.Value, handOver bool, deadline int64) {
+	timer := db.tx.timerFlags(deadline)
+	if s.ref == 0 {
+		s.ref = s.store.create(s.key, v, handOver, timer)
+		s.record().setUsage(db.tx.firstUsage())
+		s.store.table.Insert(s.hash, s.ref)
+		db.file(s, deadline)
+		return
+	}
+	old := s.record()
+	if deadline == KeepDeadline {
+		timer, deadline = old.flags()&(timed|local), old.deadline()
+	}
+	if old.flags()&(timed|local) == timer && s.store.overwrite(old, v) {
+		db.refile(s, deadline)
+		return
+	}
+	s.store.release(s.replace(s.store.create(s.key, v, handOver, timer)))
+	db.file(s, deadline)
+}
+
+// retime changes only the deadline. Gaining or losing one changes the
+// record's size, so it moves, and takes its box along.
+func (db DB) retime(s *site, deadline int64) {
+	old, timer := s.record(), db.tx.timerFlags(deadline)
+	if old.flags()&(timed|local) == timer {
+		db.refile(s, deadline)
+		return
+	}
+	f := old.flags()&^(timed|local) | timer
+	s.store.releaseRecord(s.replace(s.store.allocate(f, old.inlineKey(), old.body())))
+	db.file(s, deadline)
+}
+
+// replace puts another record in the table, and returns the old one.
+func (s *site) replace(ref pages.Ref) (old pages.Ref) {
+	s.store.record(ref).setUsage(s.record().usage())
+	s.store.table.Replace(s.hash, s.ref, ref)
+	old, s.ref = s.ref, ref
+	return old
+}
+
+func (tx *Tx) timerFlags(deadline int64) flags {
+	switch {
+	case deadline <= NoDeadline:
+		return 0
+	case tx.Due == HideDue:
+		return timed | local
+	default:
+		return timed
+	}
+}
+
+// file enters a new record in the deadline index, if it belongs there.
+func (db DB) file(s *site, deadline int64) {
+	if deadline <= NoDeadline {
+		return
+	}
+	review := s.store.file(s.ref, deadline, db.tx.Now)
+	if db.tx.Due != IgnoreDue {
+		db.tx.ks.reviewBy(s.shard, review)
+	}
+}
+
+// refile changes the deadline of a record that stays timed, or stays untimed.
+func (db DB) refile(s *site, deadline int64) {
+	switch r := s.record(); {
+	case !r.has(timed):
+	case deadline >= r.deadline():
+		s.store.postpone(r, deadline)
+	default:
+		s.store.unfile(r)
+		db.file(s, deadline)
+	}
+}

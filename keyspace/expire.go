@@ -1,0 +1,132 @@
+package keyspace
+
+import (
+	"ebb/keyspace/internal/deadline"
+	"ebb/keyspace/internal/pages"
+)
+
+// NoReview is what NextReview returns when no key has a deadline.
+const NoReview = deadline.Never
+
+// expire is the only place where a key is deleted for being due.
+func (db DB) expire(s *site, cause Cause) {
+	at := s.record().deadline()
+	c := db.begin(s)
+	s.remove()
+	db.tx.ks.shards[s.shard].counts.Expired[cause]++
+	db.tx.observer.Expired(db.index, s.key, at, cause)
+	db.finish(s, c, eventExpired)
+}
+
+// NextReview returns the shards in which ExpireDue has work at now, and the
+// earliest time at which it may have any. It needs no lock.
+func (ks *Keyspace) NextReview(now int64) (ready Shards, next int64) {
+	next = NoReview
+	for i := range ks.reviews {
+		review := ks.reviews[i].Load()
+		if review <= now {
+			ready |= 1 << i
+		}
+		next = min(next, review)
+	}
+	return ready, next
+}
+
+// Sooner receives a value when NextReview may have moved earlier.
+func (ks *Keyspace) Sooner() <-chan struct{} { return ks.sooner }
+
+// ReviewAll makes every shard ready for review. Deadlines set under IgnoreDue
+// wake nobody, so call it on becoming a master and after loading.
+func (ks *Keyspace) ReviewAll() {
+	for i := range ks.reviews {
+		ks.reviewBy(i, 0)
+	}
+}
+
+func (ks *Keyspace) reviewBy(shard int, review int64) {
+	if review >= ks.reviews[shard].Load() {
+		return
+	}
+	ks.reviews[shard].Store(review)
+	select {
+	case ks.sooner <- struct{}{}:
+	default:
+	}
+}
+
+// ExpireDue reviews up to limit keys in each held shard: it deletes those that
+// are due and refiles the rest. It returns how many it reviewed. Under HideDue
+// it looks at local deadlines only.
+func (tx *Tx) ExpireDue(limit int) (reviewed int) {
+	for shard := range tx.held.indexes() {
+		left, next := limit, int64(NoReview)
+		for i, s := range tx.ks.shards[shard].stores {
+			if s.local.Len() > 0 {
+				left -= tx.DB(i).review(shard, &s.local, left)
+				next = min(next, s.local.NextReview())
+			}
+			if s.replicated.Len() > 0 && tx.Due == DeleteDue {
+				left -= tx.DB(i).review(shard, &s.replicated, left)
+				next = min(next, s.replicated.NextReview())
+			}
+		}
+		tx.ks.reviews[shard].Store(next)
+		reviewed += limit - left
+	}
+	return reviewed
+}
+
+func (db DB) review(shard int, index *deadline.Index, limit int) (reviewed int) {
+	tx := db.tx
+	store := tx.ks.shards[shard].stores[db.index]
+	for ; reviewed < limit; reviewed++ {
+		pending := index.Pending(tx.Now)
+		if len(pending) == 0 {
+			break
+		}
+		ref := pending[len(pending)-1]
+		if r := store.record(ref); r.dueAt(tx.Now) {
+			s := db.siteOf(shard, ref)
+			db.expire(&s, Actively)
+		} else {
+			store.unfile(r)
+			store.file(ref, r.deadline(), tx.Now)
+		}
+	}
+	return reviewed
+}
+
+// ExpireSample tests up to n random keys that have deadlines, and deletes
+// those that are due. The Tx must hold every shard.
+func (db DB) ExpireSample(n int) (tested, expired int) {
+	db.tx.mustHold(AllShards)
+	for ; tested < n; tested++ {
+		shard, store := db.randomStore((*store).timedCount)
+		if store == nil {
+			break
+		}
+		if ref := db.tx.randomTimed(store); store.record(ref).dueAt(db.tx.Now) {
+			s := db.siteOf(shard, ref)
+			db.expire(&s, Actively)
+			expired++
+		}
+	}
+	return tested, expired
+}
+
+// randomTimed picks fairly among a store's keys with deadlines. Drawing from
+// the table is quicker than walking the index, unless such keys are rare.
+func (tx *Tx) randomTimed(s *store) pages.Ref {
+	if s.timedCount() >= s.table.Len()/8 {
+		for {
+			if ref := s.table.Random(tx.random); s.record(ref).has(timed) {
+				return ref
+			}
+		}
+	}
+	n := tx.random.IntN(s.timedCount())
+	if n < s.local.Len() {
+		return s.local.Nth(n)
+	}
+	return s.replicated.Nth(n - s.local.Len())
+}

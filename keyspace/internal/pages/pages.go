@@ -1,0 +1,168 @@
+// Package pages allocates small records inside large pointer-free pages, so
+// that the collector sees one object for hundreds of keys and traces none.
+//
+// Each page holds slots of one size. The first byte of a live record must not
+// be zero: that is how a walk tells it from a free slot. A Heap is not safe
+// for concurrent use. Start with Alloc.
+package pages
+
+import (
+	"encoding/binary"
+	"sync"
+)
+
+const (
+	pageSize   = 16 << 10
+	alignment  = 8
+	offsetBits = 11 // pageSize/alignment offsets
+	maxPages   = 1 << (32 - offsetBits)
+
+	// MaxRecord is the size of the largest record.
+	MaxRecord = 1024
+)
+
+// Ref names a record: its page, then its offset. Zero names none.
+type Ref uint32
+
+func makeRef(id uint32, offset uint16) Ref { return Ref(id<<offsetBits | uint32(offset)/alignment) }
+func (r Ref) page() uint32                 { return uint32(r) >> offsetBits }
+func (r Ref) offset() uint16               { return uint16(r&(1<<offsetBits-1)) * alignment }
+
+// spare passes emptied pages between heaps. The collector drains it, which
+// is how they get back to the operating system.
+var spare = sync.Pool{New: func() any { return new([pageSize]byte) }}
+
+const noSlot = 1<<16 - 1
+
+type page struct {
+	bytes    *[pageSize]byte // nil once released
+	slotSize uint16
+	live     uint16
+	// Slots from fresh on were never used, and may hold another heap's bytes.
+	fresh uint16
+	// free starts a list of freed slots, linked through their bytes 2 and 3.
+	free uint16
+	// prev and next link the class's pages that have room.
+	prev, next uint32
+}
+
+func (p *page) full() bool { return p.free == noSlot && int(p.fresh)+int(p.slotSize) > pageSize }
+
+// Heap is a set of pages. The zero value is empty.
+type Heap struct {
+	pages    []page // pages[0] is unused, so that no record has Ref 0
+	released []uint32
+	classes  [classCount]class
+	used     int64
+}
+
+// Alloc returns a slot of at least size bytes, with arbitrary contents.
+func (h *Heap) Alloc(size int) Ref {
+	c := &h.classes[classOf(size)]
+	if c.head == 0 {
+		h.addPage(c, SlotSize(size))
+	}
+	id := c.head
+	p := &h.pages[id]
+	offset := p.free
+	if offset != noSlot {
+		p.free = binary.LittleEndian.Uint16(p.bytes[offset+2:])
+	} else {
+		offset = p.fresh
+		p.fresh += p.slotSize
+	}
+	p.live++
+	c.live++
+	h.used += int64(p.slotSize)
+	if p.full() {
+		h.unlink(c, id)
+	}
+	return makeRef(id, offset)
+}
+
+// Free gives a slot back.
+func (h *Heap) Free(ref Ref) {
+	id := ref.page()
+	p := &h.pages[id]
+	c := &h.classes[classOf(int(p.slotSize))]
+	if p.full() {
+		h.pushBack(c, id)
+	}
+	slot := h.At(ref)
+	poison(slot)
+	slot[0] = 0
+	binary.LittleEndian.PutUint16(slot[2:], p.free)
+	p.free = ref.offset()
+	p.live--
+	c.live--
+	h.used -= int64(p.slotSize)
+	// Keep a class's last open page, or one key set and deleted in a loop
+	// would take and release a page each time.
+	if p.live == 0 && c.head != c.tail {
+		h.unlink(c, id)
+		h.release(c, id)
+	}
+}
+
+// At returns the whole slot of a record.
+func (h *Heap) At(ref Ref) []byte {
+	p := &h.pages[ref.page()]
+	start := int(ref.offset())
+	end := start + int(p.slotSize)
+	return p.bytes[start:end:end]
+}
+
+// Next returns the first live record at or after from, or zero.
+func (h *Heap) Next(from Ref) Ref {
+	offset := from.offset()
+	for id := from.page(); int(id) < len(h.pages); id, offset = id+1, 0 {
+		p := &h.pages[id]
+		if p.live == 0 {
+			continue
+		}
+		// Round up: the page may have been reused for another size since the
+		// caller computed from.
+		for offset = (offset + p.slotSize - 1) / p.slotSize * p.slotSize; offset < p.fresh; offset += p.slotSize {
+			if p.bytes[offset] != 0 {
+				return makeRef(id, offset)
+			}
+		}
+	}
+	return 0
+}
+
+// End returns a Ref above every record that exists now.
+func (h *Heap) End() Ref { return makeRef(uint32(len(h.pages)), 0) }
+
+// Used returns the bytes in live slots.
+func (h *Heap) Used() int64 { return h.used }
+
+// Held returns the bytes in pages, live or not.
+func (h *Heap) Held() int64 { return int64(max(len(h.pages)-1, 0)-len(h.released)) * pageSize }
+
+func (h *Heap) addPage(c *class, slotSize int) {
+	var id uint32
+	if n := len(h.released); n > 0 {
+		id, h.released = h.released[n-1], h.released[:n-1]
+	} else {
+		if len(h.pages) == 0 {
+			h.pages = append(h.pages, page{})
+		}
+		if len(h.pages) == maxPages-1 {
+			panic("pages: one shard of one database has outgrown 32 GiB of small records")
+		}
+		id = uint32(len(h.pages))
+		h.pages = append(h.pages, page{})
+	}
+	bytes, _ := spare.Get().(*[pageSize]byte)
+	h.pages[id] = page{bytes: bytes, slotSize: uint16(slotSize), free: noSlot}
+	c.pages++
+	h.pushBack(c, id)
+}
+
+func (h *Heap) release(c *class, id uint32) {
+	spare.Put(h.pages[id].bytes)
+	h.pages[id] = page{}
+	h.released = append(h.released, id)
+	c.pages--
+}

@@ -1,0 +1,106 @@
+package keyspace
+
+import (
+	"ebb/keyspace/internal/pages"
+	"ebb/keyspace/value"
+)
+
+// A deadline is a positive Unix time in milliseconds, or one of these.
+const (
+	// NoDeadline is the deadline of a key that never falls due.
+	NoDeadline int64 = 0
+	// KeepDeadline asks Set to leave a key's deadline as it is.
+	KeepDeadline int64 = -1
+)
+
+// Entry is what a key holds. The zero Entry, of type None, is a missing key.
+type Entry struct {
+	value.Value
+	Deadline int64
+}
+
+// Exists reports whether the key was there.
+func (e Entry) Exists() bool { return e.Type != value.None }
+
+// Get reads a key for a client: it counts a hit or a miss, and a use of the key.
+func (db DB) Get(key []byte) Entry {
+	var s site
+	if !db.read(&s, key) {
+		return Entry{}
+	}
+	r := s.record()
+	db.tx.touch(r)
+	return s.store.entry(r)
+}
+
+// Inspect is Get without counting a use, for commands such as TTL and TYPE.
+func (db DB) Inspect(key []byte) Entry {
+	var s site
+	if !db.read(&s, key) {
+		return Entry{}
+	}
+	return s.store.entry(s.record())
+}
+
+// Peek is Get without counting anything, for checks ahead of a change.
+func (db DB) Peek(key []byte) Entry {
+	var s site
+	if !db.lookup(&s, key) {
+		return Entry{}
+	}
+	return s.store.entry(s.record())
+}
+
+func (s *store) entry(r record) Entry { return Entry{s.value(r), r.deadline()} }
+
+// site is where a key is stored, or would be.
+type site struct {
+	key   []byte
+	store *store
+	shard int
+	hash  uint32
+	ref   pages.Ref // zero if there is no record; a hidden key has one
+}
+
+func (s *site) record() record { return s.store.record(s.ref) }
+
+// lookup is the only way from a key to its record, so that no access can
+// miss a deadline. It reports whether the key is visible.
+func (db DB) lookup(s *site, key []byte) bool {
+	tx := db.tx
+	s.key = key
+	s.shard, s.hash = hashKey(key)
+	tx.mustHold(1 << s.shard)
+	s.store = tx.ks.shards[s.shard].stores[db.index]
+	s.ref = s.store.find(s.hash, key)
+	return s.ref != 0 && (!s.record().dueAt(tx.Now) || db.survivesDeadline(s))
+}
+
+// survivesDeadline applies the policy to a due key.
+func (db DB) survivesDeadline(s *site) bool {
+	if db.tx.Due == DeleteDue {
+		db.expire(s, Lazily)
+	}
+	return db.tx.Due == IgnoreDue
+}
+
+func (db DB) read(s *site, key []byte) bool {
+	found := db.lookup(s, key)
+	counts := &db.tx.ks.shards[s.shard].counts
+	if found {
+		counts.Hits++
+	} else {
+		counts.Misses++
+		db.tx.observer.Noticed(db.index, key, eventMiss)
+	}
+	return found
+}
+
+// siteOf returns the site of a record that was reached without its key.
+func (db DB) siteOf(shard int, ref pages.Ref) site {
+	store := db.tx.ks.shards[shard].stores[db.index]
+	// The key is copied because it must outlive the record.
+	db.tx.draft.key = append(db.tx.draft.key[:0], store.key(store.record(ref))...)
+	_, hash := hashKey(db.tx.draft.key)
+	return site{key: db.tx.draft.key, store: store, shard: shard, hash: hash, ref: ref}
+}

@@ -1,0 +1,56 @@
+package keyspace
+
+// Class is a set of kinds of event, as notify-keyspace-events groups them.
+type Class uint16
+
+// The classes.
+const (
+	ClassGeneric Class = 1 << iota
+	ClassString
+	ClassExpired
+	ClassMiss
+	ClassNew
+)
+
+// Event names what happened to a key. The zero Event means that nothing did.
+type Event struct {
+	Class Class
+	Name  string
+}
+
+// Events that the keyspace raises by itself.
+var (
+	eventNew     = Event{ClassNew, "new"}
+	eventMiss    = Event{ClassMiss, "keymiss"}
+	eventExpired = Event{ClassExpired, "expired"}
+	eventEmptied = Event{ClassGeneric, "del"}
+)
+
+// Cause says what found that a key was due.
+type Cause uint8
+
+const (
+	// Lazily means that a command came across the key.
+	Lazily Cause = iota
+	// Actively means that the expirer went looking for it.
+	Actively
+)
+
+// Observer learns of everything that a Tx does to keys. It is called with the
+// key's shard held, must not change the keyspace, and must not keep key.
+type Observer interface {
+	// Changed follows each change to a key, expiry included.
+	Changed(db int, key []byte, event Event)
+	// Noticed reports an event that is not itself a change: a miss, or that a
+	// key about to be reported as changed is new.
+	Noticed(db int, key []byte, event Event)
+	// Expired precedes Changed when the keyspace deleted a key because it was
+	// due. No command stands for that delete, so the observer must pass it on.
+	Expired(db int, key []byte, deadline int64, cause Cause)
+}
+
+type unobserved struct{}
+
+func (unobserved) Changed(int, []byte, Event)        {}
+func (unobserved) Noticed(int, []byte, Event)        {}
+func (unobserved) Expired(int, []byte, int64, Cause) {}

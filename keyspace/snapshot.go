@@ -1,0 +1,178 @@
+package keyspace
+
+import (
+	"errors"
+	"math/bits"
+	"slices"
+
+	"ebb/keyspace/internal/pages"
+)
+
+// ErrTooManySnapshots is returned while every record mark is in use.
+var ErrTooManySnapshots = errors.New("eight snapshots are already running")
+
+// recordsPerStep bounds how long a snapshot holds a shard.
+const recordsPerStep = 256
+
+// Snapshot is the keyspace at one instant, read out while writes go on.
+//
+// It walks each store in page order. A record that the walk has yet to reach
+// is copied aside before it changes, and marked so that the walk skips it; so
+// is a record created there. The walk clears marks as it passes. Each step
+// also takes what was copied aside, so memory is held only for changes that
+// the reader has not kept up with, and at most once for each key.
+//
+// One goroutine at a time may use a Snapshot.
+type Snapshot struct {
+	ks     *Keyspace
+	mark   uint8
+	shards [shardCount]shardSnapshot
+}
+
+// shardSnapshot is guarded by its shard's lock.
+type shardSnapshot struct {
+	captures []*capture // the stores still to walk
+	taken    recordQueue
+	// abandoned means that the walk goes on only to clear marks.
+	abandoned bool
+}
+
+// capture is one snapshot's walk through one store.
+type capture struct {
+	*shardSnapshot
+	store *store
+	db    int // as of the snapshot: the store may have been swapped since
+	mark  uint8
+	// Only records in [next, end) may carry the mark. One left elsewhere would
+	// make a later snapshot skip a key.
+	next, end pages.Ref
+}
+
+func (c *capture) ahead(ref pages.Ref) bool { return !c.abandoned && c.next <= ref && ref < c.end }
+
+// Item is one key of a snapshot.
+type Item struct {
+	DB  int
+	Key []byte
+	Entry
+}
+
+// Snapshot captures every key, due or not. The Tx must hold every shard. The
+// caller must Close the snapshot.
+func (tx *Tx) Snapshot() (*Snapshot, error) {
+	tx.mustHold(AllShards)
+	free := bits.TrailingZeros8(^uint8(tx.ks.snapshots.Load()))
+	if free == 8 {
+		return nil, ErrTooManySnapshots
+	}
+	snap := &Snapshot{ks: tx.ks, mark: 1 << free}
+	tx.ks.snapshots.Or(uint32(snap.mark))
+	for i := range snap.shards {
+		part := &snap.shards[i]
+		for db, s := range tx.ks.shards[i].stores {
+			if s.table.Len() > 0 {
+				c := &capture{shardSnapshot: part, store: s, db: db, mark: snap.mark, end: s.heap.End()}
+				s.captures = append(s.captures, c)
+				part.captures = append(part.captures, c)
+			}
+		}
+	}
+	return snap, nil
+}
+
+// Each calls visit for every key, with no lock held, and stops at its first
+// error. Databases interleave. An Item is valid only during its call. Each
+// can be called once.
+func (snap *Snapshot) Each(visit func(Item) error) error {
+	var batch recordQueue
+	for left := AllShards; left != 0; {
+		// Taking the shards in turn keeps any from piling up copies.
+		for i := range left.indexes() {
+			if !snap.step(i, &batch) {
+				left &^= 1 << i
+			}
+			if err := batch.drain(visit); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// Close ends the snapshot. The caller must hold no shard.
+func (snap *Snapshot) Close() {
+	if snap.mark == 0 {
+		return
+	}
+	for i := range snap.shards {
+		mu := &snap.ks.shards[i].mu
+		mu.Lock()
+		snap.shards[i].abandoned = true
+		snap.shards[i].taken.discard()
+		mu.Unlock()
+	}
+	_ = snap.Each(func(Item) error { return nil }) // it has only marks to clear, and cannot fail
+	snap.ks.snapshots.And(^uint32(snap.mark))
+	snap.mark = 0
+}
+
+// step walks a little of one shard, swaps all that it has taken with the
+// empty batch, and reports whether there is more to walk.
+func (snap *Snapshot) step(shard int, batch *recordQueue) (more bool) {
+	mu, part := &snap.ks.shards[shard].mu, &snap.shards[shard]
+	mu.Lock()
+	defer mu.Unlock()
+	if len(part.captures) > 0 {
+		if c := part.captures[0]; !c.walk() {
+			c.store.captures = slices.DeleteFunc(c.store.captures, func(other *capture) bool { return other == c })
+			part.captures = slices.Delete(part.captures, 0, 1)
+		}
+	}
+	*batch, part.taken = part.taken, *batch
+	return len(part.captures) > 0
+}
+
+func (c *capture) walk() (more bool) {
+	for range recordsPerStep {
+		ref := c.store.heap.Next(c.next)
+		if ref == 0 || ref >= c.end {
+			return false
+		}
+		c.next = ref + 1
+		if r := c.store.record(ref); r.marks()&c.mark != 0 {
+			r.setMarks(r.marks() &^ c.mark)
+		} else if !c.abandoned {
+			c.take(r)
+		}
+	}
+	return true
+}
+
+func (c *capture) take(r record) {
+	var b *box
+	if r.has(boxed) {
+		b = c.store.box(r)
+	}
+	c.taken.push(c.db, r, b)
+}
+
+// preserve gives a record to the snapshots that still need it as it is now.
+func (s *store) preserve(ref pages.Ref) {
+	for _, c := range s.captures {
+		if r := s.record(ref); c.ahead(ref) && r.marks()&c.mark == 0 {
+			c.take(r)
+			r.setMarks(r.marks() | c.mark)
+		}
+	}
+}
+
+// markNew hides a new record from the snapshots that would come across it.
+func (s *store) markNew(ref pages.Ref) {
+	var marks uint8
+	for _, c := range s.captures {
+		if c.ahead(ref) {
+			marks |= c.mark
+		}
+	}
+	s.record(ref).setMarks(marks)
+}

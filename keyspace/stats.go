@@ -1,0 +1,79 @@
+package keyspace
+
+import "math/bits"
+
+// Counts are running totals.
+type Counts struct {
+	Hits, Misses int64
+	// Expired counts keys deleted for being due, by Cause.
+	Expired [2]int64
+	// Changes counts changes to keys. ResetCounts leaves it alone.
+	Changes int64
+}
+
+// Counts returns the totals of the held shards.
+func (tx *Tx) Counts() (total Counts) {
+	for i := range tx.held.indexes() {
+		c := &tx.ks.shards[i].counts
+		total.Hits += c.Hits
+		total.Misses += c.Misses
+		total.Expired[Lazily] += c.Expired[Lazily]
+		total.Expired[Actively] += c.Expired[Actively]
+		total.Changes += c.Changes
+	}
+	return total
+}
+
+// ResetCounts zeroes the totals of the held shards.
+func (tx *Tx) ResetCounts() {
+	for i := range tx.held.indexes() {
+		c := &tx.ks.shards[i].counts
+		*c = Counts{Changes: c.Changes}
+	}
+}
+
+// Summary describes one database.
+type Summary struct {
+	Keys, Deadlines int
+	// AverageTTL is the mean time to those deadlines in milliseconds, at least zero.
+	AverageTTL int64
+}
+
+// Summary describes the database without walking it. The Tx must hold every shard.
+func (db DB) Summary() (sum Summary) {
+	var high, low, carry uint64
+	for _, s := range db.stores() {
+		sum.Keys += s.table.Len()
+		sum.Deadlines += s.timedCount()
+		low, carry = bits.Add64(low, s.deadlineSum.low, 0)
+		high += s.deadlineSum.high + carry
+	}
+	if sum.Deadlines > 0 {
+		mean, _ := bits.Div64(high, low, uint64(sum.Deadlines))
+		sum.AverageTTL = max(int64(mean)-db.tx.Now, 0)
+	}
+	return sum
+}
+
+// Slack returns the bytes of the held shards' pages that hold no record.
+func (tx *Tx) Slack() (bytes int64) {
+	for i := range tx.held.indexes() {
+		for _, s := range tx.ks.shards[i].stores {
+			bytes += s.heap.Held() - s.heap.Used()
+		}
+	}
+	return bytes
+}
+
+// Compact empties up to limit sparse pages in the held shards, by moving
+// their records, and returns how many it emptied.
+func (tx *Tx) Compact(limit int) (emptied int) {
+	for i := range tx.held.indexes() {
+		for _, s := range tx.ks.shards[i].stores {
+			for emptied < limit && s.heap.Held() > 0 && s.heap.Compact(s.moved) {
+				emptied++
+			}
+		}
+	}
+	return emptied
+}
