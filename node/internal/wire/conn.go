@@ -1,0 +1,144 @@
+// Package wire does one client connection's I/O. It knows no commands.
+//
+// One goroutine, the owner, drives a Conn:
+//
+//	for {
+//		batch, err := c.Next()
+//		// On error: reply if it is a *ProtocolError, then close.
+//		for _, args := range batch {
+//			// Run the command, writing to c.Reply.
+//			err = c.Between()
+//		}
+//	}
+//
+// A batch costs one read, one write and no allocation. The owner never waits for
+// a slow peer: what the socket will not take goes to an outbox, which a second
+// goroutine drains and which exists only meanwhile. A client that sends a long
+// pipeline before it reads anything therefore cannot deadlock.
+//
+// Methods are for the owner alone unless they say otherwise. Read read.go, then
+// write.go, then outbox.go.
+package wire
+
+import (
+	"errors"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"ebb/internal/resp"
+)
+
+// Why a connection closed, besides the errors of its socket and its gate.
+var (
+	ErrClosed       = errors.New("connection closed")
+	ErrDetached     = errors.New("connection handed over")
+	ErrQueryLimit   = errors.New("client reached the query buffer limit")
+	ErrOutputLimit  = errors.New("client passed the output buffer limit")
+	ErrDrainTimeout = errors.New("client did not read its last replies in time")
+)
+
+// ErrTimeout is returned by a Wait that ran out of time. The connection stays open.
+var ErrTimeout = errors.New("wait timed out")
+
+// ProtocolError is returned by Next for a malformed request. The connection is
+// still open: reply with "ERR " and its text, then call CloseAfterReply.
+type ProtocolError = resp.ProtocolError
+
+// Limits bounds what a client may make the server hold. Sizes are in bytes, and
+// 0 means no limit.
+type Limits struct {
+	QueryBuffer int64 // input read but not yet returned by Next
+	MaxBulkLen  int64 // one argument
+	MaxArgs     int   // words in one command
+
+	// Unsent output may never pass OutputHard, nor stay above OutputSoft for
+	// OutputSoftFor.
+	OutputHard, OutputSoft int64
+	OutputSoftFor          time.Duration
+}
+
+// Traffic counts the bytes read and written by the connections that share it.
+type Traffic struct{ In, Out atomic.Int64 }
+
+// Conn is a client's connection.
+type Conn struct {
+	// Reply is where the owner writes replies. Any other method of the owner's
+	// may send it and replace its buffer, so a Mark does not outlive one.
+	Reply resp.Writer
+
+	// attendAt is the length of Reply from which Between has work to do. It is
+	// flushSize, or 0 while pushes are held or once the connection has closed,
+	// so that one comparison covers all three. It changes only under mu.
+	attendAt atomic.Int64
+	limits   atomic.Pointer[Limits]
+	unparsed atomic.Int64 // in.len(), for other goroutines
+
+	nc      net.Conn
+	socket  *socket // nil if nc gives no direct access to a descriptor
+	traffic *Traffic
+	closed  chan struct{}
+
+	// The owner's.
+	in       input
+	parser   resp.Parser
+	replyBox *[]byte // carries Reply.Buf to and from replyPool
+
+	mu     sync.Mutex // never held across I/O or the gate
+	err    error      // why the connection closed
+	gate   func() error
+	parked bool   // the owner is waiting, and has no reply half built
+	held   []byte // pushes waiting for the owner; empty while parked
+	out    outbox
+}
+
+// New takes charge of nc. It starts with no limits. traffic may be nil.
+func New(nc net.Conn, traffic *Traffic) *Conn {
+	if traffic == nil {
+		traffic = new(Traffic)
+	}
+	c := &Conn{nc: nc, traffic: traffic, closed: make(chan struct{}), replyBox: new([]byte)}
+	c.in.readSize = minBlock
+	c.socket = newSocket(nc, &c.in)
+	c.attendAt.Store(flushSize)
+	c.limits.Store(new(Limits))
+	return c
+}
+
+// SetLimits replaces the limits, which apply from the next input or output on.
+// Any goroutine may call it.
+func (c *Conn) SetLimits(limits Limits) {
+	if *c.limits.Load() != limits {
+		changed := limits // Only this copy escapes, so setting the same limits is free.
+		c.limits.Store(&changed)
+	}
+}
+
+// SetGate installs a function that is called after output has been produced and
+// before it goes to the socket. It runs on the owner or the writer goroutine,
+// never both at once, and may block. If it fails, the connection closes with its
+// error and the output is not sent. Any goroutine may call SetGate.
+func (c *Conn) SetGate(gate func() error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.gate = gate
+}
+
+// Buffered returns the bytes of input not yet parsed, and of output flushed or
+// pushed but not yet sent. Any goroutine may call it.
+func (c *Conn) Buffered() (in, out int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return int(c.unparsed.Load()), c.unsentLocked()
+}
+
+// LocalAddr returns the server's address. Any goroutine may call it.
+func (c *Conn) LocalAddr() net.Addr { return c.nc.LocalAddr() }
+
+// RemoteAddr returns the client's address. Any goroutine may call it.
+func (c *Conn) RemoteAddr() net.Addr { return c.nc.RemoteAddr() }
+
+// FD returns the socket's descriptor, for display, or -1 if there is none. Any
+// goroutine may call it.
+func (c *Conn) FD() int { return descriptor(c.nc) }

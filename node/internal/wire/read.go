@@ -1,0 +1,145 @@
+package wire
+
+import (
+	"errors"
+	"io"
+	"os"
+	"time"
+)
+
+// Next returns the next batch of commands, which is valid until Next is called
+// again. Before it reads from the socket, it flushes.
+//
+// After a *ProtocolError or io.EOF the connection is still open, so that the
+// owner can finish with CloseAfterReply. Any other error has closed it.
+func (c *Conn) Next() ([][][]byte, error) {
+	if c.attendAt.Load() == 0 {
+		if err := c.Err(); err != nil {
+			return nil, err
+		}
+	}
+	for {
+		batch, err := c.parse()
+		if len(batch) > 0 {
+			// A bad request is still unconsumed, and is judged again next time:
+			// this batch may hold the AUTH that lifts the limit it broke.
+			return batch, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		if err := c.receive(); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (c *Conn) parse() ([][][]byte, error) {
+	limits := c.limits.Load()
+	c.parser.MaxBulkLen, c.parser.MaxArgs = limits.MaxBulkLen, limits.MaxArgs
+	batch, consumed, err := c.parser.Parse(c.in.bytes())
+	if consumed > 0 {
+		c.in.start += consumed
+		c.unparsed.Store(int64(c.in.len()))
+	}
+	return batch, err
+}
+
+// receive flushes, then waits for more input.
+func (c *Conn) receive() error {
+	if err := c.park(); err != nil {
+		return err
+	}
+	c.in.need = c.parser.Need()
+	err := c.read()
+	if closed := c.unpark(); closed != nil {
+		return closed
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		return c.fail(err)
+	}
+	return err
+}
+
+// read adds to the input with one read.
+func (c *Conn) read() error {
+	c.in.limit = c.limits.Load().QueryBuffer
+	if c.in.full() {
+		return ErrQueryLimit
+	}
+	var n int
+	var err error
+	if c.socket != nil {
+		n, err = c.socket.read()
+	} else {
+		n, err = c.nc.Read(c.in.space())
+	}
+	if n == 0 {
+		return err
+	}
+	// An error that comes with data will come again without.
+	c.in.filled(n)
+	c.unparsed.Store(int64(c.in.len()))
+	c.traffic.In.Add(int64(n))
+	return nil
+}
+
+// Wait holds up a blocking command. It flushes, then waits until done is ready
+// (nil), the timeout passes (ErrTimeout; 0 waits for ever), or the connection
+// closes, as it does if the peer goes away. Meanwhile pushes are sent, further
+// input is kept for Next, and the current batch stays valid.
+func (c *Conn) Wait(done <-chan struct{}, timeout time.Duration) error {
+	if err := c.park(); err != nil {
+		return err
+	}
+	stopWatching := c.watchPeer()
+	err := c.await(done, timeout)
+	stopWatching()
+	// If the connection has closed only now, the outcome stands, and Between reports it.
+	_ = c.unpark()
+	return err
+}
+
+func (c *Conn) await(done <-chan struct{}, timeout time.Duration) error {
+	var expired <-chan time.Time
+	if timeout != 0 {
+		expired = time.After(timeout)
+	}
+	select {
+	case <-done:
+		return nil
+	case <-expired:
+		return ErrTimeout
+	case <-c.closed:
+		return c.Err()
+	}
+}
+
+// watchPeer lends the input to a goroutine that keeps reading, which is the only
+// way to learn that the peer has gone. stop takes the input back.
+func (c *Conn) watchPeer() (stop func()) {
+	c.in.pinned = true
+	finished := make(chan struct{})
+	go func() {
+		defer close(finished)
+		var err error
+		for err == nil {
+			err = c.read()
+		}
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			_ = c.fail(err)
+		}
+	}()
+	return func() {
+		c.setReadDeadline(time.Unix(1, 0)) // Long past, to interrupt the read.
+		<-finished
+		c.setReadDeadline(time.Time{})
+		c.in.pinned = false
+	}
+}
+
+func (c *Conn) setReadDeadline(t time.Time) {
+	if err := c.nc.SetReadDeadline(t); err != nil {
+		_ = c.fail(err)
+	}
+}

@@ -1,0 +1,171 @@
+package wire
+
+import "sync"
+
+// flushSize is how much Reply may collect within a batch before it is sent.
+const flushSize = 64 << 10
+
+// replyPool holds the reply buffers of parked connections.
+var replyPool = sync.Pool{New: func() any { return new([]byte) }}
+
+// Between must be called after each command. It moves held pushes into Reply,
+// and flushes a Reply that has grown large. An error means that the connection
+// is closed, and the rest of the batch should not run.
+func (c *Conn) Between() (err error) {
+	if int64(len(c.Reply.Buf)) >= c.attendAt.Load() {
+		err = c.attend()
+	}
+	return err
+}
+
+func (c *Conn) attend() error {
+	c.TakePushes()
+	if len(c.Reply.Buf) >= flushSize {
+		return c.Flush()
+	}
+	return c.Err()
+}
+
+// Push sends a copy of an out-of-band frame. Any goroutine may call it, even with
+// a shard held: it neither blocks nor touches the socket. While the owner is
+// running commands the frame is held, to follow the reply being built.
+func (c *Conn) Push(frame []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.admitLocked(len(frame)) != nil {
+		return
+	}
+	if c.parked {
+		c.out.copy(frame)
+		c.startWriterLocked()
+	} else {
+		c.held = append(c.held, frame...)
+		c.attendAt.Store(0)
+	}
+	c.watchSoftLimitLocked()
+}
+
+// TakePushes moves held pushes to the end of Reply.
+func (c *Conn) TakePushes() {
+	if c.attendAt.Load() != 0 {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.Reply.Raw(c.held)
+	c.forgetHeldLocked()
+}
+
+func (c *Conn) forgetHeldLocked() {
+	c.held = nil
+	if c.err == nil {
+		c.attendAt.Store(flushSize)
+	}
+}
+
+// Flush sends Reply and any held pushes, or queues what the peer is not ready
+// for. Only the gate can make it wait. An error means the connection is closed.
+func (c *Conn) Flush() error {
+	c.TakePushes()
+	reply := c.Reply.Buf
+	if len(reply) == 0 {
+		return c.Err()
+	}
+	c.Reply.Buf = reply[:0]
+
+	c.mu.Lock()
+	err := c.admitLocked(len(reply))
+	// Nobody else starts the writer unless the owner is parked, so if it is not
+	// running now, the socket is ours until we return.
+	direct, gate := c.socket != nil && !c.out.writing, c.gate
+	c.watchSoftLimitLocked()
+	c.mu.Unlock()
+	if err != nil {
+		return err
+	}
+
+	sent := 0
+	if direct {
+		if sent, err = c.writeNow(gate, reply); err != nil {
+			return c.fail(err)
+		}
+	}
+	if sent == len(reply) {
+		return nil
+	}
+	return c.enqueueReply(reply[sent:])
+}
+
+// writeNow writes as much of b as the socket takes without waiting.
+func (c *Conn) writeNow(gate func() error, b []byte) (int, error) {
+	if err := c.pass(gate); err != nil {
+		return 0, err
+	}
+	n, err := c.socket.write(b)
+	c.traffic.Out.Add(int64(n))
+	return n, err
+}
+
+// pass waits for the gate, if there is one. The connection may close meanwhile.
+func (c *Conn) pass(gate func() error) error {
+	if gate == nil {
+		return nil
+	}
+	if err := gate(); err != nil {
+		return err
+	}
+	return c.Err()
+}
+
+// enqueueReply queues rest, the unsent end of Reply's buffer.
+func (c *Conn) enqueueReply(rest []byte) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.err != nil {
+		return c.err
+	}
+	// The limits count bytes, not buffers, so do not queue a mostly unused buffer.
+	if len(rest) >= chunkSize && len(rest) >= cap(c.Reply.Buf)/4 {
+		c.out.adopt(rest)
+		c.Reply.Buf = nil
+	} else {
+		c.out.copy(rest)
+	}
+	c.startWriterLocked()
+	c.watchSoftLimitLocked()
+	return c.err
+}
+
+// park flushes and readies the owner to wait: its reply buffer goes to other
+// connections, and pushes go straight to the outbox.
+func (c *Conn) park() error {
+	if err := c.Flush(); err != nil {
+		return err
+	}
+	if cap(c.Reply.Buf) <= maxPooled {
+		*c.replyBox = c.Reply.Buf
+	}
+	replyPool.Put(c.replyBox)
+	c.Reply.Buf, c.replyBox = nil, nil
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.parked = true
+	if len(c.held) > 0 { // They came during the flush.
+		c.out.adopt(c.held)
+		c.forgetHeldLocked()
+		c.startWriterLocked()
+	}
+	return nil
+}
+
+// unpark undoes park, and returns why the connection closed, if it has.
+func (c *Conn) unpark() error {
+	c.replyBox = replyPool.Get().(*[]byte)
+	c.Reply.Buf, *c.replyBox = *c.replyBox, nil
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.parked = false
+	return c.err
+}
