@@ -1,0 +1,169 @@
+package rdb
+
+import (
+	"bufio"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+)
+
+// Redis writes about ten short auxiliary fields. Old versions add scripts.
+const (
+	maxAuxFields = 256
+	maxAuxSize   = 1 << 20
+)
+
+// Reader reads the entries of one RDB.
+type Reader struct {
+	in      decoder
+	version int // 0 until the header is read
+	aux     map[string]string
+	db      int
+	key     []byte
+	ended   bool
+}
+
+// NewReader returns a Reader that takes no byte from r beyond the RDB's end,
+// and waits for none, so a replication stream may follow. Nothing else may use
+// r until Next has returned an error. A buffer of 64 KB or more is fastest.
+func NewReader(r *bufio.Reader) *Reader {
+	return &Reader{in: decoder{source: r}, aux: make(map[string]string)}
+}
+
+// Next returns the next entry, whose bytes are valid until the next call.
+// After the last it verifies the checksum, unless that is zero or absent, and
+// returns io.EOF; until then, no entry is known to be sound. Any other error is
+// an *Error. Errors are final.
+func (r *Reader) Next() (Entry, error) {
+	if r.version == 0 && r.in.err == nil {
+		r.readHeader()
+	}
+	var entry Entry
+	for found := false; !found && !r.ended && r.in.err == nil; {
+		found = r.readRecord(&entry)
+	}
+	switch {
+	case r.in.err != nil:
+		return Entry{}, r.in.err
+	case r.ended:
+		return Entry{}, io.EOF
+	}
+	return entry, nil
+}
+
+// Aux returns an auxiliary field, such as "repl-id", if Next has passed it.
+// Redis puts these ahead of the first entry.
+func (r *Reader) Aux(key string) (string, bool) {
+	field, ok := r.aux[key]
+	return field, ok
+}
+
+// Version returns the format's version, or 0 before the first call to Next.
+func (r *Reader) Version() int { return r.version }
+
+// Offset returns the number of bytes read.
+func (r *Reader) Offset() int64 { return r.in.offset() }
+
+func (r *Reader) readHeader() {
+	header := string(r.in.take(len(magic) + versionDigits))
+	digits, isRedis := strings.CutPrefix(header, magic)
+	version, err := strconv.ParseUint(digits, 10, 16)
+	switch {
+	case strings.HasPrefix(header, "VALKEY"):
+		r.in.fail(fmt.Errorf("the Valkey format %q is %w", header, ErrUnsupported))
+	case !isRedis || err != nil || version == 0:
+		r.in.corrupt("an RDB starts with REDIS and a version, not %q", header)
+	case version > newestVersion:
+		r.in.fail(fmt.Errorf("version %d is %w, which reads up to %d", version, ErrUnsupported, newestVersion))
+	default:
+		r.version = int(version)
+	}
+}
+
+// readRecord reads one record, and reports whether it completed entry.
+func (r *Reader) readRecord(entry *Entry) bool {
+	in := &r.in
+	switch op := in.byte(); op {
+	case opDeadlineMillis:
+		entry.Deadline = max(1, int64(binary.LittleEndian.Uint64(in.take(8))))
+	case opDeadlineSeconds:
+		entry.Deadline = max(1, 1000*int64(int32(binary.LittleEndian.Uint32(in.take(4)))))
+	case opSelectDB:
+		r.readSelectDB()
+	case opAux:
+		r.readAux()
+	case opIdle: // a hint for eviction
+		in.length()
+	case opFrequency: // likewise
+		in.byte()
+	case opResizeDB: // counts of keys and deadlines, not to be trusted with memory
+		in.length()
+		in.length()
+	case opSlotInfo: // a cluster slot and the same two counts
+		in.length()
+		in.length()
+		in.length()
+	case opFunction, opFunctionPreview:
+		in.fail(fmt.Errorf("functions are %w", ErrUnsupported))
+	case opModuleAux:
+		in.fail(fmt.Errorf("module data is %w", ErrUnsupported))
+	case opEnd:
+		r.readEnd()
+	default:
+		r.readEntry(op, entry)
+		return true
+	}
+	return false
+}
+
+func (r *Reader) readEntry(recordType byte, entry *Entry) {
+	form := &valueReaders[recordType]
+	if form.name == "" {
+		r.in.corrupt("unknown record type %d", recordType)
+		return
+	}
+	r.key = append(r.key[:0], r.in.string()...)
+	if form.read == nil {
+		r.in.fail(fmt.Errorf("key %.100q in database %d: %s are %w", r.key, r.db, form.name, ErrUnsupported))
+		return
+	}
+	entry.DB, entry.Key, entry.Value = r.db, r.key, form.read(&r.in)
+}
+
+func (r *Reader) readSelectDB() {
+	db := r.in.length()
+	if db > math.MaxInt32 {
+		r.in.corrupt("database number %d", db)
+	}
+	r.db = int(db)
+}
+
+func (r *Reader) readAux() {
+	key := string(r.in.string())
+	field := r.in.string()
+	switch {
+	case len(r.aux) == maxAuxFields:
+		r.in.corrupt("more than %d auxiliary fields", maxAuxFields)
+	case len(key)+len(field) > maxAuxSize:
+		r.in.corrupt("auxiliary field %.100q is longer than %d bytes", key, maxAuxSize)
+	case r.in.err == nil:
+		r.aux[key] = string(field)
+	}
+}
+
+func (r *Reader) readEnd() {
+	r.ended = true
+	r.in.release()
+	if r.version < firstChecksumVersion {
+		return
+	}
+	computed := r.in.crc
+	stored := binary.LittleEndian.Uint64(r.in.take(8))
+	r.in.release()
+	if stored != 0 && stored != computed {
+		r.in.corrupt("the checksum is %016x, but the contents give %016x", stored, computed)
+	}
+}

@@ -1,0 +1,80 @@
+package rdb
+
+import (
+	"errors"
+	"fmt"
+	"io"
+)
+
+// WriterOptions are what Redis calls rdbcompression and rdbchecksum.
+type WriterOptions struct {
+	// Compress stores strings with LZF where that makes them shorter.
+	Compress bool
+	// Checksum ends the RDB with a CRC-64, not with the zero that means unchecked.
+	Checksum bool
+}
+
+// Writer writes one RDB through a buffer of 64 KB. It keeps none of the bytes
+// that it is given. An error from the underlying writer is final.
+type Writer struct {
+	out encoder
+	db  int // of the last entry, or -1
+}
+
+var errClosed = errors.New("RDB writer is closed")
+
+// NewWriter starts an RDB on w.
+func NewWriter(w io.Writer, opts WriterOptions) *Writer {
+	out := encoder{sink: w, buf: make([]byte, 0, bufferSize), checksum: opts.Checksum}
+	if opts.Compress {
+		out.compressor = new(lzfCompressor)
+	}
+	out.raw(fmt.Appendf(nil, "%s%0*d", magic, versionDigits, writtenVersion))
+	return &Writer{out: out, db: -1}
+}
+
+// Aux writes an auxiliary field. The next Write or Close reports any error.
+func (w *Writer) Aux(key, value string) {
+	w.out.byte(opAux)
+	w.out.string([]byte(key))
+	w.out.string([]byte(value))
+}
+
+// Write adds an entry. Entries of different databases may come in any order.
+func (w *Writer) Write(e Entry) error {
+	form := &valueWriters[e.Value.Type]
+	switch {
+	case form.write == nil:
+		return fmt.Errorf("write key %.100q: an RDB cannot hold a value of type %d", e.Key, uint8(e.Value.Type))
+	case e.DB < 0:
+		return fmt.Errorf("write key %.100q: database number %d", e.Key, e.DB)
+	}
+	if e.DB != w.db {
+		w.out.byte(opSelectDB)
+		w.out.length(uint64(e.DB))
+		w.db = e.DB
+	}
+	if e.Deadline != 0 {
+		w.out.byte(opDeadlineMillis)
+		w.out.uint64(uint64(e.Deadline))
+	}
+	w.out.byte(form.recordType)
+	w.out.string(e.Key)
+	form.write(&w.out, e.Value)
+	return w.out.err
+}
+
+// Close ends the RDB and flushes it. It does not close the underlying writer.
+func (w *Writer) Close() error {
+	w.out.byte(opEnd)
+	w.out.uint64(w.out.sum())
+	w.out.flush()
+	if w.out.err != nil {
+		return w.out.err
+	}
+	w.out.err = errClosed
+	return nil
+}
+
+// Written returns the length of the RDB so far, buffered bytes included.
+func (w *Writer) Written() int64 { return w.out.sent + int64(len(w.out.buf)) }
