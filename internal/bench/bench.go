@@ -1,0 +1,147 @@
+// Package bench measures one server beside others that speak Redis's protocol.
+//
+// A trial is one workload on one freshly started server, on loopback. Servers
+// take turns, so that a change in the machine's load touches all of them.
+// Only one Run may be in progress at a time, because it pins the whole process
+// to a core. Start with workload.go: a workload is an entry there and a
+// function that returns readings, from which the report derives the rest.
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+)
+
+// Options say what to run.
+type Options struct {
+	// Subject is the server under test, and Peers are those it is compared with.
+	Subject Server
+	Peers   []Server
+	// Workloads names the workloads to run. Empty means all.
+	Workloads []string
+	Rounds    int
+	// Keys is how many keys each trial preloads.
+	Keys int
+	// Requests is the length of a throughput run. Zero sizes it to about 3 s.
+	Requests int
+	// ExpiryWait is how long to wait for deletes after the last deadline.
+	ExpiryWait time.Duration
+	// Pin gives the server one core and the load another, where that is possible.
+	Pin bool
+	// Progress receives a line before each trial.
+	Progress io.Writer
+}
+
+const (
+	// maxCount keeps counts within the C int that redis-benchmark holds them in.
+	maxCount      = 1_000_000_000
+	maxRounds     = 1000
+	maxExpiryWait = 5 * time.Minute
+	// trialTimeout ends a trial whose server or client has hung. It is shorter
+	// than longTTLSeconds, so that no preloaded key falls due.
+	trialTimeout = 15 * time.Minute
+)
+
+func (o Options) validate() error {
+	switch {
+	case len(o.Peers) == 0:
+		return errors.New("there is no server to compare with")
+	case o.Rounds < 1 || o.Rounds > maxRounds:
+		return fmt.Errorf("rounds must be from 1 to %d, not %d", maxRounds, o.Rounds)
+	case o.Keys < 1 || o.Keys > maxCount:
+		return fmt.Errorf("keys must be from 1 to %d, not %d", maxCount, o.Keys)
+	case o.Requests != 0 && (o.Requests < minRequests || o.Requests > maxCount):
+		return fmt.Errorf("requests must be from %d to %d, or 0 for runs of about %v, not %d", minRequests, maxCount, runLength, o.Requests)
+	case o.ExpiryWait <= 0 || o.ExpiryWait > maxExpiryWait:
+		return fmt.Errorf("the expiry wait must be above 0 and at most %v, not %v", maxExpiryWait, o.ExpiryWait)
+	}
+	return nil
+}
+
+// Run measures every server on every chosen workload. It stops at the first
+// failure or when ctx ends, and leaves no process or file behind.
+func Run(ctx context.Context, options Options) (_ *Report, err error) {
+	if err := options.validate(); err != nil {
+		return nil, err
+	}
+	workloads, err := selectWorkloads(options.Workloads)
+	if err != nil {
+		return nil, err
+	}
+	servers, err := identify(ctx, append([]Server{options.Subject}, options.Peers...))
+	if err != nil {
+		return nil, err
+	}
+	pinning := unpinned(errors.New("pinning is off"))
+	if options.Pin {
+		pinning = pin(ctx)
+	}
+	defer func() { err = errors.Join(err, pinning.release(ctx)) }()
+
+	r := runner{options: options, launcher: pinning.launcher, report: &Report{
+		Machine: describeMachine(),
+		Rounds:  options.Rounds,
+		Keys:    options.Keys,
+		Pinning: pinning.description,
+		Servers: servers,
+	}}
+	r.progress("%s", pinning.description)
+	for _, workload := range workloads {
+		if err := r.runRounds(ctx, workload); err != nil {
+			return nil, err
+		}
+	}
+	r.report.warnOfIdleServers()
+	return r.report, nil
+}
+
+// A runner carries out the trials of one run and fills in its report.
+type runner struct {
+	options  Options
+	launcher []string
+	report   *Report
+}
+
+func (r runner) runRounds(ctx context.Context, workload Workload) error {
+	servers := r.report.Servers
+	for round := range r.options.Rounds {
+		for turn := range servers {
+			// Rotate the order, so that no server always goes first.
+			i := (round + turn) % len(servers)
+			r.progress("%s, round %d of %d: %s", workload.Name, round+1, r.options.Rounds, servers[i].Name)
+			readings, err := r.runTrial(ctx, workload, servers[i])
+			if err != nil {
+				return fmt.Errorf("%s on %s: %w", workload.Name, servers[i].Name, err)
+			}
+			for _, got := range readings {
+				r.report.record(workload.Name, i, got)
+			}
+		}
+	}
+	return nil
+}
+
+func (r runner) runTrial(ctx context.Context, workload Workload, server Server) (_ []reading, err error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, trialTimeout, fmt.Errorf("not finished after %v", trialTimeout))
+	defer cancel()
+	defer func() {
+		// A closed socket or a killed client is then only the symptom.
+		if err != nil && ctx.Err() != nil {
+			err = context.Cause(ctx)
+		}
+	}()
+	t, err := startTrial(ctx, r.options, r.launcher, server)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, t.close()) }()
+	return workload.run(ctx, t)
+}
+
+func (r runner) progress(format string, args ...any) {
+	// A progress line that cannot be shown is no reason to lose the measurements.
+	_, _ = fmt.Fprintf(r.options.Progress, format+"\n", args...)
+}

@@ -1,0 +1,98 @@
+package bench
+
+import (
+	"context"
+	"io"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"ebb/internal/testenv"
+)
+
+func tinyOptions(server string) Options {
+	return Options{
+		Subject: Redis(server), Peers: []Server{Redis(server)},
+		Rounds: 1, Keys: 100, Requests: minRequests, ExpiryWait: 100 * time.Millisecond, Progress: io.Discard,
+	}
+}
+
+// expectNoLeftovers fails the test if it leaves a temporary file behind.
+func expectNoLeftovers(t *testing.T) {
+	dir := t.TempDir()
+	t.Setenv("TMPDIR", dir)
+	t.Cleanup(func() {
+		left, err := os.ReadDir(dir)
+		must(t, err)
+		expect(t, "files left", len(left), 0)
+	})
+}
+
+func TestEveryWorkloadRunsOnRedis(t *testing.T) {
+	testenv.Program(t, "redis-benchmark")
+	options := tinyOptions(testenv.Program(t, "redis-server"))
+	expectNoLeftovers(t)
+	report, err := Run(t.Context(), options)
+	must(t, err)
+	for workload, figure := range map[string]Figure{"get": throughput, "set-ex": throughput, "expiry-lateness": latenessMax} {
+		for _, series := range report.result(workload, figure).Series {
+			if len(series.Rounds) != 1 || series.Median.Value <= 0 {
+				t.Errorf("%s, %s: got %+v, want one value above zero", workload, figure.Name, series)
+			}
+		}
+	}
+}
+
+func TestServersTakeTurns(t *testing.T) {
+	testenv.Program(t, "redis-benchmark")
+	options := tinyOptions(testenv.Program(t, "redis-server"))
+	var progress strings.Builder
+	options.Workloads, options.Rounds, options.Progress = []string{"get"}, 2, &progress
+	_, err := Run(t.Context(), options)
+	must(t, err)
+	expect(t, "progress", progress.String(), `not pinned (pinning is off): servers and load may use every core
+get, round 1 of 2: redis-server
+get, round 1 of 2: redis-server#2
+get, round 2 of 2: redis-server#2
+get, round 2 of 2: redis-server
+`)
+}
+
+func TestCancellingEndsTheTrial(t *testing.T) {
+	options := tinyOptions(testenv.Program(t, "redis-server"))
+	options.Keys = 1_000_000
+	expectNoLeftovers(t)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	preloadUntilCancelled := Workload{run: func(_ context.Context, trial *trial) ([]reading, error) {
+		cancel()
+		return nil, trial.preload(forever)
+	}}
+	_, err := runner{options: options}.runTrial(ctx, preloadUntilCancelled, options.Subject)
+	expect(t, "error", err, context.Canceled)
+}
+
+func TestBadOptionsAreRefused(t *testing.T) {
+	for want, spoil := range map[string]func(*Options){
+		"no server to compare":     func(o *Options) { o.Peers = nil },
+		"rounds must be":           func(o *Options) { o.Rounds = 0 },
+		"keys must be":             func(o *Options) { o.Keys = -1 },
+		"requests must be":         func(o *Options) { o.Requests = 5 },
+		"expiry wait must be":      func(o *Options) { o.ExpiryWait = 0 },
+		`unknown workload "gte"`:   func(o *Options) { o.Workloads = []string{"gte"} },
+		"find server /nonexistent": func(*Options) {},
+	} {
+		options := tinyOptions("/nonexistent")
+		spoil(&options)
+		_, err := Run(t.Context(), options)
+		expectError(t, err, want)
+	}
+}
+
+func TestEbbRunsWithMetricsAndNoPersistence(t *testing.T) {
+	expect(t, "command line", Ebb("/bin/ebb").commandLine(7000, 7001), []string{
+		"/bin/ebb", "server", "--metrics-port", "7001",
+		"--port", "7000", "--bind", "127.0.0.1", "--save", "", "--appendonly", "no",
+	})
+}

@@ -1,0 +1,121 @@
+package bench
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"time"
+)
+
+var (
+	latenessP50 = Figure{Name: "lateness p50", Unit: "ms", Better: Lower}
+	latenessP99 = Figure{Name: "lateness p99", Unit: "ms", Better: Lower}
+	latenessMax = Figure{Name: "lateness max", Unit: "ms", Better: Lower}
+	arrivals    = Figure{Name: "deletes arrived", Unit: "of " + strconv.Itoa(dueKeys), Better: Higher}
+)
+
+const (
+	dueKeys     = 1000
+	deadlineGap = time.Millisecond
+	// leadTime lets the keys be written and replicated before the first is due.
+	leadTime = time.Second
+)
+
+// expiryLateness times the deletes of a few due keys among many long-lived
+// ones, which is where expiry by sampling is weakest.
+func expiryLateness(_ context.Context, t *trial) ([]reading, error) {
+	if err := t.preload(withTTL); err != nil {
+		return nil, err
+	}
+	replica, err := attachReplica(t)
+	if err != nil {
+		return nil, err
+	}
+	defer replica.close()
+
+	watch := newExpiryWatch()
+	first := time.Now().Add(leadTime).Truncate(time.Millisecond)
+	err = t.pipeline(dueKeys, func(i int) []string {
+		key, deadline := "due:"+strconv.Itoa(i), first.Add(time.Duration(i)*deadlineGap)
+		watch.pending[key] = deadline
+		return []string{"SET", key, value, "PXAT", strconv.FormatInt(deadline.UnixMilli(), 10)}
+	})
+	if err != nil {
+		return nil, fmt.Errorf("set the keys that fall due: %w", err)
+	}
+	end := first.Add(dueKeys*deadlineGap + t.options.ExpiryWait)
+	if err := replica.conn.SetReadDeadline(end); err != nil {
+		return nil, err
+	}
+	if err := watch.follow(replica.stream, time.Now); err != nil {
+		return nil, err
+	}
+	return watch.readings(end), nil
+}
+
+// An expiryWatch matches the deletes on a stream with their keys' deadlines.
+type expiryWatch struct {
+	// pending holds the deadline of each key whose delete has not arrived.
+	pending map[string]time.Time
+	// lateMillis holds the lateness of the others.
+	lateMillis []Estimate
+}
+
+func newExpiryWatch() *expiryWatch { return &expiryWatch{pending: make(map[string]time.Time)} }
+
+// follow reads the stream until every delete has arrived or a read times out.
+func (w *expiryWatch) follow(stream *bufio.Reader, now func() time.Time) error {
+	for len(w.pending) > 0 {
+		name, keys, err := readEffect(stream)
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			return nil
+		}
+		if err != nil {
+			return fmt.Errorf("read the stream: %w", err)
+		}
+		if name != "DEL" && name != "UNLINK" {
+			continue
+		}
+		arrival := now()
+		for _, key := range keys {
+			if err := w.deleted(key.Text, arrival); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (w *expiryWatch) deleted(key string, arrival time.Time) error {
+	deadline, ok := w.pending[key]
+	if !ok {
+		return fmt.Errorf("the server deleted %q, which was not waiting to expire", key)
+	}
+	if arrival.Before(deadline) {
+		return fmt.Errorf("the server deleted %q %v before its deadline", key, deadline.Sub(arrival))
+	}
+	delete(w.pending, key)
+	w.lateMillis = append(w.lateMillis, exactly(millis(arrival.Sub(deadline))))
+	return nil
+}
+
+// readings counts each key still pending as at least as late as the wait's end.
+func (w *expiryWatch) readings(end time.Time) []reading {
+	all := slices.Clone(w.lateMillis)
+	for _, deadline := range w.pending {
+		all = append(all, Estimate{Value: millis(end.Sub(deadline)), Bound: AtLeast})
+	}
+	sorted := sortSamples(all)
+	return []reading{
+		{latenessP50, sorted.percentile(50)},
+		{latenessP99, sorted.percentile(99)},
+		{latenessMax, sorted.max()},
+		{arrivals, exactly(float64(len(w.lateMillis)))},
+	}
+}
+
+func millis(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }

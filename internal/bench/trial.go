@@ -1,0 +1,156 @@
+package bench
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"ebb/internal/process"
+	"ebb/internal/resp"
+)
+
+const (
+	loopback = "127.0.0.1"
+	// replyTimeout bounds a server's start and each exchange with it.
+	replyTimeout = time.Minute
+)
+
+// A trial is a fresh server for one workload to measure.
+type trial struct {
+	options Options
+	port    int
+	server  *process.Process
+	client  *resp.Client
+
+	dir   string
+	ports *process.Reservation
+}
+
+// startTrial starts a server through launcher, which may be empty.
+func startTrial(ctx context.Context, options Options, launcher []string, server Server) (_ *trial, err error) {
+	t := &trial{options: options}
+	defer func() {
+		if err != nil {
+			_ = t.close() // The failure to start is the one to report.
+		}
+	}()
+	if t.ports, err = process.ReservePorts(2); err != nil {
+		return nil, err
+	}
+	t.port = t.ports.Port
+	if t.dir, err = os.MkdirTemp("", "ebb-bench-"); err != nil {
+		return nil, err
+	}
+	line := slices.Concat(launcher, server.commandLine(t.port, t.port+1))
+	starting, cancel := context.WithTimeout(ctx, replyTimeout)
+	defer cancel()
+	t.server, err = process.Start(starting, process.Options{Path: line[0], Args: line[1:], Dir: t.dir, Addr: process.Loopback(t.port)})
+	if err != nil {
+		return nil, err
+	}
+	// Killing the server also ends whichever read or write is waiting for it.
+	context.AfterFunc(ctx, t.server.Kill)
+	if t.client, err = resp.Dial(process.Loopback(t.port), replyTimeout); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// close undoes as much of startTrial as was done.
+func (t *trial) close() error {
+	if t.client != nil {
+		_ = t.client.Close()
+	}
+	if t.server != nil {
+		t.server.Kill()
+	}
+	if t.ports != nil {
+		t.ports.Release()
+	}
+	return os.RemoveAll(t.dir)
+}
+
+func (t *trial) pid() int { return t.server.Pid() }
+
+// do runs one command, and treats an error reply as an error.
+func (t *trial) do(command ...string) (resp.Reply, error) {
+	reply, err := t.client.Do(command...)
+	if err == nil {
+		err = reply.Err()
+	}
+	if err != nil {
+		return resp.Reply{}, fmt.Errorf("%s: %w", command[0], err)
+	}
+	return reply, nil
+}
+
+// pipeline sends command(0) to command(n-1) in batches, and checks each reply.
+func (t *trial) pipeline(n int, command func(i int) []string) error {
+	const batch = 1000
+	for start := 0; start < n; start += batch {
+		end := min(start+batch, n)
+		for i := start; i < end; i++ {
+			t.client.Send(command(i)...)
+		}
+		if err := t.client.Flush(); err != nil {
+			return err
+		}
+		for range end - start {
+			reply, err := t.client.Receive()
+			if err != nil {
+				return err
+			}
+			if err := reply.Err(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// info returns the fields of one section of INFO.
+func (t *trial) info(section string) (map[string]string, error) {
+	reply, err := t.do("INFO", section)
+	return parseFields(reply.Text), err
+}
+
+const (
+	// randomKey is expanded by redis-benchmark into the name of a preloaded key.
+	randomKey      = "key:__rand_int__"
+	value          = "0123456789abcdef0123456789abcdef"
+	longTTLSeconds = "3600"
+)
+
+// A lifetime says whether preloaded keys have deadlines.
+type lifetime int
+
+const (
+	forever lifetime = iota
+	withTTL
+)
+
+// preload sets every key that randomKey can become.
+func (t *trial) preload(life lifetime) error {
+	err := t.pipeline(t.options.Keys, func(i int) []string {
+		key := fmt.Sprintf("key:%012d", i)
+		if life == forever {
+			return []string{"SET", key, value}
+		}
+		return []string{"SET", key, value, "EX", longTTLSeconds}
+	})
+	if err != nil {
+		return fmt.Errorf("preload: %w", err)
+	}
+	return t.checkKeyCount()
+}
+
+// checkKeyCount fails unless the server holds as many keys as were preloaded.
+func (t *trial) checkKeyCount() error {
+	reply, err := t.do("DBSIZE")
+	if err == nil && reply.Int != int64(t.options.Keys) {
+		return fmt.Errorf("the server holds %d keys, want %d", reply.Int, t.options.Keys)
+	}
+	return err
+}
