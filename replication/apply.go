@@ -1,0 +1,239 @@
+package replication
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+
+	"ebb/internal/resp"
+)
+
+const (
+	// maxUnitBytes bounds one command or transaction from the master, which a
+	// replica holds whole before it applies any of it.
+	maxUnitBytes int64 = 4 << 30
+	// maxIdleBuffer is the largest read buffer that outlives the unit it grew for.
+	maxIdleBuffer = 1 << 20
+)
+
+// follow applies and acknowledges the master's stream until the connection ends.
+func (s *session) follow() error {
+	r := s.link.r
+	a := &applier{r: r, db: r.Position().DB, ackNow: make(chan struct{}, 1)}
+	nudge(a.ackNow)
+	var command, digits []byte
+	stop := s.wire.beat(a.ackNow, func() error {
+		digits = strconv.AppendInt(digits[:0], r.Offset(), 10)
+		command = append(command[:0], "*3\r\n$8\r\nREPLCONF\r\n$3\r\nACK\r\n$"...)
+		command = append(strconv.AppendInt(command, int64(len(digits)), 10), "\r\n"...)
+		command = append(append(command, digits...), "\r\n"...)
+		_, err := s.wire.Write(command)
+		return err
+	})
+	defer stop()
+	defer s.wire.close() // So that stop does not wait for a blocked write.
+	for {
+		if err := a.read(s.in); err != nil {
+			return err
+		}
+		if err := a.applyWholeUnits(); err != nil {
+			return haltError{err}
+		}
+	}
+}
+
+// applier cuts the master's stream into batches of whole units and applies them.
+type applier struct {
+	r      *Replicator
+	db     int
+	ackNow chan struct{}
+
+	// buf[:applied] is done with. buf[applied:scanned] is whole commands that
+	// wait for their EXEC; they are not looked at again until it comes, or a
+	// long transaction would take quadratic time.
+	buf              []byte
+	applied, scanned int
+	inTransaction    bool
+
+	scanner  resp.Parser
+	reparser reparser
+	// effects is the part of a batch that is meant for the Host.
+	effects [][][]byte
+}
+
+func (a *applier) read(in io.Reader) error {
+	if err := a.makeRoom(); err != nil {
+		return haltError{err}
+	}
+	n, err := in.Read(a.buf[len(a.buf):cap(a.buf)])
+	if a.buf = a.buf[:len(a.buf)+n]; n == 0 && err != nil {
+		return fmt.Errorf("read from the master: %w", err)
+	}
+	return nil
+}
+
+func (a *applier) makeRoom() error {
+	pending := a.buf[a.applied:]
+	if int64(len(pending)) > maxUnitBytes {
+		return fmt.Errorf("the master sent a command or transaction of more than %d bytes", maxUnitBytes)
+	}
+	if a.applied > 0 {
+		if cap(a.buf) > maxIdleBuffer && len(pending) < readBufferSize {
+			// The parsers and effects point into the old buffer too.
+			a.buf, a.effects, a.scanner, a.reparser = nil, nil, resp.Parser{}, reparser{}
+		}
+		a.buf = append(a.buf[:0], pending...)
+		a.applied, a.scanned = 0, a.scanned-a.applied
+	}
+	if cap(a.buf)-len(a.buf) < readBufferSize {
+		a.buf = slices.Grow(a.buf, max(len(a.buf), 2*readBufferSize))
+	}
+	return nil
+}
+
+// applyWholeUnits applies all that has arrived, up to an unfinished unit.
+func (a *applier) applyWholeUnits() error {
+	defer a.r.stream.flush()
+	for {
+		from := a.scanned
+		commands, consumed, parseErr := a.scanner.Parse(a.buf[from:])
+		a.scanned += consumed
+		if whole := a.scan(commands); whole > 0 {
+			commands, ends := commands[:whole], a.scanner.Ends()
+			raw := a.buf[a.applied : from+ends[whole-1]]
+			if a.applied < from {
+				commands, ends = a.reparser.parse(raw)
+			}
+			if err := a.apply(raw, commands, ends); err != nil {
+				return err
+			}
+			a.applied += len(raw)
+		}
+		if parseErr != nil {
+			return fmt.Errorf("parse the master's stream after offset %d: %w", a.r.Offset(), parseErr)
+		}
+		if consumed == 0 {
+			return nil
+		}
+	}
+}
+
+// scan returns how many of the commands come before a transaction that is
+// still open.
+func (a *applier) scan(commands [][][]byte) (whole int) {
+	for i, command := range commands {
+		if a.inTransaction = inTransactionAfter(command, a.inTransaction); !a.inTransaction {
+			whole = i + 1
+		}
+	}
+	return whole
+}
+
+func inTransactionAfter(command [][]byte, before bool) bool {
+	if before {
+		return !isWord(command[0], "exec") && !isWord(command[0], "discard")
+	}
+	return isWord(command[0], "multi")
+}
+
+func isGetAck(command [][]byte) bool {
+	return isWord(command[0], "replconf") && len(command) > 1 && isWord(command[1], "getack")
+}
+
+// isForLink reports whether a command in the stream is about the link, not the data.
+func isForLink(command [][]byte) bool { return isWord(command[0], "ping") || isGetAck(command) }
+
+// apply runs the commands parsed from raw, of which command i ends at ends[i].
+func (a *applier) apply(raw []byte, commands [][][]byte, ends []int) error {
+	ackWanted := false
+	a.effects = a.effects[:0]
+	for _, command := range commands {
+		if isForLink(command) {
+			ackWanted = ackWanted || isGetAck(command)
+		} else {
+			a.effects = append(a.effects, command)
+		}
+	}
+	r := a.r
+	r.applyMu.Lock()
+	defer r.applyMu.Unlock()
+	if len(a.effects) > 0 {
+		applied, db, err := r.opts.Host.Apply(a.db, a.effects)
+		if a.db = db; err != nil {
+			return a.salvage(raw, commands, ends, applied, err)
+		}
+	}
+	r.stream.record(raw, a.db)
+	if ackWanted {
+		nudge(a.ackNow)
+	}
+	return nil
+}
+
+// salvage records the part of a batch that was applied before cause stopped
+// the Host, and says what failed.
+func (a *applier) salvage(raw []byte, commands [][][]byte, ends []int, applied int, cause error) error {
+	end, torn, failed := 0, false, []byte(nil)
+	for i, command := range commands {
+		if !isForLink(command) {
+			if applied--; applied < 0 {
+				failed = command[0]
+				break
+			}
+		}
+		if torn = inTransactionAfter(command, torn); !torn {
+			end = ends[i]
+		}
+	}
+	stream := a.r.stream
+	stream.record(raw[:end], a.db)
+	if torn {
+		// No offset describes the data any more, so nobody may resume from it.
+		stream.forget(a.r.newID())
+	}
+	return fmt.Errorf("apply %.32q from the master at offset %d: %w", failed, stream.end.Load(), cause)
+}
+
+// reparser turns a transaction that took several calls of a resp.Parser into
+// one batch.
+type reparser struct {
+	parser   resp.Parser
+	commands [][][]byte
+	words    [][]byte
+	ends     []int
+}
+
+// parse takes bytes that are known to be whole commands. What it returns is
+// valid until the next call.
+func (p *reparser) parse(raw []byte) (commands [][][]byte, ends []int) {
+	p.commands, p.words, p.ends = p.commands[:0], p.words[:0], p.ends[:0]
+	for base := 0; base < len(raw); {
+		batch, consumed, err := p.parser.Parse(raw[base:])
+		if err != nil || consumed == 0 {
+			panic(fmt.Sprintf("replication: commands that were whole no longer parse: %v", err))
+		}
+		start := base
+		for i, command := range batch {
+			p.keep(command, raw[start] != '*')
+			start = base + p.parser.Ends()[i]
+			p.ends = append(p.ends, start)
+		}
+		base += consumed
+	}
+	return p.commands, p.ends
+}
+
+// keep saves a command from the parser's next call, which overwrites its table
+// of words and, if the command is inline, the words too.
+func (p *reparser) keep(command [][]byte, inline bool) {
+	first := len(p.words)
+	for _, word := range command {
+		if inline {
+			word = bytes.Clone(word)
+		}
+		p.words = append(p.words, word)
+	}
+	p.commands = append(p.commands, slices.Clip(p.words[first:]))
+}

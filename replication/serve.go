@@ -1,0 +1,178 @@
+package replication
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+)
+
+var errNoMasterLink = errors.New("NOMASTERLINK Can't SYNC while not connected with my master")
+
+// replica is the master's end of a link.
+type replica struct {
+	r    *Replicator
+	log  *zap.Logger
+	wire *wire
+	req  Request
+	ip   string
+	// ctx ends with the link, and drop ends it.
+	ctx  context.Context
+	drop context.CancelCauseFunc
+	// ackArrived is signalled by every acknowledgement.
+	ackArrived chan struct{}
+
+	// The Replicator's mu guards the rest.
+	state  ReplicaState
+	cursor *cursor
+	acked  int64
+	// ackedAt is by Options.Now, and heardAt by the real clock.
+	ackedAt, heardAt time.Time
+	overSoftSince    time.Time
+}
+
+// CanServe returns the reply with which to refuse SYNC or PSYNC, or nil.
+func (r *Replicator) CanServe() error {
+	if l := r.link.Load(); l != nil && !l.up.Load() {
+		return errNoMasterLink
+	}
+	return nil
+}
+
+// Serve answers req and feeds the replica on conn until the link ends, then
+// closes conn and returns why. unread is what had been read from conn past the
+// request. It returns nil if the replica got all it asked for.
+func (r *Replicator) Serve(conn net.Conn, unread []byte, req Request) error {
+	rep := r.newReplica(conn, req)
+	context.AfterFunc(rep.ctx, rep.wire.close)
+	if !r.admit(rep) {
+		rep.wire.close()
+		return errClosed
+	}
+	defer r.dismiss(rep)
+
+	var listening sync.WaitGroup
+	listening.Go(func() { rep.drop(rep.readAcks(unread)) })
+	err := rep.feed()
+	rep.drop(err)
+	rep.wire.close()
+	listening.Wait()
+	if err == nil {
+		return nil
+	}
+	err = context.Cause(rep.ctx)
+	if !errors.Is(err, errClosed) {
+		rep.log.Warn("lost a replica", zap.Error(err))
+	}
+	return err
+}
+
+func (r *Replicator) newReplica(conn net.Conn, req Request) *replica {
+	ip, _, _ := net.SplitHostPort(conn.RemoteAddr().String())
+	rep := &replica{
+		r: r, wire: &wire{r: r, conn: conn}, req: req, ip: cmp.Or(req.Peer.IP, ip, "?"),
+		ackArrived: make(chan struct{}, 1), state: ReplicaWaiting, ackedAt: r.opts.Now(),
+	}
+	rep.log = r.log.With(zap.String("replica", net.JoinHostPort(rep.ip, strconv.Itoa(req.Peer.ListeningPort))))
+	rep.ctx, rep.drop = context.WithCancelCause(r.ctx)
+	if tcp, ok := conn.(*net.TCPConn); ok && r.settings.Load().DisableNoDelay {
+		_ = tcp.SetNoDelay(false) // It fails only if closed, which the next write reports.
+	}
+	return rep
+}
+
+func (r *Replicator) admit(rep *replica) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.ctx.Err() != nil {
+		return false
+	}
+	r.running.Add(1)
+	r.replicas = append(r.replicas, rep)
+	return true
+}
+
+func (r *Replicator) dismiss(rep *replica) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if rep.cursor != nil {
+		rep.cursor.close()
+	}
+	i := slices.Index(r.replicas, rep)
+	r.replicas = slices.Delete(r.replicas, i, i+1)
+	r.countGoodLocked()
+	r.running.Done()
+}
+
+// feed brings the replica up to date and keeps it so.
+func (rep *replica) feed() error {
+	c, err := rep.resume()
+	if err == nil && c == nil {
+		c, err = rep.syncFully()
+	}
+	if err != nil || rep.req.Peer.RDBOnly {
+		return err
+	}
+	return rep.sendStream(c)
+}
+
+// resume accepts a partial resync if it can, and otherwise returns no cursor.
+func (rep *replica) resume() (*cursor, error) {
+	r, req := rep.r, rep.req
+	if req.Legacy || req.Peer.RDBOnly || req.ID == "?" {
+		return nil, nil
+	}
+	c, id, refusal := r.stream.openAt(req.ID, req.Offset-1, rep.drop)
+	if refusal != nil {
+		r.stats.partialErr.Add(1)
+		rep.log.Info("a replica cannot resume", zap.NamedError("reason", refusal))
+		return nil, nil
+	}
+	r.stats.partialOK.Add(1)
+	rep.log.Info("a replica resumes", zap.Int64("offset", req.Offset-1))
+	rep.attach(c)
+	rep.setState(ReplicaOnline)
+	reply := "+CONTINUE"
+	if req.Peer.PSync2 {
+		reply += " " + id
+	}
+	_, err := fmt.Fprintf(rep.wire, "%s\r\n", reply)
+	return c, err
+}
+
+// attach gives the replica its cursor, which dismiss closes.
+func (rep *replica) attach(c *cursor) {
+	rep.r.mu.Lock()
+	defer rep.r.mu.Unlock()
+	rep.cursor = c
+}
+
+func (rep *replica) setState(state ReplicaState) {
+	r := rep.r
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	rep.state, rep.ackedAt, rep.heardAt = state, r.opts.Now(), time.Now()
+	r.acksChangedLocked()
+}
+
+func (rep *replica) sendStream(c *cursor) error {
+	room := make([][]byte, 0, maxBatchBlocks)
+	for {
+		batch, err := c.next(rep.ctx, room, 1)
+		if err != nil {
+			return err
+		}
+		n, err := rep.wire.writeBatch(batch)
+		if err != nil {
+			return err
+		}
+		c.advance(n)
+	}
+}

@@ -1,0 +1,113 @@
+package replication
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// wire is a connection that gives up on a peer that makes no progress for the
+// time-out. One goroutine at a time reads it, and one writes it.
+type wire struct {
+	r    *Replicator
+	conn net.Conn
+	// lastRead is Options.Now at the last read, in Unix nanoseconds.
+	lastRead atomic.Int64
+	// readErr tells a broken link from a payload that could not be understood.
+	readErr error
+	// unwritten is a field so that a write allocates nothing.
+	unwritten net.Buffers
+}
+
+func (w *wire) timeout() time.Duration { return w.r.settings.Load().Timeout }
+
+// Setting a deadline fails only on a closed connection, as the I/O then does.
+func (w *wire) renewReadDeadline()  { _ = w.conn.SetReadDeadline(time.Now().Add(w.timeout())) }
+func (w *wire) renewWriteDeadline() { _ = w.conn.SetWriteDeadline(time.Now().Add(w.timeout())) }
+
+func (w *wire) close() { _ = w.conn.Close() }
+
+func (w *wire) Read(p []byte) (int, error) {
+	w.renewReadDeadline()
+	n, err := w.conn.Read(p)
+	if n > 0 {
+		w.r.stats.bytesIn.Add(int64(n))
+		w.lastRead.Store(w.r.opts.Now().UnixNano())
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		err = fmt.Errorf("nothing arrived for %v (repl-timeout)", w.timeout())
+	}
+	if err != nil {
+		w.readErr = err
+	}
+	return n, err
+}
+
+func (w *wire) Write(p []byte) (int, error) {
+	n, err := w.writeBatch([][]byte{p})
+	return int(n), err
+}
+
+// writeBatch writes all of batch with as few system calls as it can. It uses
+// up the slice, but not the bytes.
+func (w *wire) writeBatch(batch [][]byte) (total int64, err error) {
+	w.unwritten = batch
+	for {
+		w.renewWriteDeadline()
+		n, err := w.unwritten.WriteTo(w.conn)
+		total += n
+		w.r.stats.bytesOut.Add(n)
+		if err == nil || !errors.Is(err, os.ErrDeadlineExceeded) {
+			return total, err
+		}
+		if n == 0 {
+			return total, fmt.Errorf("the peer read nothing for %v (repl-timeout)", w.timeout())
+		}
+	}
+}
+
+// heartbeatPeriod is the time between a replica's acknowledgements, and between
+// keep-alives: a second, or less if the time-out would not allow that.
+func (w *wire) heartbeatPeriod() time.Duration {
+	return max(min(time.Second, w.timeout()/3), time.Millisecond)
+}
+
+// beat calls send once per heartbeat, and whenever now is signalled, until it
+// fails or stop is called. stop waits for a send that has begun.
+func (w *wire) beat(now <-chan struct{}, send func() error) (stop func()) {
+	done := make(chan struct{})
+	var beating sync.WaitGroup
+	beating.Go(func() {
+		timer := time.NewTimer(w.heartbeatPeriod())
+		defer timer.Stop()
+		for {
+			select {
+			case <-done:
+				return
+			case <-now:
+			case <-timer.C:
+				timer.Reset(w.heartbeatPeriod())
+			}
+			if send() != nil {
+				return
+			}
+		}
+	})
+	return func() {
+		close(done)
+		beating.Wait()
+	}
+}
+
+// keepAlive writes newlines, which a peer skips, until stop is called. A failure
+// shows at the next use of the connection.
+func (w *wire) keepAlive() (stop func()) {
+	return w.beat(nil, func() error {
+		_, err := w.Write([]byte("\n"))
+		return err
+	})
+}
