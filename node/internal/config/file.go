@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -61,6 +62,10 @@ func (l *loader) line(line string) error {
 	line = strings.TrimSpace(strings.TrimPrefix(line, "\ufeff"))
 	if isComment(line) {
 		return nil
+	}
+	if !utf8.ValidString(line) {
+		// Guessing a code page would silently name another file or host.
+		return fmt.Errorf(`%q is not UTF-8; save the file as UTF-8, or write bytes as \xNN in double quotes`, line)
 	}
 	words, err := splitWords(line)
 	if err != nil || len(words) == 0 {

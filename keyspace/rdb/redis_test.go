@@ -1,0 +1,127 @@
+package rdb
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"ebb/internal/resp"
+	"ebb/internal/testenv"
+)
+
+func readFile(t *testing.T, path string) []byte {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data
+}
+
+func writeDump(t *testing.T, opts WriterOptions, entries []Entry) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "dump.rdb")
+	if err := os.WriteFile(path, encode(t, opts, entries), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestRedisCheckRDBAcceptsOurFiles(t *testing.T) {
+	check := testenv.Program(t, "redis-check-rdb")
+	for opts, want := range map[WriterOptions]string{allOptions: "Checksum OK", {}: "checksum disabled"} {
+		out, err := exec.CommandContext(t.Context(), check, writeDump(t, opts, variedEntries())).CombinedOutput()
+		if err != nil || !bytes.Contains(out, []byte(want)) {
+			t.Errorf("%+v: %v\n%s", opts, err, out)
+		}
+	}
+}
+
+// Redis decodes our file and encodes it afresh, so each side's LZF, numbers
+// and checksum meet the other's.
+func TestRoundTripThroughRedis(t *testing.T) {
+	want := variedEntries()
+	path := writeDump(t, allOptions, want)
+	server := testenv.StartRedis(t, "--dir", filepath.Dir(path))
+	client, err := resp.Dial(server.Addr, testenv.Patience)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = client.Close() })
+	testenv.Eventually(t, "Redis to load and save", func() bool {
+		reply, err := client.Do("SAVE")
+		return err == nil && reply.Text == "OK"
+	})
+	got, err := decode(readFile(t, path))
+	if err != nil {
+		t.Fatal(err)
+	}
+	byKey := func(a, b Entry) int { return bytes.Compare(a.Key, b.Key) }
+	slices.SortFunc(got, byKey)
+	slices.SortFunc(want, byKey)
+	requireEntries(t, got, want)
+}
+
+// Each sample has another parser's reading of it, in JSON, beside it.
+func TestFilesFromRealServers(t *testing.T) {
+	paths, _ := filepath.Glob(filepath.Join(testenv.Shared(t, "rdb"), "*.rdb"))
+	if len(paths) == 0 {
+		t.Fatal("no samples")
+	}
+	for _, path := range paths {
+		t.Run(filepath.Base(path), func(t *testing.T) {
+			want, lacking := readListing(t, strings.TrimSuffix(path, ".rdb")+".json")
+			got, err := decode(readFile(t, path))
+			if lacking != "" {
+				if !errors.Is(err, ErrUnsupported) || !strings.Contains(err.Error(), lacking) && !strings.Contains(err.Error(), "Valkey") {
+					t.Fatalf("got %v, want %s refused", err, lacking)
+				}
+				return
+			}
+			if err != nil {
+				t.Fatal(err)
+			}
+			for i := range got {
+				// JSON replaced each byte that is not UTF-8, as this does.
+				got[i].Value.Packed = []byte(string(bytes.Runes(got[i].Value.Packed)))
+			}
+			requireEntries(t, got, want)
+		})
+	}
+}
+
+// readListing returns a listing's strings, or the first type that Ebb lacks.
+func readListing(t *testing.T, path string) (entries []Entry, lacking string) {
+	t.Helper()
+	var records []struct {
+		DB         int
+		Key, Type  string
+		Value      json.RawMessage
+		Expiration time.Time
+	}
+	if err := json.Unmarshal(readFile(t, path), &records); err != nil {
+		t.Fatal(err)
+	}
+	for _, r := range records {
+		switch r.Type {
+		case "aux":
+		case "string":
+			var val string
+			if err := json.Unmarshal(r.Value, &val); err != nil {
+				t.Fatal(err)
+			}
+			entries = append(entries, entry(r.DB, r.Key, val, max(0, r.Expiration.UnixMilli())))
+		default:
+			return nil, cmp.Or(map[string]string{"zset": "sorted set"}[r.Type], r.Type)
+		}
+	}
+	return entries, ""
+}

@@ -1,0 +1,31 @@
+package config
+
+import (
+	"slices"
+	"testing"
+
+	"ebb/internal/resp"
+	"ebb/internal/testenv"
+)
+
+func TestNamesAndDefaultsMatchRedis(t *testing.T) {
+	skipped := []string{
+		"metrics-port", "log-format", "active-expire-strategy", "repl-spool-limit", // Ebb's own
+		"repl-diskless-sync-delay", "repl-diskless-load", // different on purpose
+		"port", "bind", "dir", "save", "enable-debug-command", // set by StartRedis
+	}
+	client, err := resp.Dial(testenv.StartRedis(t).Addr, testenv.Patience)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = client.Close() })
+	for _, s := range Default().Get("*") {
+		if slices.Contains(skipped, s.Name) {
+			continue
+		}
+		reply, err := client.Do("CONFIG", "GET", s.Name)
+		if err != nil || len(reply.Elems) != 2 || reply.Elems[1].Text != s.Value {
+			t.Errorf("%s is %q, but Redis says %v, %v", s.Name, s.Value, reply, err)
+		}
+	}
+}
