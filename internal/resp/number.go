@@ -70,6 +70,8 @@ func spellsZero(number []byte, exponentMarks string) bool {
 
 // AppendFloat appends f as Redis 7.2 prints a double: the fewest digits that
 // read back as f, with an exponent only where many zeros would be needed.
+// (Redis now and then misses the shortest digits, as in 7.999999999999999e+23
+// for 8e+23. Both read back as the same double.)
 func AppendFloat(dst []byte, f float64) []byte {
 	switch {
 	case math.IsNaN(f):
