@@ -41,7 +41,7 @@ type OutputLimit struct {
 	SoftFor    time.Duration
 }
 
-//nolint:staticcheck // Redis's exact texts are sentences.
+// Redis's exact texts are sentences.
 var (
 	errLimitCount = errors.New("Wrong number of arguments in buffer limit configuration.")
 	errLimitClass = errors.New("Invalid client class specified in buffer limit configuration.")

@@ -23,7 +23,7 @@ func (l *loader) file(path string) error {
 	if err != nil {
 		return fmt.Errorf("read config file: %w", err)
 	}
-	defer f.Close() //nolint:errcheck // Only read.
+	defer f.Close()
 	return l.read(path, f)
 }
 
