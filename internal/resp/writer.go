@@ -148,12 +148,12 @@ func (w *Writer) either(resp2, resp3 string) {
 
 // line writes a value that ends at the first line break, and so must hold none.
 func (w *Writer) line(prefix byte, text string) {
-	start := len(w.Buf) + 1
-	buf := append(append(w.Buf, prefix), text...)
-	for i := start; i < len(buf); i++ {
-		if buf[i] == '\r' || buf[i] == '\n' {
-			buf[i] = ' '
+	w.Buf = append(append(w.Buf, prefix), text...)
+	written := w.Buf[len(w.Buf)-len(text):]
+	for i, c := range written {
+		if c == '\r' || c == '\n' {
+			written[i] = ' '
 		}
 	}
-	w.Buf = append(buf, '\r', '\n')
+	w.Buf = append(w.Buf, '\r', '\n')
 }
