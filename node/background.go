@@ -1,0 +1,46 @@
+package node
+
+import (
+	"time"
+
+	"ebb/node/internal/memory"
+	"ebb/node/internal/yield"
+)
+
+// startBackground starts the work that no client asks for.
+func (n *Node) startBackground(opts Options) error {
+	n.running.Go(func() { n.every(time.Second, n.engine.CloseIdleSessions) })
+
+	keeper := &memory.Keeper{Keyspace: n.keyspace, Executor: n.engine.NewExecutor(), TuneRuntime: opts.OwnProcess}
+	if err := n.goYielding(func(y *yield.Yielder) { keeper.Run(n.ctx, y.Pace) }); err != nil || opts.manualExpiry {
+		return err
+	}
+	return n.goYielding(func(y *yield.Yielder) { n.engine.Expirer().Run(n.ctx, y.Yield) })
+}
+
+// goYielding starts work that can run long enough to keep clients waiting.
+func (n *Node) goYielding(work func(*yield.Yielder)) error {
+	yielder, err := yield.New()
+	if err != nil {
+		return err
+	}
+	n.running.Go(func() {
+		defer yielder.Close()
+		work(yielder)
+	})
+	return nil
+}
+
+// every calls fn once a period until the node stops.
+func (n *Node) every(period time.Duration, fn func()) {
+	ticker := time.NewTicker(period)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+			fn()
+		case <-n.ctx.Done():
+			return
+		}
+	}
+}

@@ -1,0 +1,118 @@
+package command
+
+import (
+	"slices"
+	"strconv"
+
+	"ebb/internal/resp"
+	"ebb/replication"
+)
+
+const (
+	// noDB marks an effect that needs no database.
+	noDB = -1
+	// keptEffectBytes is the largest buffer that outlives its command.
+	keptEffectBytes = 64 << 10
+)
+
+// effects collects what one command, or one slice of background work, must
+// put on the stream.
+type effects struct {
+	// recording is false while nothing reads the stream.
+	recording       bool
+	buf             []byte
+	count           int
+	firstDB, lastDB int
+	open            effect
+}
+
+// effect adds words to the latest effect. A nil *effect discards them.
+type effect struct {
+	buf   *[]byte
+	start int // of the count's digits
+	words int
+}
+
+func (e *effects) begin(db int, name string) *effect {
+	if !e.recording {
+		return nil
+	}
+	e.next(db)
+	e.open = effect{buf: &e.buf, start: len(e.buf) + len("*"), words: 1}
+	e.buf = resp.AppendBulkString(append(e.buf, "*1\r\n"...), name)
+	return &e.open
+}
+
+// repeat adds a command as it was given.
+func (e *effects) repeat(db int, args [][]byte) {
+	if !e.recording {
+		return
+	}
+	e.next(db)
+	e.buf = resp.AppendArray(e.buf, len(args))
+	for _, arg := range args {
+		e.buf = resp.AppendBulk(e.buf, arg)
+	}
+}
+
+func (e *effects) next(db int) {
+	switch {
+	case e.count == 0 || e.firstDB == noDB:
+		e.firstDB, e.lastDB = db, db
+	case db != noDB && db != e.lastDB:
+		e.buf = resp.AppendBulkInt(resp.AppendBulkString(resp.AppendArray(e.buf, 2), "SELECT"), int64(db))
+		e.lastDB = db
+	}
+	e.count++
+}
+
+func (e *effects) unit(atomic bool) replication.Unit {
+	return replication.Unit{Commands: e.buf, DB: e.firstDB, EndDB: e.lastDB, Atomic: atomic && e.count > 1}
+}
+
+func (e *effects) reset() {
+	e.buf, e.count = e.buf[:0], 0
+	if cap(e.buf) > keptEffectBytes {
+		e.buf = nil
+	}
+}
+
+// Bytes adds words.
+func (e *effect) Bytes(words ...[]byte) *effect {
+	if e != nil {
+		for _, word := range words {
+			*e.buf = resp.AppendBulk(*e.buf, word)
+		}
+		e.recount(len(words))
+	}
+	return e
+}
+
+// Word adds a keyword.
+func (e *effect) Word(word string) *effect {
+	if e != nil {
+		*e.buf = resp.AppendBulkString(*e.buf, word)
+		e.recount(1)
+	}
+	return e
+}
+
+// Int adds a number.
+func (e *effect) Int(n int64) *effect {
+	if e != nil {
+		*e.buf = resp.AppendBulkInt(*e.buf, n)
+		e.recount(1)
+	}
+	return e
+}
+
+// recount rewrites the number of words in the effect's header.
+func (e *effect) recount(added int) {
+	if e.words += added; e.words < 10 {
+		(*e.buf)[e.start] = '0' + byte(e.words)
+		return
+	}
+	var digits [20]byte
+	end := e.start + slices.Index((*e.buf)[e.start:], '\r')
+	*e.buf = slices.Replace(*e.buf, e.start, end, strconv.AppendInt(digits[:0], int64(e.words), 10)...)
+}

@@ -1,0 +1,129 @@
+// Package command runs Redis commands.
+//
+// An Engine is what all clients share. Each connection has a Session, which
+// looks a command up in the table, locks the shards of its keys, calls its
+// handler, and puts its effects on the stream before it unlocks. Handlers
+// therefore never lock, and do no bookkeeping: they validate, change, and reply.
+//
+// Start with dispatch.go, then spec.go and a family such as strings.go.
+package command
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"ebb/keyspace"
+	"ebb/node/internal/clock"
+	"ebb/node/internal/config"
+	"ebb/node/internal/expirer"
+	"ebb/replication"
+)
+
+// Node is what commands ask of the server around them.
+type Node interface {
+	// Reconfigure applies settings that have changed. It may be called with shards held.
+	Reconfigure(*config.Config)
+	// Shutdown stops the server. It returns once that is certain to happen.
+	Shutdown(ShutdownOptions) error
+}
+
+// ShutdownOptions are the arguments of SHUTDOWN.
+type ShutdownOptions struct {
+	// Now skips waiting for replicas to catch up.
+	Now bool
+}
+
+// Options are the parts of an Engine.
+type Options struct {
+	Node       Node
+	Keyspace   *keyspace.Keyspace
+	Replicator *replication.Replicator
+	Config     *config.Config
+	Clock      clock.Clock
+	Logger     *zap.Logger
+	// Version is Ebb's own version.
+	Version string
+}
+
+// Engine is the state that all sessions of a node share.
+type Engine struct {
+	node       Node
+	keyspace   *keyspace.Keyspace
+	replicator *replication.Replicator
+	expirer    *expirer.Expirer
+	clock      clock.Clock
+	log        *zap.Logger
+	version    string
+	started    time.Time
+	table      *table
+
+	config atomic.Pointer[config.Config]
+	// configuring makes changes to config take turns.
+	configuring sync.Mutex
+	// following keeps the role and the replicaof directive in step.
+	following sync.Mutex
+	// replica changes only with every shard held, so a command sees one role.
+	replica atomic.Bool
+
+	sessions sessions
+	stats    stats
+}
+
+// New returns the engine of a master.
+func New(opts Options) *Engine {
+	e := &Engine{
+		node:       opts.Node,
+		keyspace:   opts.Keyspace,
+		replicator: opts.Replicator,
+		clock:      opts.Clock,
+		log:        opts.Logger,
+		version:    opts.Version,
+		started:    opts.Clock.Now(),
+		table:      newTable(),
+	}
+	e.config.Store(opts.Config)
+	e.stats.commands = make([]commandStats, len(e.table.all))
+	e.expirer = expirer.New(e.keyspace, e.NewExecutor(), e.clock, opts.Config)
+	return e
+}
+
+// Config returns the current settings.
+func (e *Engine) Config() *config.Config { return e.config.Load() }
+
+// Expirer returns the node's active expiry, for the caller to run.
+func (e *Engine) Expirer() *expirer.Expirer { return e.expirer }
+
+// RoleChanged makes the engine a master's or a replica's. The caller must
+// hold every shard.
+func (e *Engine) RoleChanged(master bool) {
+	e.replica.Store(!master)
+	e.keyspace.ReviewAll()
+}
+
+// reconfigure replaces the settings with what change makes of them.
+func (e *Engine) reconfigure(change func(*config.Config) (*config.Config, error)) error {
+	e.configuring.Lock()
+	defer e.configuring.Unlock()
+	cfg, err := change(e.Config())
+	if err != nil {
+		return err
+	}
+	e.config.Store(cfg)
+	e.expirer.Configure(cfg)
+	for _, s := range e.sessions.list() {
+		s.applyLimits(cfg)
+	}
+	e.node.Reconfigure(cfg)
+	return nil
+}
+
+// duePolicy says what this node's own clients and background work do with due keys.
+func (e *Engine) duePolicy() keyspace.DuePolicy {
+	if e.replica.Load() {
+		return keyspace.HideDue
+	}
+	return keyspace.DeleteDue
+}

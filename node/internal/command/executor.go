@@ -1,0 +1,93 @@
+package command
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"ebb/keyspace"
+)
+
+// Executor is one goroutine's way into the keyspace. It sets the time and the
+// expiry policy when it locks, and replicates the effects before it unlocks.
+// Sessions have one each; background work makes its own.
+type Executor struct {
+	engine  *Engine
+	tx      *keyspace.Tx
+	random  *rand.Rand
+	effects effects
+	// replaying means that the commands come from a stream, not from a client.
+	replaying bool
+
+	// The wall clock is read once a batch, and the cheaper monotonic one after
+	// each command.
+	base    time.Time
+	baseNs  int64
+	elapsed time.Duration
+
+	// changes counts the changes that commands have asked for.
+	changes int
+	// offset is where this executor's last effect ends in the stream.
+	offset int64
+}
+
+// NewExecutor returns an Executor for background work.
+func (e *Engine) NewExecutor() *Executor {
+	x := new(Executor)
+	x.init(e)
+	return x
+}
+
+func (x *Executor) init(e *Engine) {
+	x.engine = e
+	x.random = rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
+	x.tx = e.keyspace.NewTx((*observer)(x), x.random)
+}
+
+// Do calls fn with shards held.
+func (x *Executor) Do(shards keyspace.Shards, fn func(*keyspace.Tx)) {
+	x.setClock()
+	x.lock(shards)
+	fn(x.tx)
+	x.unlock(false)
+}
+
+// Flush sends replicas the effects so far. Doing so once for many commands
+// spares the senders a wake-up for each.
+func (x *Executor) Flush() { x.engine.replicator.Flush() }
+
+func (x *Executor) setClock() {
+	x.base = x.engine.clock.Now()
+	x.baseNs, x.elapsed = x.base.UnixNano(), 0
+}
+
+// tick advances the time, and returns by how much.
+func (x *Executor) tick() time.Duration {
+	before := x.elapsed
+	x.elapsed = x.engine.clock.Since(x.base)
+	return x.elapsed - before
+}
+
+func (x *Executor) nowMs() int64 { return (x.baseNs + int64(x.elapsed)) / int64(time.Millisecond) }
+
+func (x *Executor) lock(shards keyspace.Shards) {
+	if waited := x.tx.Lock(shards); waited {
+		x.tick()
+	}
+	x.tx.Now = x.nowMs()
+	x.tx.Due = x.engine.duePolicy()
+	if x.replaying {
+		x.tx.Due = keyspace.IgnoreDue
+	}
+	x.effects.recording = x.engine.replicator.Recording()
+}
+
+// unlock appends the effects while their shards are still held, which is what
+// makes the stream's order an order of execution. If atomic, several effects
+// go out as a transaction.
+func (x *Executor) unlock(atomic bool) {
+	if x.effects.count > 0 {
+		x.offset = x.engine.replicator.Append(x.effects.unit(atomic))
+		x.effects.reset()
+	}
+	x.tx.Unlock()
+}

@@ -1,0 +1,132 @@
+package command
+
+import (
+	"errors"
+	"net"
+	"time"
+
+	"go.uber.org/zap"
+
+	"ebb/internal/resp"
+	"ebb/node/internal/config"
+	"ebb/node/internal/wire"
+	"ebb/replication"
+)
+
+// Session is the state of one client. Only its own goroutine touches it,
+// apart from the fields that say otherwise.
+type Session struct {
+	Executor
+
+	// These never change. The master's session has no socket and no conn.
+	id      int64
+	created time.Time
+	socket  net.Conn
+	conn    *wire.Conn
+
+	out      *resp.Writer
+	selected int
+	// peer is what a replica has said of itself ahead of PSYNC.
+	peer replication.Peer
+	// ended stops the session once the running command has replied.
+	ended bool
+
+	call      call
+	last      *spec
+	specs     []*spec
+	keys      [][]byte
+	postponed []func()
+	tally     tally
+
+	profile profile
+}
+
+func (e *Engine) newSession() *Session {
+	s := &Session{created: e.clock.Now()}
+	s.init(e)
+	s.profile.active = s.created
+	return s
+}
+
+// Serve runs a client's commands until it leaves or is dropped, and closes socket.
+func (e *Engine) Serve(socket net.Conn) {
+	s := e.newSession()
+	s.socket, s.conn = socket, wire.New(socket, &e.stats.traffic)
+	s.out = &s.conn.Reply
+	defer s.conn.CloseAfterReply()
+	if err := e.sessions.add(s, e.Config().MaxClients); err != nil {
+		e.stats.rejectedConnections.Add(1)
+		s.out.Error(err.Error())
+		return
+	}
+	defer e.sessions.remove(s)
+	e.stats.connections.Add(1)
+	s.applyLimits(e.Config())
+	s.serve()
+}
+
+func (s *Session) serve() {
+	between := func() bool {
+		if s.ended || s.conn.Between() != nil {
+			s.ended = true
+		}
+		return !s.ended
+	}
+	for !s.ended {
+		commands, err := s.conn.Next()
+		if err != nil {
+			s.readFailed(err)
+			return
+		}
+		s.runBatch(commands, between)
+		s.publish()
+	}
+}
+
+func (s *Session) readFailed(err error) {
+	if protocol, ok := errors.AsType[*resp.ProtocolError](err); ok {
+		s.replyError(errorf("%s", protocol))
+	}
+	if errors.Is(err, wire.ErrQueryLimit) || errors.Is(err, wire.ErrOutputLimit) {
+		s.engine.log.Warn("closed a client at its buffer limit", zap.Stringer("client", s.socket.RemoteAddr()), zap.Error(err))
+	}
+}
+
+// maxArgs bounds the words of one command, as in Redis.
+const maxArgs = 1<<31 - 1
+
+// applyLimits may be called from any goroutine.
+func (s *Session) applyLimits(cfg *config.Config) {
+	if s.conn == nil {
+		return
+	}
+	output := cfg.OutputLimits.Normal
+	s.conn.SetLimits(wire.Limits{
+		QueryBuffer: cfg.ClientQueryBufferLimit, MaxBulkLen: cfg.ProtoMaxBulkLen, MaxArgs: maxArgs,
+		OutputHard: output.Hard, OutputSoft: output.Soft, OutputSoftFor: output.SoftFor,
+	})
+}
+
+// await blocks the session until done is closed, the timeout (if not zero)
+// passes, or the client leaves. It must hold no shard.
+func (s *Session) await(done <-chan struct{}, timeout time.Duration) error {
+	s.Flush()
+	s.tally.flush(&s.engine.stats)
+	s.setState(stateBlocked)
+	defer s.setState(stateNormal)
+	err := s.conn.Wait(done, timeout)
+	// The wait is no part of any command's running time.
+	s.setClock()
+	return err
+}
+
+// kill drops the session's connection. It may be called from any goroutine.
+func (s *Session) kill() {
+	if s.conn == nil {
+		s.engine.replicator.DropMaster()
+		return
+	}
+	s.conn.Close()
+	// A replica's socket has left conn.
+	_ = s.socket.Close()
+}

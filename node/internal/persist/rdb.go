@@ -1,0 +1,94 @@
+// Package persist turns a keyspace into an RDB and back.
+package persist
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"strconv"
+
+	"ebb/keyspace"
+	"ebb/keyspace/rdb"
+	"ebb/node/internal/yield"
+	"ebb/replication"
+)
+
+// redisVersion is what an RDB says wrote it.
+const redisVersion = "7.2.4"
+
+// Snapshot is a keyspace at one stream position, ready to be written as an RDB.
+type Snapshot struct {
+	Keys     *keyspace.Snapshot
+	Position replication.Position
+	// TakenMs is the Unix time of the capture.
+	TakenMs int64
+}
+
+// WriteTo writes the snapshot, giving way to clients as it goes.
+func (s *Snapshot) WriteTo(w io.Writer) (int64, error) {
+	const keysPerPace = 256
+	yielder, err := yield.New()
+	if err != nil {
+		return 0, err
+	}
+	defer yielder.Close()
+
+	out := rdb.NewWriter(w, rdb.WriterOptions{Compress: true, Checksum: true})
+	out.Aux("redis-ver", redisVersion)
+	out.Aux("redis-bits", strconv.Itoa(strconv.IntSize))
+	out.Aux("ctime", strconv.FormatInt(s.TakenMs/1000, 10))
+	out.Aux("repl-stream-db", strconv.Itoa(max(s.Position.DB, 0)))
+	out.Aux("repl-id", s.Position.ID)
+	out.Aux("repl-offset", strconv.FormatInt(s.Position.Offset, 10))
+	keys := 0
+	err = s.Keys.Each(func(item keyspace.Item) error {
+		if keys++; keys%keysPerPace == 0 {
+			yielder.Pace()
+		}
+		return out.Write(rdb.Entry{DB: item.DB, Key: item.Key, Value: item.Value, Deadline: item.Deadline})
+	})
+	if err == nil {
+		err = out.Close()
+	}
+	return out.Written(), err
+}
+
+// Close releases the snapshot. The caller must hold no shard.
+func (s *Snapshot) Close() { s.Keys.Close() }
+
+// Loaded is the contents of an RDB, in a keyspace of their own.
+type Loaded struct {
+	Keys *keyspace.Keyspace
+	// StreamDB is the database that the stream had selected.
+	StreamDB int
+}
+
+// Load reads one RDB, and keeps every key, due or not.
+func Load(r *bufio.Reader, databases int, nowMs int64) (*Loaded, error) {
+	loaded := &Loaded{Keys: keyspace.New(databases)}
+	tx := loaded.Keys.NewTx(nil, rand.New(rand.NewPCG(0, 0)))
+	tx.Now, tx.Due = nowMs, keyspace.IgnoreDue
+	tx.Lock(keyspace.AllShards)
+	defer tx.Unlock()
+
+	in := rdb.NewReader(r)
+	for {
+		entry, err := in.Next()
+		switch {
+		case errors.Is(err, io.EOF):
+			if db, ok := in.Aux("repl-stream-db"); ok {
+				loaded.StreamDB, _ = strconv.Atoi(db)
+			}
+			return loaded, nil
+		case err != nil:
+			return nil, err
+		case entry.DB >= databases:
+			return nil, fmt.Errorf("the RDB uses database %d, and this node has %d; raise the databases directive", entry.DB, databases)
+		}
+		tx.DB(entry.DB).Set(entry.Key, entry.Value, entry.Deadline, eventLoaded)
+	}
+}
+
+var eventLoaded = keyspace.Event{Class: keyspace.ClassGeneric, Name: "loaded"}

@@ -1,0 +1,82 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"syscall"
+	"time"
+
+	"go.uber.org/zap"
+
+	"ebb/node/internal/config"
+)
+
+// listen opens port on every address of the bind directive.
+func (n *Node) listen(cfg *config.Config, port int) ([]net.Listener, error) {
+	var listeners []net.Listener
+	for _, addr := range cfg.ListenAddresses(port) {
+		listener, err := new(net.ListenConfig).Listen(n.ctx, addr.Network, addr.Address)
+		switch {
+		case err == nil:
+			listeners = append(listeners, listener)
+		case addr.Optional && !errors.Is(err, syscall.EADDRINUSE):
+			n.log.Debug("Skipping an optional address", zap.Error(err))
+		default:
+			for _, listener := range listeners {
+				_ = listener.Close()
+			}
+			return nil, err
+		}
+	}
+	if len(listeners) == 0 {
+		return nil, fmt.Errorf("listen on port %d: this machine has none of the addresses in bind %v", port, cfg.Bind)
+	}
+	return listeners, nil
+}
+
+// accept gives each connection a goroutine, until the listener is closed.
+func (n *Node) accept(listener net.Listener, serve func(net.Conn)) {
+	const retryAfter = 100 * time.Millisecond
+	for {
+		socket, err := listener.Accept()
+		if err == nil {
+			n.running.Go(func() { serve(socket) })
+			continue
+		}
+		if n.ctx.Err() != nil || errors.Is(err, net.ErrClosed) {
+			return
+		}
+		// Most likely the process is out of descriptors, which passes.
+		n.log.Warn("Cannot accept a connection", zap.Error(err))
+		time.Sleep(retryAfter)
+	}
+}
+
+const protectedModeReply = "-DENIED Ebb is running in protected mode because protected mode is enabled and no " +
+	"password is set for the default user. In this mode connections are only accepted from the loopback " +
+	"interface. To accept others, first make sure that this server cannot be reached from the internet, " +
+	"then start it with '--protected-mode no' or send 'CONFIG SET protected-mode no' over loopback.\r\n"
+
+func (n *Node) serveClient(socket net.Conn) {
+	cfg := n.engine.Config()
+	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok && cfg.ProtectedMode && !addr.IP.IsLoopback() {
+		refuse(socket, protectedModeReply)
+		return
+	}
+	if tcp, ok := socket.(*net.TCPConn); ok {
+		// This fails only on a connection that is already broken.
+		_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{
+			Enable: cfg.TCPKeepalive > 0, Idle: cfg.TCPKeepalive, Interval: max(cfg.TCPKeepalive/3, time.Second), Count: 3,
+		})
+	}
+	n.engine.Serve(socket)
+}
+
+// refuse says why, as far as the peer will listen, and hangs up.
+func refuse(socket net.Conn, reply string) {
+	_ = socket.SetDeadline(time.Now().Add(time.Second))
+	_, _ = io.WriteString(socket, reply)
+	_ = socket.Close()
+}

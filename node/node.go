@@ -1,0 +1,191 @@
+// Package node runs one Ebb server, in its own process or inside a Go program.
+//
+// Start returns once the node is listening, and Close stops it. A Node's
+// methods are safe for concurrent use, and several nodes can share a process.
+// Start with Start, which puts the parts together.
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"strconv"
+	"sync"
+
+	"go.uber.org/zap"
+
+	"ebb/keyspace"
+	"ebb/node/internal/clock"
+	"ebb/node/internal/command"
+	"ebb/node/internal/config"
+	"ebb/node/internal/logging"
+	"ebb/replication"
+)
+
+// Version is the version of Ebb.
+const Version = "0.1.0"
+
+// Options say how to start a node. The zero value starts a master on port 6379.
+type Options struct {
+	// Args are as redis-server takes them: [file.conf] [--directive value ...].
+	Args []string
+	// Logger, if set, replaces the one that the log directives describe.
+	Logger *zap.Logger
+	// Listener, if set, replaces the port and bind directives for clients. The
+	// node closes it.
+	Listener net.Listener
+	// OwnProcess lets the node tune the Go runtime's collector, which affects
+	// everything else in the process.
+	OwnProcess bool
+
+	// For tests: a clock to use, and an expirer that they step themselves.
+	clock        clock.Clock
+	manualExpiry bool
+}
+
+// Node is a running server.
+type Node struct {
+	log *zap.Logger
+	// logs is nil if the caller supplied the logger.
+	logs       *logging.Logger
+	clock      clock.Clock
+	keyspace   *keyspace.Keyspace
+	replicator *replication.Replicator
+	engine     *command.Engine
+	listeners  []net.Listener
+
+	ctx     context.Context // ends when the node begins to stop
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+	// cleanups run in reverse order once everything has stopped.
+	cleanups []func() error
+
+	stopping sync.Once
+	done     chan struct{}
+	closeErr error
+}
+
+// Start starts a node.
+func Start(opts Options) (*Node, error) {
+	n := &Node{log: opts.Logger, clock: opts.clock, done: make(chan struct{})}
+	n.ctx, n.cancel = context.WithCancel(context.Background())
+	if n.clock == nil {
+		n.clock = clock.System{}
+	}
+	if opts.Listener != nil {
+		n.listeners = []net.Listener{opts.Listener}
+	}
+	if err := n.start(opts); err != nil {
+		return nil, errors.Join(err, n.release())
+	}
+	return n, nil
+}
+
+func (n *Node) start(opts Options) error {
+	cfg, err := loadConfig(opts)
+	if err != nil {
+		return err
+	}
+	if err := n.openLog(cfg); err != nil {
+		return err
+	}
+	if opts.Listener == nil {
+		if n.listeners, err = n.listen(cfg, cfg.Port); err != nil {
+			return err
+		}
+	}
+	if err := n.writePidFile(cfg); err != nil {
+		return err
+	}
+	n.assemble(cfg)
+	if err := n.startBackground(opts); err != nil {
+		return err
+	}
+	if !cfg.ReplicaOf.IsZero() {
+		n.engine.Follow(cfg.ReplicaOf)
+	}
+	for _, listener := range n.listeners {
+		n.running.Go(func() { n.accept(listener, n.serveClient) })
+	}
+	n.log.Info("Ready to accept connections", zap.String("version", Version), zap.Int("port", cfg.Port), zap.Int("pid", os.Getpid()))
+	return nil
+}
+
+// loadConfig makes the port directive tell the truth about a given listener,
+// since replicas announce it to their master.
+func loadConfig(opts Options) (*config.Config, error) {
+	cfg, err := config.Load(opts.Args)
+	if err != nil || opts.Listener == nil {
+		return cfg, err
+	}
+	if addr, ok := opts.Listener.Addr().(*net.TCPAddr); ok {
+		cfg.Port = addr.Port
+	}
+	return cfg, nil
+}
+
+func (n *Node) openLog(cfg *config.Config) (err error) {
+	if n.log == nil {
+		if n.logs, err = logging.New(cfg); err != nil {
+			return err
+		}
+		n.log = n.logs.Logger
+		n.cleanups = append(n.cleanups, n.logs.Close)
+	}
+	for _, warning := range cfg.Warnings {
+		n.log.Warn(warning)
+	}
+	return nil
+}
+
+func (n *Node) writePidFile(cfg *config.Config) error {
+	if cfg.PidFile == "" {
+		return nil
+	}
+	path := cfg.Path(cfg.PidFile)
+	if err := os.WriteFile(path, []byte(strconv.Itoa(os.Getpid())+"\n"), 0o644); err != nil {
+		return fmt.Errorf("write the pidfile: %w", err)
+	}
+	n.cleanups = append(n.cleanups, func() error { return os.Remove(path) })
+	return nil
+}
+
+// assemble builds the keyspace, the replicator and the engine, and joins them.
+func (n *Node) assemble(cfg *config.Config) {
+	n.keyspace = keyspace.New(cfg.Databases)
+	data := &dataset{node: n}
+	n.replicator = replication.New(replication.Options{
+		Host:     data,
+		Logger:   n.log,
+		Settings: replicationSettings(cfg),
+		Now:      n.clock.Now,
+		TempFile: func() (*os.File, error) { return unlinkedFile(cfg.Dir) },
+	})
+	n.engine = command.New(command.Options{
+		Node:       control{n},
+		Keyspace:   n.keyspace,
+		Replicator: n.replicator,
+		Config:     cfg,
+		Clock:      n.clock,
+		Logger:     n.log,
+		Version:    Version,
+	})
+	data.replayer = n.engine.NewReplayer()
+}
+
+// Addr returns the address on which the node accepts clients, the first if it has several.
+func (n *Node) Addr() net.Addr { return n.listeners[0].Addr() }
+
+// Done is closed once the node has stopped, after Close or the SHUTDOWN command.
+func (n *Node) Done() <-chan struct{} { return n.done }
+
+// Close stops the node as SHUTDOWN does, and waits until it has stopped.
+func (n *Node) Close() error {
+	if err := n.shutdown(command.ShutdownOptions{}); err != nil {
+		return err
+	}
+	<-n.done
+	return n.closeErr
+}
