@@ -253,13 +253,13 @@ func (s *script) expectDropped(reason string) {
 func startScriptedReplica(t *testing.T, s Settings) (n *node, accept func() (*script, string)) {
 	conns := make(chan net.Conn)
 	n = startNode(t, s, func(o *Options) {
-		o.Dial = func(ctx context.Context, _ string) (net.Conn, error) {
+		o.Dial = func(context.Context, string) (net.Conn, error) {
 			near, far := net.Pipe()
 			select {
 			case conns <- near:
 				return far, nil
-			case <-ctx.Done():
-				return nil, ctx.Err()
+			case <-t.Context().Done():
+				return nil, t.Context().Err()
 			}
 		}
 	})

@@ -25,9 +25,17 @@ type wire struct {
 
 func (w *wire) timeout() time.Duration { return w.r.settings.Load().Timeout }
 
-// Setting a deadline fails only on a closed connection, as the I/O then does.
-func (w *wire) renewReadDeadline()  { _ = w.conn.SetReadDeadline(time.Now().Add(w.timeout())) }
-func (w *wire) renewWriteDeadline() { _ = w.conn.SetWriteDeadline(time.Now().Add(w.timeout())) }
+func (w *wire) renewReadDeadline()  { w.renew(net.Conn.SetReadDeadline) }
+func (w *wire) renewWriteDeadline() { w.renew(net.Conn.SetWriteDeadline) }
+
+// renew repeats itself if Configure came in between, whose deadline it would
+// otherwise replace with one from the old time-out.
+func (w *wire) renew(set func(net.Conn, time.Time) error) {
+	for used := time.Duration(0); used != w.timeout(); {
+		used = w.timeout()
+		_ = set(w.conn, time.Now().Add(used)) // It fails only if closed, as the I/O then does.
+	}
+}
 
 func (w *wire) close() { _ = w.conn.Close() }
 
