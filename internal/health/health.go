@@ -1,0 +1,57 @@
+// Package health asks a node, over a connection of its own, whether it is serving.
+package health
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"ebb/internal/resp"
+)
+
+// Ping returns nil if the node at addr answers PING. The timeout bounds each step.
+func Ping(addr string, timeout time.Duration) error {
+	reply, err := ask(addr, timeout, "PING")
+	if err == nil && reply.Text != "PONG" {
+		return fmt.Errorf("PING %s: unexpected reply %s", addr, reply)
+	}
+	return err
+}
+
+// ErrLinkDown is returned by Synced for a replica that is not following its master.
+var ErrLinkDown = errors.New("the replica's link to its master is not up")
+
+// Synced returns nil if the node at addr is a master, or a replica that has
+// finished syncing and is following its master's stream.
+func Synced(addr string, timeout time.Duration) error {
+	reply, err := ask(addr, timeout, "ROLE")
+	if err != nil {
+		return err
+	}
+	// A replica's reply is: "slave", host, port, link state, offset.
+	switch role := reply.Elems; {
+	case len(role) > 0 && role[0].Text == "master":
+		return nil
+	case len(role) < 4 || role[0].Text != "slave":
+		return fmt.Errorf("ROLE %s: unexpected reply %s", addr, reply)
+	case role[3].Text != "connected":
+		return fmt.Errorf("%s: %w (state %q)", addr, ErrLinkDown, role[3].Text)
+	}
+	return nil
+}
+
+func ask(addr string, timeout time.Duration, command string) (resp.Reply, error) {
+	client, err := resp.Dial(addr, timeout)
+	if err != nil {
+		return resp.Reply{}, err
+	}
+	defer client.Close()
+	reply, err := client.Do(command)
+	if err == nil {
+		err = reply.Err()
+	}
+	if err != nil {
+		return resp.Reply{}, fmt.Errorf("%s %s: %w", command, addr, err)
+	}
+	return reply, nil
+}
