@@ -80,7 +80,8 @@ func (db DB) Move(key []byte, target DB, targetKey []byte, left, arrived Event) 
 // Edit lets edit change the value of key in place. A missing key is presented
 // as an empty value of type t, with exists false. If edit returns the zero
 // Event it must have changed nothing. A collection left empty is deleted.
-// Edit must not be called from inside edit, and edit must not keep v.
+// While it runs, edit may read other keys but change none. It must not keep v,
+// and the keyspace takes over whatever memory it leaves in v.
 func (db DB) Edit(key []byte, t value.Type, edit func(v *value.Value, exists bool) Event) error {
 	var s site
 	exists := db.lookupToWrite(&s, key)
@@ -134,16 +135,13 @@ func (db DB) lookupToWrite(s *site, key []byte) bool {
 
 // change is what begin saw. Every change to a key lies between begin and
 // finish, which do the bookkeeping that no command may skip.
-type change struct {
-	size    int64
-	existed bool
-}
+type change struct{ existed bool }
 
 func (db DB) begin(s *site) change {
 	if s.ref != 0 {
 		s.store.preserve(s.ref)
 	}
-	return change{size: s.store.size(), existed: s.ref != 0}
+	return change{existed: s.ref != 0}
 }
 
 func (db DB) finish(s *site, c change, event Event) {
@@ -164,7 +162,8 @@ func (db DB) settle(s *site, c change) {
 }
 
 func (db DB) account(s *site, c change) {
-	if grown := s.store.size() - c.size; grown != 0 {
+	if grown := s.store.size() - s.store.accounted; grown != 0 {
+		s.store.accounted += grown
 		db.tx.ks.shards[s.shard].used.Add(grown)
 	}
 	if c.existed && s.ref != 0 {

@@ -36,7 +36,9 @@ func (ks *Keyspace) NextReview(now int64) (ready Shards, next int64) {
 func (ks *Keyspace) Sooner() <-chan struct{} { return ks.sooner }
 
 // ReviewAll makes every shard ready for review. Deadlines set under IgnoreDue
-// wake nobody, so call it on becoming a master and after loading.
+// wake nobody, and ExpireDue forgets the reviews that its policy skips, so
+// call it whenever the policy returns to DeleteDue: on becoming a master, when
+// a pause ends, and after loading.
 func (ks *Keyspace) ReviewAll() {
 	for i := range ks.reviews {
 		ks.reviewBy(i, 0)
@@ -44,10 +46,16 @@ func (ks *Keyspace) ReviewAll() {
 }
 
 func (ks *Keyspace) reviewBy(shard int, review int64) {
-	if review >= ks.reviews[shard].Load() {
-		return
+	// ReviewAll takes no lock, so a plain store could undo it.
+	for next := &ks.reviews[shard]; ; {
+		old := next.Load()
+		if review >= old {
+			return
+		}
+		if next.CompareAndSwap(old, review) {
+			break
+		}
 	}
-	ks.reviews[shard].Store(review)
 	select {
 	case ks.sooner <- struct{}{}:
 	default:
@@ -97,11 +105,12 @@ func (db DB) review(shard int, index *deadline.Index, limit int) (reviewed int) 
 }
 
 // ExpireSample tests up to n random keys that have deadlines, and deletes
-// those that are due. The Tx must hold every shard.
+// those that are due. Under HideDue it looks at local deadlines only. The Tx
+// must hold every shard.
 func (db DB) ExpireSample(n int) (tested, expired int) {
 	db.tx.mustHold(AllShards)
 	for ; tested < n; tested++ {
-		shard, store := db.randomStore((*store).timedCount)
+		shard, store := db.randomStore(db.tx.expirable)
 		if store == nil {
 			break
 		}
@@ -114,17 +123,29 @@ func (db DB) ExpireSample(n int) (tested, expired int) {
 	return tested, expired
 }
 
-// randomTimed picks fairly among a store's keys with deadlines. Drawing from
-// the table is quicker than walking the index, unless such keys are rare.
+// expirable counts the deadlines in s that the policy lets the expirer act on.
+func (tx *Tx) expirable(s *store) int {
+	if tx.Due == DeleteDue {
+		return s.timedCount()
+	}
+	return s.local.Len()
+}
+
+// randomTimed picks fairly among a store's expirable keys. Drawing from the
+// table is quicker than walking the index, unless such keys are rare.
 func (tx *Tx) randomTimed(s *store) pages.Ref {
-	if s.timedCount() >= s.table.Len()/8 {
+	count, wanted := tx.expirable(s), local
+	if tx.Due == DeleteDue {
+		wanted = timed
+	}
+	if count >= s.table.Len()/8 {
 		for {
-			if ref := s.table.Random(tx.random); s.record(ref).has(timed) {
+			if ref := s.table.Random(tx.random); s.record(ref).has(wanted) {
 				return ref
 			}
 		}
 	}
-	n := tx.random.IntN(s.timedCount())
+	n := tx.random.IntN(count)
 	if n < s.local.Len() {
 		return s.local.Nth(n)
 	}

@@ -29,6 +29,9 @@ type store struct {
 	deadlineSum struct{ high, low uint64 }
 	// latest is no earlier than any deadline in the store.
 	latest int64
+	// accounted is the size that the shard's total includes. A size noted at the
+	// start of a change would count twice a key that expires during an Edit.
+	accounted int64
 }
 
 func (s *store) record(ref pages.Ref) record { return s.heap.At(ref) }
