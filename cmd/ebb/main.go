@@ -1,0 +1,43 @@
+// Ebb is a Redis-compatible server for master-replica groups.
+//
+// Each subcommand has a file of its own. Run "ebb help" for the list.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+func main() {
+	if err := rootCommand().Execute(); err != nil {
+		fmt.Fprintln(os.Stderr, "ebb:", err)
+		os.Exit(1)
+	}
+}
+
+func rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:           "ebb",
+		Short:         "A Redis-compatible server for master-replica groups",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.CompletionOptions.HiddenDefaultCmd = true
+	root.AddCommand(
+		serverCommand(),
+		upCommand(),
+		pingCommand(),
+		versionCommand(),
+	)
+	return root
+}
+
+// untilStopped returns a context that ends at Ctrl-C or SIGTERM.
+func untilStopped(ctx context.Context) (context.Context, context.CancelFunc) {
+	return signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+}

@@ -1,0 +1,43 @@
+package main
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"ebb/internal/health"
+)
+
+func pingCommand() *cobra.Command {
+	var (
+		synced  bool
+		timeout time.Duration
+	)
+	cmd := &cobra.Command{
+		Use:   "ping [host:port]",
+		Short: "Exit with 0 if a node answers, for health checks",
+		Long:  "Exit with 0 if the node (by default 127.0.0.1:6379) answers, and with 1 if not.",
+		Args:  cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if timeout <= 0 {
+				return fmt.Errorf("--timeout %s: must be positive", timeout)
+			}
+			addr := "127.0.0.1:6379"
+			if len(args) > 0 {
+				addr = args[0]
+			}
+			err := health.Ping(addr, timeout)
+			if err == nil && synced {
+				err = health.Synced(addr, timeout)
+			}
+			if err == nil {
+				_, err = fmt.Fprintln(cmd.OutOrStdout(), "PONG")
+			}
+			return err
+		},
+	}
+	cmd.Flags().BoolVar(&synced, "synced", false, "also fail if the node is a replica whose link to its master is not up")
+	cmd.Flags().DurationVar(&timeout, "timeout", 2*time.Second, "how long to wait for a connection or a reply")
+	return cmd
+}

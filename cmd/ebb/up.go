@@ -1,0 +1,44 @@
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"ebb/internal/local"
+)
+
+func upCommand() *cobra.Command {
+	var opts local.Options
+	cmd := &cobra.Command{
+		Use:   "up [flags] [-- --directive value ...]",
+		Short: "Run a master and two replicas on this machine",
+		Long: `Run a master and two replicas as local processes on 127.0.0.1, until Ctrl-C.
+
+Directives after "--" go to all three. If a node exits, the others keep running.`,
+		Example: `  ebb up
+  ebb up --port 7000 --dir ./group
+  ebb up -- --active-expire-strategy sampled`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) > 0 && cmd.ArgsLenAtDash() != 0 {
+				return fmt.Errorf(`unexpected argument %q: directives go after "--"`, args[0])
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			if opts.Program, err = os.Executable(); err != nil {
+				return fmt.Errorf("find the ebb binary: %w", err)
+			}
+			opts.Directives = args
+			ctx, stop := untilStopped(cmd.Context())
+			defer stop()
+			return local.Run(ctx, opts, cmd.OutOrStdout())
+		},
+	}
+	flags := cmd.Flags()
+	flags.IntVar(&opts.Port, "port", 6379, "the master's port; the replicas take the next two")
+	flags.IntVar(&opts.MetricsPort, "metrics-port", 0, "the first of three metrics ports (default: --port + 3000)")
+	flags.StringVar(&opts.Dir, "dir", "", "keep the nodes' files and logs here (default: a temporary directory, removed on exit)")
+	return cmd
+}
