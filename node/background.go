@@ -4,12 +4,14 @@ import (
 	"time"
 
 	"ebb/node/internal/memory"
+	"ebb/node/internal/report"
 	"ebb/node/internal/yield"
 )
 
 // startBackground starts the work that no client asks for.
 func (n *Node) startBackground(opts Options) error {
 	n.running.Go(func() { n.every(time.Second, n.engine.CloseIdleSessions) })
+	n.running.Go(func() { n.every(report.SamplePeriod, n.engine.Sample) })
 
 	keeper := &memory.Keeper{Keyspace: n.keyspace, Executor: n.engine.NewExecutor(), TuneRuntime: opts.OwnProcess}
 	if err := n.goYielding(func(y *yield.Yielder) { keeper.Run(n.ctx, y.Pace) }); err != nil || opts.manualExpiry {

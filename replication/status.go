@@ -128,6 +128,11 @@ func (rep *replica) describeLocked(now time.Time) ReplicaStatus {
 	return st
 }
 
+// Traffic returns the BytesIn and BytesOut of Status. It takes no lock.
+func (r *Replicator) Traffic() (in, out int64) {
+	return r.stats.bytesIn.Load(), r.stats.bytesOut.Load()
+}
+
 // ResetStats zeroes the counts in Status.
 func (r *Replicator) ResetStats() {
 	s := &r.stats

@@ -57,6 +57,7 @@ type Engine struct {
 	clock      clock.Clock
 	log        *zap.Logger
 	version    string
+	runID      string
 	started    time.Time
 	table      *table
 
@@ -81,6 +82,7 @@ func New(opts Options) *Engine {
 		clock:      opts.Clock,
 		log:        opts.Logger,
 		version:    opts.Version,
+		runID:      newRunID(),
 		started:    opts.Clock.Now(),
 		table:      newTable(),
 	}

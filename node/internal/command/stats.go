@@ -1,12 +1,15 @@
 package command
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"ebb/keyspace"
+	"ebb/node/internal/report"
 	"ebb/node/internal/wire"
 )
 
@@ -20,6 +23,8 @@ type stats struct {
 	connections         atomic.Int64
 	rejectedConnections atomic.Int64
 	lateness            lateness
+	meter               report.Meter
+	peakMemory          atomic.Int64
 
 	errors struct {
 		sync.Mutex
@@ -28,10 +33,57 @@ type stats struct {
 	}
 }
 
+// resetStats zeroes the running totals of every part of the node. tx must hold
+// every shard.
+func (e *Engine) resetStats(tx *keyspace.Tx) {
+	tx.ResetCounts()
+	e.expirer.ResetStats()
+	e.replicator.ResetStats()
+	e.stats.reset()
+}
+
+func (s *stats) reset() {
+	for i := range s.commands {
+		c := &s.commands[i]
+		zero(&c.calls, &c.nanoseconds, &c.rejected, &c.failed)
+	}
+	for i := range s.lateness.buckets {
+		zero(&s.lateness.buckets[i])
+	}
+	zero(&s.lateness.sumMs, &s.traffic.In, &s.traffic.Out, &s.connections, &s.rejectedConnections, &s.peakMemory)
+	s.meter.Reset()
+
+	s.errors.Lock()
+	defer s.errors.Unlock()
+	s.errors.total, s.errors.byCode = 0, nil
+}
+
+func zero(counts ...*atomic.Int64) {
+	for _, count := range counts {
+		count.Store(0)
+	}
+}
+
+// raisePeak takes note of the memory in use, and returns the most there has been.
+func (s *stats) raisePeak(used int64) int64 {
+	for {
+		if peak := s.peakMemory.Load(); used <= peak || s.peakMemory.CompareAndSwap(peak, used) {
+			return max(peak, used)
+		}
+	}
+}
+
 type commandStats struct {
 	calls, nanoseconds atomic.Int64
 	// rejected calls never ran; failed ones ran and returned an error.
 	rejected, failed atomic.Int64
+}
+
+func (c *commandStats) report(name string) report.Command {
+	return report.Command{
+		Name: name, Calls: c.calls.Load(), Spent: time.Duration(c.nanoseconds.Load()),
+		Rejected: c.rejected.Load(), Failed: c.failed.Load(),
+	}
 }
 
 func (s *stats) countError(text string) {
@@ -47,6 +99,15 @@ func (s *stats) countError(text string) {
 	} else if len(s.errors.byCode) < maxErrorCodes {
 		s.errors.byCode[strings.Clone(code)] = 1
 	}
+}
+
+func (s *stats) reportErrors() (byCode []report.Error, total int64) {
+	s.errors.Lock()
+	defer s.errors.Unlock()
+	for _, code := range slices.Sorted(maps.Keys(s.errors.byCode)) {
+		byCode = append(byCode, report.Error{Code: code, Count: s.errors.byCode[code]})
+	}
+	return byCode, s.errors.total
 }
 
 // tally counts a run of one command in a session, so that a pipeline touches
@@ -92,4 +153,14 @@ func (l *lateness) observe(ms int64) {
 	i, _ := slices.BinarySearch(latenessBoundsMs[:], ms)
 	l.buckets[i].Add(1)
 	l.sumMs.Add(ms)
+}
+
+func (l *lateness) report() report.Histogram {
+	h := report.Histogram{SumSeconds: float64(l.sumMs.Load()) / 1000}
+	for i, ms := range latenessBoundsMs {
+		h.Count += l.buckets[i].Load()
+		h.Buckets = append(h.Buckets, report.Bucket{Bound: time.Duration(ms) * time.Millisecond, Count: h.Count})
+	}
+	h.Count += l.buckets[len(latenessBoundsMs)].Load()
+	return h
 }

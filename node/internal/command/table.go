@@ -18,6 +18,7 @@ func families() []family {
 		{"generic", expiryCommands},
 		{"connection", connectionCommands},
 		{"server", databaseCommands},
+		{"server", infoCommands},
 		{"server", replicationCommands},
 	}
 }

@@ -1,0 +1,172 @@
+package report
+
+import (
+	"runtime"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// section is a part of INFO. Clients name it by its title, in any letter case.
+type section struct {
+	title string
+	write func(*text, *Report)
+	// onRequest sections are left out of the default.
+	onRequest bool
+}
+
+var sections = []section{
+	{title: "Server", write: writeServer},
+	{title: "Clients", write: writeClients},
+	{title: "Memory", write: writeMemory},
+	{title: "Persistence", write: writePersistence},
+	{title: "Stats", write: writeStats},
+	{title: "Replication", write: writeReplication},
+	{title: "CPU", write: writeCPU},
+	{title: "Commandstats", write: writeCommands, onRequest: true},
+	{title: "Errorstats", write: writeErrors},
+	{title: "Cluster", write: writeCluster},
+	{title: "Keyspace", write: writeKeyspace},
+}
+
+func (s section) answersTo(name string) bool {
+	return strings.EqualFold(name, s.title) ||
+		strings.EqualFold(name, "all") || strings.EqualFold(name, "everything") ||
+		strings.EqualFold(name, "default") && !s.onRequest
+}
+
+// Selection is a set of sections. The zero value is empty.
+type Selection uint32
+
+// Select returns the sections that one argument of INFO asks for. As in Redis,
+// an unknown name asks for none.
+func Select(name string) (selected Selection) {
+	for i, s := range sections {
+		if s.answersTo(name) {
+			selected |= 1 << i
+		}
+	}
+	return selected
+}
+
+// Info returns the text of INFO.
+func (r *Report) Info(selected Selection) string {
+	var t text
+	for i, s := range sections {
+		if selected&(1<<i) == 0 {
+			continue
+		}
+		if t.Len() > 0 {
+			t.WriteString("\r\n")
+		}
+		t.WriteString("# " + s.title + "\r\n")
+		s.write(&t, r)
+	}
+	return t.String()
+}
+
+// Mode is what Redis calls a server that is neither a Sentinel nor in a cluster.
+const Mode = "standalone"
+
+// OS names the system and the processor that the binary was built for.
+const OS = runtime.GOOS + " " + runtime.GOARCH
+
+func writeServer(t *text, r *Report) {
+	s := &r.Server
+	t.field("redis_version", RedisVersion)
+	t.field("ebb_version", s.Version)
+	t.field("redis_mode", Mode)
+	t.field("os", OS)
+	t.count("arch_bits", strconv.IntSize)
+	t.field("go_version", runtime.Version())
+	t.count("process_id", s.ProcessID)
+	t.field("run_id", s.RunID)
+	t.count("tcp_port", s.Port)
+	t.integer("server_time_usec", r.Time.UnixMicro())
+	t.integer("uptime_in_seconds", int64(s.Uptime/time.Second))
+	t.integer("uptime_in_days", int64(s.Uptime/(24*time.Hour)))
+	t.count("hz", s.Hz)
+	t.count("configured_hz", s.Hz)
+	t.field("executable", s.Executable)
+	t.field("config_file", s.ConfigFile)
+}
+
+func writeClients(t *text, r *Report) {
+	t.count("connected_clients", r.Clients.Connected)
+	t.count("maxclients", r.Clients.Max)
+	t.count("blocked_clients", r.Clients.Blocked)
+}
+
+func writeMemory(t *text, r *Report) {
+	m := r.Memory
+	t.size("used_memory", m.Used())
+	t.size("used_memory_rss", m.Resident)
+	t.size("used_memory_peak", m.Peak)
+	t.integer("used_memory_dataset", m.Dataset)
+	t.integer("allocator_frag_bytes", m.Slack)
+	t.fieldf("mem_fragmentation_ratio", "%.2f", m.Fragmentation())
+	t.integer("mem_fragmentation_bytes", m.Resident-m.Used())
+	t.integer("mem_total_replication_buffers", m.Replication)
+}
+
+func writePersistence(t *text, r *Report) {
+	// No client is ever told to wait for a load: a replica serves its old data
+	// until a full sync has arrived whole.
+	t.flag("loading", false)
+	t.flag("async_loading", r.Replication.Syncing())
+	t.integer("rdb_changes_since_last_save", r.Persistence.Unsaved)
+	t.flag("aof_enabled", false)
+}
+
+func writeStats(t *text, r *Report) {
+	s, links := &r.Stats, &r.Replication
+	t.integer("total_connections_received", s.Connections)
+	t.integer("total_commands_processed", s.Commands)
+	t.integer("instantaneous_ops_per_sec", int64(s.PerSecond.Commands))
+	t.integer("total_net_input_bytes", s.BytesIn)
+	t.integer("total_net_output_bytes", s.BytesOut)
+	t.integer("total_net_repl_input_bytes", links.BytesIn)
+	t.integer("total_net_repl_output_bytes", links.BytesOut)
+	t.fieldf("instantaneous_input_kbps", "%.2f", s.PerSecond.BytesIn/1024)
+	t.fieldf("instantaneous_output_kbps", "%.2f", s.PerSecond.BytesOut/1024)
+	t.integer("rejected_connections", s.RejectedConnections)
+	t.integer("sync_full", links.SyncFull)
+	t.integer("sync_partial_ok", links.SyncPartialOK)
+	t.integer("sync_partial_err", links.SyncPartialErr)
+	t.integer("expired_keys", s.Expiry.Keys())
+	t.integer("expired_time_cap_reached_count", s.Expiry.TimeUps)
+	t.integer("expire_cycle_cpu_milliseconds", s.Expiry.Spent.Milliseconds())
+	t.integer("keyspace_hits", s.Hits)
+	t.integer("keyspace_misses", s.Misses)
+	t.integer("total_error_replies", s.ErrorReplies)
+}
+
+func writeCPU(t *text, r *Report) {
+	t.fieldf("used_cpu_sys", "%.6f", r.CPU.System.Seconds())
+	t.fieldf("used_cpu_user", "%.6f", r.CPU.User.Seconds())
+}
+
+func writeCommands(t *text, r *Report) {
+	for _, c := range r.Commands {
+		usec := c.Spent.Microseconds()
+		t.fieldf("cmdstat_"+c.Name, "calls=%d,usec=%d,usec_per_call=%.2f,rejected_calls=%d,failed_calls=%d",
+			c.Calls, usec, float64(usec)/float64(max(c.Calls, 1)), c.Rejected, c.Failed)
+	}
+}
+
+func writeErrors(t *text, r *Report) {
+	for _, e := range r.Errors {
+		t.fieldf("errorstat_"+e.Code, "count=%d", e.Count)
+	}
+}
+
+func writeCluster(t *text, _ *Report) { t.flag("cluster_enabled", false) }
+
+func writeKeyspace(t *text, r *Report) {
+	for _, db := range r.Keyspace {
+		t.fieldf(db.Name(), "keys=%d,expires=%d,avg_ttl=%d", db.Keys, db.Deadlines, db.AverageTTLMs)
+	}
+}
+
+// Name returns the database's name in INFO and in metrics.
+func (db Database) Name() string { return "db" + strconv.Itoa(db.Index) }
