@@ -24,7 +24,10 @@ type Session struct {
 	socket  net.Conn
 	conn    *wire.Conn
 
+	// out is conn's writer, or muted while CLIENT REPLY holds replies back.
 	out      *resp.Writer
+	muted    resp.Writer
+	replies  replyMode
 	selected int
 	// peer is what a replica has said of itself ahead of PSYNC.
 	peer replication.Peer
@@ -67,6 +70,9 @@ func (e *Engine) Serve(socket net.Conn) {
 
 func (s *Session) serve() {
 	between := func() bool {
+		if s.replies != repliesOn {
+			s.advanceReplyMode()
+		}
 		if s.ended || s.conn.Between() != nil {
 			s.ended = true
 		}
@@ -120,12 +126,23 @@ func (s *Session) await(done <-chan struct{}, timeout time.Duration) error {
 	return err
 }
 
+// isLocal reports whether the client is on this machine's loopback interface
+// or a Unix socket.
+func (s *Session) isLocal() bool {
+	if s.socket == nil {
+		return false
+	}
+	switch addr := s.socket.RemoteAddr().(type) {
+	case *net.TCPAddr:
+		return addr.IP.IsLoopback()
+	case *net.UnixAddr:
+		return true
+	}
+	return false
+}
+
 // kill drops the session's connection. It may be called from any goroutine.
 func (s *Session) kill() {
-	if s.conn == nil {
-		s.engine.replicator.DropMaster()
-		return
-	}
 	s.conn.Close()
 	// A replica's socket has left conn.
 	_ = s.socket.Close()

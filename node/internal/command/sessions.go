@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -16,6 +17,10 @@ type sessions struct {
 	byID   map[int64]*Session
 	lastID int64
 	closed bool
+	// masterID stands for the link to the master, which has no session here.
+	masterID int64
+	// leaving is set once a client has asked the node to shut down.
+	leaving atomic.Bool
 }
 
 func (l *sessions) add(s *Session, limit int) error {
@@ -39,6 +44,17 @@ func (l *sessions) remove(s *Session) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	delete(l.byID, s.id)
+}
+
+// idOfMaster returns the client ID of the link to the master.
+func (l *sessions) idOfMaster() int64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.masterID == 0 {
+		l.lastID++
+		l.masterID = l.lastID
+	}
+	return l.masterID
 }
 
 // list returns the sessions, oldest first.
@@ -94,12 +110,20 @@ type profileView struct {
 	resp3    bool
 	last     *spec
 	active   time.Time
+
+	name, libName, libVersion string
 }
 
 func (p *profile) read() profileView {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.profileView
+}
+
+func (p *profile) update(change func(*profileView)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	change(&p.profileView)
 }
 
 // publish brings the profile up to date. Once a batch is often enough.
@@ -112,7 +136,5 @@ func (s *Session) publish() {
 
 func (s *Session) setState(state sessionState) {
 	s.publish()
-	s.profile.mu.Lock()
-	s.profile.state = state
-	s.profile.mu.Unlock()
+	s.profile.update(func(v *profileView) { v.state = state })
 }

@@ -2,6 +2,7 @@ package command
 
 import (
 	"iter"
+	"strings"
 
 	"ebb/internal/resp"
 	"ebb/keyspace"
@@ -42,6 +43,10 @@ const (
 	loading
 	stale
 	noMulti
+	// noAuth commands work before a client has logged in, and allowBusy ones
+	// while a script runs long.
+	noAuth
+	allowBusy
 	// dangerous commands can hurt other clients, as admin ones can.
 	dangerous
 
@@ -54,11 +59,23 @@ const (
 
 	// anytime is for commands that touch no data.
 	anytime = loading | stale
+	// handshake is for commands that open, reset or close a connection.
+	handshake = anytime | fast | noScript | noAuth | allowBusy
+	// operator is for commands that manage the server.
+	operator = anytime | admin | noScript
 )
 
 func (s *spec) is(f flags) bool { return s.flags&f != 0 }
 
 func (s *spec) accepts(words int) bool { return words == s.arity || s.arity < 0 && words >= -s.arity }
+
+func (s *spec) minWords() int { return max(s.arity, -s.arity) }
+
+// topName returns the name of the command, or of a subcommand's parent.
+func (s *spec) topName() string {
+	name, _, _ := strings.Cut(s.fullName, "|")
+	return name
+}
 
 // keySpec says which arguments are keys.
 type keySpec struct {

@@ -1,0 +1,72 @@
+package command
+
+import "slices"
+
+// category is a set of ACL categories.
+type category uint32
+
+const (
+	inKeyspace category = 1 << iota
+	inRead
+	inWrite
+	inString
+	inAdmin
+	inFast
+	inSlow
+	inDangerous
+	inConnection
+)
+
+// categoryNames are in the order of the bits, which is the order Redis lists them in.
+var categoryNames = []string{"keyspace", "read", "write", "string", "admin", "fast", "slow", "dangerous", "connection"}
+
+var flagCategories = map[flags]category{
+	readOnly: inRead, write: inWrite, admin: inAdmin | inDangerous, dangerous: inDangerous, fast: inFast,
+}
+
+var familyCategories = map[string]category{"string": inString, "generic": inKeyspace, "connection": inConnection}
+
+// extraCategories are those that follow from neither flags nor family. A
+// command's subcommands share them.
+var extraCategories = map[string]category{
+	"select": inConnection, "wait": inConnection, "command": inConnection, "role": inAdmin,
+}
+
+// categories returns the command's ACL categories.
+func (s *spec) categories() category {
+	if s.run == nil {
+		return inSlow // it only holds subcommands, which have their own
+	}
+	set := familyCategories[s.family] | extraCategories[s.topName()]
+	for flag, implied := range flagCategories {
+		if s.is(flag) {
+			set |= implied
+		}
+	}
+	if s.family == "server" && s.is(readOnly|write) {
+		set |= inKeyspace
+	}
+	if !s.is(fast) {
+		set |= inSlow
+	}
+	return set
+}
+
+// names returns the categories' names, each after prefix.
+func (c category) names(prefix string) (names []string) {
+	for i, name := range categoryNames {
+		if c&(1<<i) != 0 {
+			names = append(names, prefix+name)
+		}
+	}
+	return names
+}
+
+// categoryNamed returns the empty set for a name that it does not know.
+func categoryNamed(name []byte) category {
+	i := slices.IndexFunc(categoryNames, func(known string) bool { return is(name, known) })
+	if i < 0 {
+		return 0
+	}
+	return 1 << i
+}

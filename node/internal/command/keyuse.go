@@ -1,0 +1,62 @@
+package command
+
+import (
+	"slices"
+	"strings"
+)
+
+// keyUse is what a command does with a key, as the flags of a Redis key
+// specification: whether the key is read only (RO), changed (RW), overwritten
+// (OW) or removed (RM), then what becomes of the user's data in it.
+type keyUse string
+
+const (
+	inspects   keyUse = "RO"
+	reads      keyUse = "RO access"
+	modifies   keyUse = "RW access update"
+	updates    keyUse = "RW update"
+	extends    keyUse = "RW insert"
+	takes      keyUse = "RW access delete"
+	overwrites keyUse = "OW update"
+	creates    keyUse = "OW insert"
+	removes    keyUse = "RM delete"
+	// mayModify is modifies or overwrites, as the arguments decide.
+	mayModify keyUse = "RW access update variable_flags"
+)
+
+// narrowerUses are for the commands that do less with their keys than their
+// flags allow. The last use stands for all remaining keys.
+var narrowerUses = map[string][]keyUse{
+	"exists": {inspects}, "strlen": {inspects}, "touch": {inspects}, "type": {inspects},
+	"expire": {updates}, "expireat": {updates}, "pexpire": {updates}, "pexpireat": {updates},
+	"persist": {updates}, "setrange": {updates}, "append": {extends}, "getdel": {takes},
+	"set": {mayModify}, "setex": {overwrites}, "psetex": {overwrites}, "mset": {overwrites},
+	"setnx": {creates}, "msetnx": {creates}, "del": {removes}, "unlink": {removes},
+	"copy": {reads, overwrites}, "rename": {takes, overwrites}, "renamenx": {takes, creates},
+}
+
+func (u keyUse) flags() []string { return strings.Fields(string(u)) }
+
+// keyUses returns what the command does with its first key, its second, and so on.
+func (s *spec) keyUses() []keyUse {
+	if uses, ok := narrowerUses[s.fullName]; ok {
+		return uses
+	}
+	if s.is(write) {
+		return []keyUse{modifies}
+	}
+	return []keyUse{reads}
+}
+
+// useOfKey returns what the command in args does with its nth key.
+func (s *spec) useOfKey(n int, args [][]byte) keyUse {
+	uses := s.keyUses()
+	switch use := uses[min(n, len(uses)-1)]; {
+	case use != mayModify:
+		return use
+	case slices.ContainsFunc(args[s.minWords():], func(option []byte) bool { return is(option, "get") }):
+		return modifies
+	default:
+		return overwrites
+	}
+}

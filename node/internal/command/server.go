@@ -1,0 +1,71 @@
+package command
+
+import "go.uber.org/zap"
+
+var serverCommands = []spec{
+	{name: "time", arity: 1, flags: fast | anytime, run: serverTime},
+	{name: "shutdown", arity: -1, flags: operator | noMulti | allowBusy, run: shutdown},
+}
+
+// TIME
+func serverTime(c *call) error {
+	now := c.base.Add(c.elapsed)
+	c.reply.Array(2)
+	c.reply.BulkInt(now.Unix())
+	c.reply.BulkInt(int64(now.Nanosecond() / 1000))
+	return nil
+}
+
+// SHUTDOWN [NOSAVE | SAVE] [NOW] [FORCE]
+// SHUTDOWN ABORT
+func shutdown(c *call) error {
+	// FORCE overrides a failure to save, and without persistence there is none.
+	var save, noSave, now, force, abort bool
+	for _, arg := range c.args[1:] {
+		switch {
+		case is(arg, "save"):
+			save = true
+		case is(arg, "nosave"):
+			noSave = true
+		case is(arg, "now"):
+			now = true
+		case is(arg, "force"):
+			force = true
+		case is(arg, "abort"):
+			abort = true
+		default:
+			return errSyntax
+		}
+	}
+	switch {
+	case save && noSave, abort && (save || noSave || now || force):
+		return errSyntax
+	case abort && c.engine.sessions.leaving.Load():
+		return errorf("SHUTDOWN ABORT is not supported: a shutdown that has begun cannot be called off")
+	case abort:
+		return errorf("No shutdown in progress.")
+	case save:
+		return errorf("SHUTDOWN SAVE is not supported: Ebb keeps no data on disk")
+	case c.conn == nil:
+		return errorf("only a client can shut the server down")
+	}
+	c.unlocked(func() { c.stopNode(ShutdownOptions{Now: now}) })
+	return nil
+}
+
+// stopNode replies only if it fails: success closes the connection.
+func (s *Session) stopNode(opts ShutdownOptions) {
+	// Commands earlier in the pipeline still owe their effects and replies.
+	s.Flush()
+	_ = s.conn.Flush() // the node stops even if the client has left
+
+	e := s.engine
+	e.sessions.leaving.Store(true)
+	if err := e.node.Shutdown(opts); err != nil {
+		e.sessions.leaving.Store(false)
+		e.log.Error("Cannot shut down", zap.Error(err))
+		s.replyError(errorf("Errors trying to SHUTDOWN. Check logs."))
+		return
+	}
+	s.ended = true
+}
