@@ -90,22 +90,6 @@ func (c *call) describeKeySearch(stage, method string, parameters ...namedInt) {
 	}
 }
 
-// documentCommands writes the map of COMMAND DOCS.
-func (c *call) documentCommands(specs []*spec) {
-	c.reply.Map(len(specs))
-	for _, s := range specs {
-		c.bulks(s.fullName)
-		if s.children == nil {
-			c.reply.Map(1)
-			c.bulks("group", s.family)
-			continue
-		}
-		c.reply.Map(2)
-		c.bulks("group", s.family, "subcommands")
-		c.documentCommands(c.engine.table.under(s))
-	}
-}
-
 // bulks writes each text as a bulk string.
 func (c *call) bulks(texts ...string) {
 	for _, text := range texts {

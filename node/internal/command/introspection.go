@@ -19,7 +19,7 @@ var introspectionCommands = []spec{
 			usage{"COUNT", "Count the commands."},
 			usage{"INFO [<name> ...]", "Give the arity, flags, keys and categories of these commands, or of all."},
 			usage{"LIST [FILTERBY MODULE|ACLCAT|PATTERN <value>]", "Name the commands and their subcommands."},
-			usage{"DOCS [<name> ...]", "Give the group and subcommands of these commands, or of all."},
+			usage{"DOCS [<name> ...]", "Give the group, arguments and subcommands of these commands, or of all."},
 			usage{"GETKEYS <command> [<arg> ...]", "Pick out the keys among a command's arguments."},
 			usage{"GETKEYSANDFLAGS <command> [<arg> ...]", "The same, with what the command does to each key."},
 		),

@@ -19,7 +19,7 @@ var replicationCommands = []spec{
 	{name: "slaveof", arity: 3, flags: admin | noScript | stale, run: replicaof},
 	{name: "role", arity: 1, flags: noScript | fast | dangerous | anytime, run: role},
 	{name: "wait", arity: 3, run: wait},
-	{name: "replconf", arity: -1, flags: admin | noScript | anytime, run: replconf},
+	{name: "replconf", arity: -1, flags: operator | allowBusy, run: replconf},
 	{name: "psync", arity: -3, flags: admin | noScript | noMulti, run: psync},
 	{name: "sync", arity: 1, flags: admin | noScript | noMulti, run: legacySync},
 }
