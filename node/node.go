@@ -103,6 +103,9 @@ func (n *Node) start(opts Options) error {
 	if err := n.startBackground(opts); err != nil {
 		return err
 	}
+	if err := n.startHTTP(); err != nil {
+		return err
+	}
 	if !cfg.ReplicaOf.IsZero() {
 		n.engine.Follow(cfg.ReplicaOf)
 	}

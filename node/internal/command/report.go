@@ -53,7 +53,7 @@ func newRunID() string {
 
 func (e *Engine) reportServer(cfg *config.Config) report.Server {
 	return report.Server{
-		Version: e.version, RunID: e.runID, ProcessID: os.Getpid(), Port: cfg.Port, Hz: cfg.Hz,
+		Version: e.version, RunID: e.runID, ProcessID: os.Getpid(), Port: cfg.Port, Hz: cfg.Hz, Databases: cfg.Databases,
 		Executable: executable(), ConfigFile: cfg.File, Started: e.started, Uptime: e.clock.Since(e.started),
 	}
 }

@@ -41,6 +41,7 @@ type Server struct {
 	// RunID is new with every start.
 	RunID                  string
 	ProcessID, Port, Hz    int
+	Databases              int
 	Executable, ConfigFile string
 	Started                time.Time
 	Uptime                 time.Duration

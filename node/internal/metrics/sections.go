@@ -1,0 +1,113 @@
+package metrics
+
+import (
+	"slices"
+	"strconv"
+	"time"
+
+	"ebb/node/internal/report"
+)
+
+var sections = []func(sink, *report.Report){
+	writeServer, writeClients, writeMemory, writePersistence, writeStats, writeExpiry,
+	writeStream, writeReplicas, writeLink, writeCommands, writeKeyspace,
+}
+
+func writeServer(s sink, r *report.Report) {
+	server := &r.Server
+	s.gauge("redis_up", 1, "Always 1: the node that is scraped is the one that answers.")
+	s.with("role", r.Replication.Role()).
+		with("redis_version", report.RedisVersion).
+		with("redis_mode", report.Mode).
+		with("os", report.OS).
+		with("tcp_port", strconv.Itoa(server.Port)).
+		with("run_id", server.RunID).
+		with("process_id", strconv.Itoa(server.ProcessID)).
+		with("master_replid", r.Replication.ID).
+		gauge("redis_instance_info", 1, "The role and identity of the node.")
+	s.with("version", server.Version).gauge("ebb_build_info", 1, "The version of Ebb.")
+	s.gauge("redis_start_time_seconds", float64(server.Started.Unix()), "Unix time at which the node started.")
+	s.gauge("redis_uptime_in_seconds", float64(server.Uptime/time.Second), "Time since the node started.")
+	s.counter("redis_cpu_user_seconds_total", r.CPU.User.Seconds(), "Processor time of the process in user mode.")
+	s.counter("redis_cpu_sys_seconds_total", r.CPU.System.Seconds(), "Processor time of the process in the kernel.")
+}
+
+func writeClients(s sink, r *report.Report) {
+	s.gauge("redis_connected_clients", float64(r.Clients.Connected), "Connections, apart from those of replicas.")
+	s.gauge("redis_blocked_clients", float64(r.Clients.Blocked), "Clients waiting in a blocking command.")
+	s.gauge("redis_max_clients", float64(r.Clients.Max), "The maxclients directive.")
+	s.gauge("redis_config_maxclients", float64(r.Clients.Max), "The maxclients directive.")
+}
+
+func writeMemory(s sink, r *report.Report) {
+	m := r.Memory
+	s.gauge("redis_memory_used_bytes", float64(m.Used()), "Data and replication buffers.")
+	s.gauge("redis_memory_used_dataset_bytes", float64(m.Dataset), "Keys, values and their indexes.")
+	s.gauge("redis_memory_used_peak_bytes", float64(m.Peak), "The most memory seen in use.")
+	s.gauge("redis_memory_used_rss_bytes", float64(m.Resident), "Resident memory of the process.")
+	s.gauge("redis_allocator_frag_bytes", float64(m.Slack), "Room in the keyspace's pages that holds no record.")
+	s.gauge("redis_mem_fragmentation_ratio", m.Fragmentation(), "Resident memory divided by used memory.")
+	s.gauge("redis_mem_total_replication_buffers_bytes", float64(m.Replication), "The backlog and what else waits for replicas.")
+}
+
+func writePersistence(s sink, r *report.Report) {
+	s.gauge("redis_rdb_changes_since_last_save", float64(r.Persistence.Unsaved), "Changes to keys that no file holds.")
+}
+
+func writeStats(s sink, r *report.Report) {
+	stats := &r.Stats
+	s.counter("redis_connections_received_total", float64(stats.Connections), "Connections accepted.")
+	s.counter("redis_rejected_connections_total", float64(stats.RejectedConnections), "Connections refused at maxclients.")
+	s.counter("redis_commands_processed_total", float64(stats.Commands), "Commands run, including the master's.")
+	s.counter("redis_net_input_bytes_total", float64(stats.BytesIn), "Bytes read from clients and replication links.")
+	s.counter("redis_net_output_bytes_total", float64(stats.BytesOut), "Bytes written to clients and replication links.")
+	s.counter("redis_keyspace_hits_total", float64(stats.Hits), "Reads that found their key.")
+	s.counter("redis_keyspace_misses_total", float64(stats.Misses), "Reads that did not find their key.")
+	s.counter("redis_total_error_replies", float64(stats.ErrorReplies), "Error replies sent.")
+	for _, e := range r.Errors {
+		s.with("err", e.Code).counter("redis_errors_total", float64(e.Count), "Error replies sent, by their first word.")
+	}
+}
+
+func writeExpiry(s sink, r *report.Report) {
+	const byCause = "Due keys deleted: lazy if a command found them, active if the expirer did."
+	e := &r.Stats.Expiry
+	s.counter("redis_expired_keys_total", float64(e.Keys()), "Due keys that this node deleted.")
+	s.with("cause", "lazy").counter("ebb_expired_keys_total", float64(e.Lazy), byCause)
+	s.with("cause", "active").counter("ebb_expired_keys_total", float64(e.Active), byCause)
+	s.histogram("ebb_expiry_lateness_seconds", e.Lateness, "Time from a key's deadline to its deletion.")
+	s.counter("redis_expired_time_cap_reached_total", float64(e.TimeUps), "Sampled expiry cycles that ran out of time.")
+	s.counter("redis_expire_cycle_cpu_time_ms_total", float64(e.Spent.Milliseconds()), "Running time of active expiry.")
+}
+
+func writeCommands(s sink, r *report.Report) {
+	for _, c := range r.Commands {
+		s := s.with("cmd", c.Name)
+		s.counter("redis_commands_total", float64(c.Calls), "Calls of a command.")
+		s.counter("redis_commands_duration_seconds_total", c.Spent.Seconds(), "Running time of a command.")
+		s.counter("redis_commands_rejected_calls_total", float64(c.Rejected), "Calls refused before they ran.")
+		s.counter("redis_commands_failed_calls_total", float64(c.Failed), "Calls that ran and returned an error.")
+	}
+}
+
+// alwaysListed is how many databases are listed even when empty, so that a
+// graph falls to zero rather than ends. There can be too many to list them all.
+const alwaysListed = 16
+
+func writeKeyspace(s sink, r *report.Report) {
+	for _, db := range r.Keyspace {
+		writeDatabase(s, db)
+	}
+	for i := range min(r.Server.Databases, alwaysListed) {
+		if !slices.ContainsFunc(r.Keyspace, func(db report.Database) bool { return db.Index == i }) {
+			writeDatabase(s, report.Database{Index: i})
+		}
+	}
+}
+
+func writeDatabase(s sink, db report.Database) {
+	s = s.with("db", db.Name())
+	s.gauge("redis_db_keys", float64(db.Keys), "Keys in a database.")
+	s.gauge("redis_db_keys_expiring", float64(db.Deadlines), "Keys in a database that have a deadline.")
+	s.gauge("redis_db_avg_ttl_seconds", float64(db.AverageTTLMs)/1000, "Mean time to the deadlines in a database.")
+}
