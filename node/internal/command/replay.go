@@ -1,9 +1,12 @@
 package command
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 
 	"ebb/internal/resp"
+	"ebb/keyspace"
 )
 
 // Replayer runs the commands of a stream. To them no key is ever due, nothing
@@ -28,12 +31,64 @@ func (r *Replayer) Apply(db int, commands [][][]byte) (applied, endDB int, err e
 	s.setClock()
 	defer s.tally.flush(&s.engine.stats)
 	s.prepare(commands)
-	for i, args := range commands {
-		err := s.dispatch(s.specs[i], args)
-		s.out.Truncate(0)
-		if err != nil {
-			return i, s.selected, fmt.Errorf("apply %.64q: %w", args[0], err)
+	for applied < len(commands) {
+		n, err := r.applyUnit(s.specs[applied:], commands[applied:])
+		if applied += n; err != nil {
+			return applied, s.selected, err
 		}
 	}
-	return len(commands), s.selected, nil
+	return applied, s.selected, nil
 }
+
+// applyUnit runs the first command, or the transaction that it opens, and
+// returns how many commands took effect.
+func (r *Replayer) applyUnit(specs []*spec, commands [][][]byte) (applied int, err error) {
+	s := r.session
+	defer s.out.Truncate(0)
+	if !is(commands[0][0], "multi") {
+		if err := s.dispatch(specs[0], commands[0]); err != nil {
+			return 0, errApply(commands[0], err)
+		}
+		return 1, nil
+	}
+	end := slices.IndexFunc(commands, func(args [][]byte) bool { return is(args[0], "exec") || is(args[0], "discard") })
+	if end < 0 {
+		return 0, errors.New("a transaction has no EXEC")
+	}
+	if is(commands[end][0], "exec") {
+		if ran, err := r.applyTransaction(specs[1:end], commands[1:end]); err != nil {
+			if ran > 0 {
+				ran++ // the MULTI
+			}
+			return ran, err
+		}
+	}
+	return end + 1, nil
+}
+
+// applyTransaction holds the shards of all the commands at once, so that no
+// client sees some of them without the rest. It runs none unless it knows all.
+func (r *Replayer) applyTransaction(specs []*spec, commands [][][]byte) (ran int, err error) {
+	s := r.session
+	var shards keyspace.Shards
+	for i, args := range commands {
+		switch spec := specs[i]; {
+		case spec == nil:
+			return 0, errApply(args, s.engine.table.unknown(args))
+		case !spec.accepts(len(args)):
+			return 0, errApply(args, errArity(spec))
+		default:
+			shards |= spec.shards(args)
+		}
+	}
+	s.lock(shards)
+	defer s.unlock(true)
+	for i, args := range commands {
+		if err := s.run(&s.call, specs[i], args); err != nil {
+			return i, errApply(args, err)
+		}
+	}
+	return len(commands), nil
+}
+
+func errApply(args [][]byte, cause error) error { return fmt.Errorf("apply %.64q: %w", args[0], cause) }
