@@ -1,0 +1,42 @@
+package node
+
+import (
+	"fmt"
+
+	"ebb/keyspace"
+	"ebb/keyspace/value"
+	"ebb/node/internal/clock"
+	"ebb/node/internal/expirer"
+	"ebb/replication"
+)
+
+// WithClock returns options for a node that runs on c, and whose expirer works
+// only when the test steps it.
+func (o Options) WithClock(c clock.Clock) Options {
+	o.clock, o.manualExpiry = c, true
+	return o
+}
+
+// Expirer returns the node's active expiry.
+func (n *Node) Expirer() *expirer.Expirer { return n.engine.Expirer() }
+
+// Position returns how far the node has come, and in which stream.
+func (n *Node) Position() replication.Position { return n.replicator.Position() }
+
+// Contents describes each key by "database/name", due keys included.
+func (n *Node) Contents() map[string]string {
+	contents := map[string]string{}
+	n.exclusive(func(tx *keyspace.Tx) {
+		tx.Due = keyspace.IgnoreDue
+		for db := range n.keyspace.Databases() {
+			for key, entry := range tx.DB(db).All() {
+				text := fmt.Sprintf("%v with deadline %d", entry.Type, entry.Deadline)
+				if entry.Type == value.TypeString {
+					text += ": " + string(entry.Packed)
+				}
+				contents[fmt.Sprintf("%d/%s", db, key)] = text
+			}
+		}
+	})
+	return contents
+}
