@@ -1,0 +1,145 @@
+package node_test
+
+import (
+	"math/rand/v2"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"ebb/node/internal/nodetest"
+)
+
+// template is a command in which each word of placeholders is filled in at
+// random, and "a|b" is one of a and b, either of which may be empty. A template
+// is drawn in proportion to its weight.
+type template struct {
+	weight int
+	text   string
+}
+
+// templates must name every write command. A new type adds its commands here,
+// on the same keys, so that types meet.
+var templates = []template{
+	{600, "SET <key> <value> NX|XX|| GET|| KEEPTTL||"},
+	{900, "SET <key> <value> NX|XX|| GET|| PX <ms>"},
+	{200, "SET <key> <value> PXAT <at-ms>"},
+	{900, "SET <fresh> <value>"}, // makes tables grow
+	{400, "PSETEX <key>|<fresh> <ms> <value>"},
+	{200, "SETEX <key> 1|1000 <value>"},
+	{300, "SETNX|GETSET|APPEND <key> <value>"},
+	{200, "MSET|MSETNX <key> <value> <key> <value>"},
+	{200, "SETRANGE <key> 0|3|2000 <value>"},
+	{400, "INCR|DECR|GETDEL|PERSIST <key>"},
+	{400, "INCRBY|DECRBY|INCRBYFLOAT <key> <int>"},
+	{100, "INCRBYFLOAT <key> 0.1"},
+	{200, "GETEX <key> PX <ms>"},
+	{100, "GETEX <key> PERSIST"},
+
+	{400, "PEXPIRE <key> <ms>|<int> NX|XX|GT|LT||"},
+	{100, "EXPIRE <key> <int> NX|XX|GT|LT||"},
+	{200, "PEXPIREAT <key> <at-ms>"},
+	{50, "EXPIREAT <key> 1|99999999999"},
+
+	{200, "DEL|UNLINK <key> <key>|<fresh>|"},
+	{400, "RENAME|RENAMENX <key> <key>"},
+	{200, "COPY <key> <key> DB <db> REPLACE|"},
+	{200, "MOVE <key> <db>"},
+	{200, "SELECT <db>"},
+	{10, "SWAPDB <db> <db>"},
+	{2, "FLUSHDB ASYNC|SYNC|"},
+	{1, "FLUSHALL"},
+
+	// Reads matter too: they delete the due keys that they meet.
+	{300, "MGET|EXISTS|TOUCH <key> <key> <key>"},
+	{50, "RANDOMKEY"},
+	{50, "SCAN 0"},
+}
+
+// expectedErrors are those that depend on the data. Any other means a bad template.
+var expectedErrors = regexp.MustCompile(`^WRONGTYPE|not an integer|not a valid float|overflow|no such key|are the same|NaN or Infinity`)
+
+var placeholders = map[string]func(*generator) string{
+	"<key>":   func(g *generator) string { return "key:" + g.between(0, 150) },
+	"<fresh>": func(g *generator) string { return "fresh:" + g.between(0, 20000) },
+	"<db>":    func(g *generator) string { return pick(g.Rand, "0", "1", "15") },
+	"<int>":   func(g *generator) string { return g.between(-3, 30) },
+	"<ms>":    func(g *generator) string { return g.between(1, 30) },
+	"<at-ms>": func(g *generator) string { return strconv.FormatInt(time.Now().UnixMilli()+g.Int64N(40)-10, 10) },
+	"<value>": (*generator).value,
+}
+
+type generator struct{ *rand.Rand }
+
+func (g *generator) command() (words []string) {
+	for word := range strings.FieldsSeq(g.template()) {
+		word = pick(g.Rand, strings.Split(word, "|")...)
+		if fill, ok := placeholders[word]; ok {
+			words = append(words, fill(g))
+		} else if word != "" {
+			words = append(words, word)
+		}
+	}
+	return words
+}
+
+func (g *generator) template() string {
+	total := 0
+	for _, t := range templates {
+		total += t.weight
+	}
+	n := g.IntN(total)
+	return templates[slices.IndexFunc(templates, func(t template) bool { n -= t.weight; return n < 0 })].text
+}
+
+func (g *generator) between(low, high int) string { return strconv.Itoa(low + g.IntN(high-low)) }
+
+func (g *generator) value() string {
+	switch n := g.IntN(200); {
+	case n == 0:
+		return strings.Repeat("large\r\n", g.IntN(2000))
+	case n < 80:
+		return strings.Repeat("\x00text", g.IntN(10))
+	default:
+		return g.between(-1000, 1000)
+	}
+}
+
+func pick(random *rand.Rand, choices ...string) string { return choices[random.IntN(len(choices))] }
+
+func TestGeneratorCoversEveryWriteCommand(t *testing.T) {
+	var covered []string
+	for _, template := range templates {
+		covered = append(covered, strings.Split(strings.Fields(template.text)[0], "|")...)
+	}
+	for _, command := range commandsWithFlag(t, nodetest.Start(t).Dial(t), "write") {
+		if name := strings.ToUpper(command.name); !slices.Contains(covered, name) {
+			t.Errorf("no template has %s", name)
+		}
+	}
+}
+
+// commandInfo is the part of COMMAND's reply that says how to call a command.
+type commandInfo struct {
+	name            string
+	words, firstKey int
+	lastKey         int
+}
+
+func commandsWithFlag(t *testing.T, c *nodetest.Client, flag string) (commands []commandInfo) {
+	for _, entry := range c.Do("COMMAND").Elems {
+		facts := entry.Elems
+		for _, f := range facts[2].Elems {
+			if f.Text == flag {
+				words := int(max(facts[1].Int, -facts[1].Int))
+				commands = append(commands, commandInfo{facts[0].Text, words, int(facts[3].Int), int(facts[4].Int)})
+			}
+		}
+	}
+	if len(commands) == 0 {
+		t.Fatalf("COMMAND lists no %s command", flag)
+	}
+	return commands
+}
