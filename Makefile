@@ -1,0 +1,31 @@
+# .ci/run does test, race, lint and containers, and installs what they need.
+
+.PHONY: build test race lint containers bench soak
+
+# A static binary, bin/ebb.
+build:
+	CGO_ENABLED=0 go build -trimpath -o bin/ebb ./cmd/ebb
+
+test:
+	go test ./...
+
+race:
+	go test -race ./...
+
+lint:
+	go vet -tags containers ./...
+	golangci-lint run ./...
+
+# docker-compose.yml, on base images made from this host's Go and Prometheus.
+containers:
+	go test -tags containers -count=1 -run '^TestCompose' ./e2e
+
+# Ebb beside the redis-server on PATH. Example: make bench ARGS='get --rounds 5'
+bench: build
+	bin/ebb bench $(ARGS)
+
+# Replication chains with real Redis, under many link cuts and a fresh seed.
+CUTS ?= 500
+SEED ?= $(shell date +%s)
+soak:
+	go test -count=1 -timeout 1h -v -run '^TestChain' ./e2e -cuts $(CUTS) -seed $(SEED)

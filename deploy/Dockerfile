@@ -1,0 +1,25 @@
+# Build from the repository root: docker build -f deploy/Dockerfile .
+#
+# Nothing here needs BuildKit or a shell, so that any engine can build it and
+# any image with the Go toolchain can be its base.
+ARG GO_IMAGE=golang:1.26
+
+FROM ${GO_IMAGE} AS build
+ENV CGO_ENABLED=0
+# The final image has no mkdir, so its data directory is made here.
+WORKDIR /out/data
+WORKDIR /src
+COPY go.mod go.sum ./
+RUN ["go", "mod", "download"]
+COPY . .
+RUN ["go", "build", "-trimpath", "-ldflags=-s -w", "-o", "/out/ebb", "./cmd/ebb"]
+
+FROM scratch
+COPY --from=build /out/ebb /bin/ebb
+COPY --from=build --chown=65532:65532 /out/data /data
+USER 65532:65532
+WORKDIR /data
+VOLUME /data
+EXPOSE 6379
+ENTRYPOINT ["/bin/ebb"]
+CMD ["server"]
