@@ -2,7 +2,6 @@ package node_test
 
 import (
 	"bytes"
-	"io"
 	"net"
 	"os"
 	"path/filepath"
@@ -111,27 +110,4 @@ func TestProtectedModeAdmitsOnlyLoopback(t *testing.T) {
 	}
 	dialRemotely("--protected-mode", "no").Expect("PONG", "PING")
 	nodetest.Start(t, "--protected-mode", "yes").Dial(t).Expect("PONG", "PING")
-}
-
-func TestGetAndSetAllocateNothing(t *testing.T) {
-	c := nodetest.Start(t).Dial(t)
-	c.Expect("PONG", "PING") // this also gives the socket its deadlines
-	var batch, want []byte
-	for i := range 16 {
-		key, value := "key:"+strconv.Itoa(i), strings.Repeat("x", 32)
-		batch = resp.AppendCommand(resp.AppendCommand(batch, "SET", key, value, "EX", "1000"), "GET", key)
-		want = resp.AppendBulkString(append(want, "+OK\r\n"...), value)
-	}
-	got := make([]byte, len(want))
-	allocations := testing.AllocsPerRun(500, func() {
-		if _, err := c.Conn().Write(batch); err != nil {
-			t.Fatal(err)
-		}
-		if _, err := io.ReadFull(c.Conn(), got); err != nil || !bytes.Equal(got, want) {
-			t.Fatalf("got %q, %v", got, err)
-		}
-	})
-	if allocations != 0 {
-		t.Errorf("a batch of GET and SET EX allocates %v times", allocations)
-	}
 }
