@@ -30,6 +30,7 @@ func (db DB) Len() (n int) {
 
 // Flush removes every key, in constant time.
 func (db DB) Flush() {
+	db.tx.observer.Replacing(db, nil)
 	for i := range db.stores() {
 		db.tx.ks.shards[i].exchange(db.index, new(store))
 	}
@@ -37,6 +38,8 @@ func (db DB) Flush() {
 
 // Swap exchanges the contents of two databases.
 func (db DB) Swap(other DB) {
+	db.tx.observer.Replacing(db, &other)
+	db.tx.observer.Replacing(other, &db)
 	for i := range db.stores() {
 		stores := db.tx.ks.shards[i].stores
 		stores[db.index], stores[other.index] = stores[other.index], stores[db.index]
@@ -48,6 +51,10 @@ func (db DB) Swap(other DB) {
 // many, and must not be used again.
 func (tx *Tx) Install(loaded *Keyspace) {
 	tx.mustHold(AllShards)
+	for db := range tx.ks.databases {
+		// To an observer this is a flush: any key may turn out different.
+		tx.observer.Replacing(tx.DB(db), nil)
+	}
 	for i := range tx.ks.shards {
 		for db, s := range loaded.shards[i].stores {
 			tx.ks.shards[i].exchange(db, s)

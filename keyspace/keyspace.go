@@ -21,7 +21,7 @@ import (
 
 const shardCount = 16
 
-// Shards is a set of shards.
+// Shards is a set of shards, of which there are at most 32.
 type Shards uint32
 
 // AllShards is the set of every shard.
@@ -34,6 +34,10 @@ func (s Shards) Each() iter.Seq[Shards] {
 		}
 	}
 }
+
+// First returns the number of the set's lowest shard, for tables that a caller
+// keeps beside the keyspace and guards with its locks.
+func (s Shards) First() int { return bits.TrailingZeros32(uint32(s)) }
 
 // indexes yields the shards' numbers in ascending order, the locking order.
 func (s Shards) indexes() iter.Seq[int] {

@@ -51,6 +51,14 @@ func (db DB) Peek(key []byte) Entry {
 	return s.store.entry(s.record())
 }
 
+// Holds reports whether key is stored, due or not. It changes nothing, so an
+// Observer may call it.
+func (db DB) Holds(key []byte) bool {
+	shard, hash := hashKey(key)
+	db.tx.mustHold(1 << shard)
+	return db.tx.ks.shards[shard].stores[db.index].find(hash, key) != 0
+}
+
 func (s *store) entry(r record) Entry { return Entry{s.value(r), r.deadline()} }
 
 // site is where a key is stored, or would be.

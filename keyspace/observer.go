@@ -7,7 +7,12 @@ type Class uint16
 const (
 	ClassGeneric Class = 1 << iota
 	ClassString
+	ClassList
+	ClassSet
+	ClassHash
+	ClassZSet
 	ClassExpired
+	ClassEvicted
 	ClassMiss
 	ClassNew
 )
@@ -47,6 +52,10 @@ type Observer interface {
 	// Expired precedes Changed when the keyspace deleted a key because it was
 	// due. No command stands for that delete, so the observer must pass it on.
 	Expired(db int, key []byte, deadline int64, cause Cause)
+	// Replacing precedes a flush, a swap or an install, which give a database
+	// other contents without reporting each key. next is the other database of
+	// a swap, and nil otherwise. Both may be read during the call.
+	Replacing(current DB, next *DB)
 }
 
 type unobserved struct{}
@@ -54,3 +63,4 @@ type unobserved struct{}
 func (unobserved) Changed(int, []byte, Event)        {}
 func (unobserved) Noticed(int, []byte, Event)        {}
 func (unobserved) Expired(int, []byte, int64, Cause) {}
+func (unobserved) Replacing(DB, *DB)                 {}

@@ -16,6 +16,8 @@ import (
 func (n *Node) shutdown(opts command.ShutdownOptions) error {
 	n.stopping.Do(func() {
 		n.log.Info("Shutting down")
+		// A write accepted from here on might reach no replica.
+		n.engine.PauseWrites(command.ForShutdown)
 		if !opts.Now {
 			n.awaitReplicas()
 		}

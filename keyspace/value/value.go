@@ -14,9 +14,15 @@ type Type uint8
 const (
 	None Type = iota
 	TypeString
+	TypeList
+	TypeSet
+	TypeZSet
+	TypeHash
 )
 
-var typeNames = [...]string{None: "none", TypeString: "string"}
+var typeNames = [...]string{
+	None: "none", TypeString: "string", TypeList: "list", TypeSet: "set", TypeZSet: "zset", TypeHash: "hash",
+}
 
 // String returns the name that Redis gives the type.
 func (t Type) String() string { return typeNames[t] }

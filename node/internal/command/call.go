@@ -20,6 +20,8 @@ type call struct {
 	reply *resp.Writer
 	// rewritten means that the handler has given the command's effects itself.
 	rewritten bool
+	// retrying means that the command blocked, and is being run again.
+	retrying bool
 }
 
 // effect starts a command to replicate in place of this one. Without it, a
@@ -55,6 +57,16 @@ func expect(entry keyspace.Entry, t value.Type) (keyspace.Entry, error) {
 	}
 	return entry, nil
 }
+
+// read returns the value of type t at key. A missing key reads as an empty one.
+func (c *call) read(key []byte, t value.Type) (value.Value, error) {
+	entry, err := expect(c.db.Get(key), t)
+	entry.Type = t
+	return entry.Value, err
+}
+
+// limits returns the sizes up to which collections stay packed.
+func (c *call) limits() *value.Limits { return &c.engine.Config().Limits }
 
 func parseInt(arg []byte) (int64, error) {
 	n, ok := resp.ParseInt(arg)

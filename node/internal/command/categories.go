@@ -9,22 +9,38 @@ const (
 	inKeyspace category = 1 << iota
 	inRead
 	inWrite
+	inSet
+	inSortedSet
+	inList
+	inHash
 	inString
+	inBitmap
+	inPubSub
 	inAdmin
 	inFast
 	inSlow
+	inBlocking
 	inDangerous
 	inConnection
+	inTransaction
+	inScripting
 )
 
 // categoryNames are in the order of the bits, which is the order Redis lists them in.
-var categoryNames = []string{"keyspace", "read", "write", "string", "admin", "fast", "slow", "dangerous", "connection"}
+var categoryNames = []string{
+	"keyspace", "read", "write", "set", "sortedset", "list", "hash", "string", "bitmap", "pubsub",
+	"admin", "fast", "slow", "blocking", "dangerous", "connection", "transaction", "scripting",
+}
 
 var flagCategories = map[flags]category{
 	readOnly: inRead, write: inWrite, admin: inAdmin | inDangerous, dangerous: inDangerous, fast: inFast,
+	blocking: inBlocking, messaging: inPubSub,
 }
 
-var familyCategories = map[string]category{"string": inString, "generic": inKeyspace, "connection": inConnection}
+var familyCategories = map[string]category{
+	"string": inString, "bitmap": inBitmap, "list": inList, "hash": inHash, "set": inSet, "sorted-set": inSortedSet,
+	"generic": inKeyspace, "connection": inConnection, "transactions": inTransaction, "scripting": inScripting,
+}
 
 // extraCategories are those that follow from neither flags nor family. A
 // command's subcommands share them.

@@ -83,7 +83,7 @@ func (s *Session) asClient() client {
 
 func (e *Engine) masterAsClient(link replication.LinkStatus) client {
 	return client{
-		profileView: profileView{active: link.LastIO}, id: e.sessions.idOfMaster(), kind: masterClient,
+		profileView: profileView{active: link.LastIO, queued: -1}, id: e.sessions.idOfMaster(), kind: masterClient,
 		addr: net.JoinHostPort(link.Host, strconv.Itoa(link.Port)), fd: -1, ageSeconds: -1,
 	}
 }
@@ -96,6 +96,8 @@ func (cl client) flags() string {
 		return "S"
 	case cl.state == stateBlocked:
 		return "b"
+	case cl.queued >= 0:
+		return "x"
 	}
 	return "N"
 }
@@ -111,10 +113,10 @@ func (cl client) line(now time.Time) string {
 		events = "rw"
 	}
 	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d "+
-		"sub=0 psub=0 ssub=0 multi=-1 qbuf=%d qbuf-free=0 argv-mem=0 multi-mem=0 rbs=0 rbp=0 obl=0 oll=0 "+
+		"sub=0 psub=0 ssub=0 multi=%d qbuf=%d qbuf-free=0 argv-mem=0 multi-mem=0 rbs=0 rbp=0 obl=0 oll=0 "+
 		"omem=%d tot-mem=%d events=%s cmd=%s user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
 		cl.id, cl.addr, cl.localAddr, cl.fd, cl.name, cl.ageSeconds, int(now.Sub(cl.active).Seconds()),
-		cl.flags(), cl.selected, cl.inputBytes, cl.outputBytes, cl.inputBytes+cl.outputBytes,
+		cl.flags(), cl.selected, cl.queued, cl.inputBytes, cl.outputBytes, cl.inputBytes+cl.outputBytes,
 		events, last, defaultUser, protocolVersion(cl.resp3), cl.libName, cl.libVersion)
 }
 

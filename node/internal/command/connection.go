@@ -6,12 +6,12 @@ import (
 )
 
 var connectionCommands = []spec{
-	{name: "ping", arity: -1, flags: fast, run: ping},
+	{name: "ping", arity: -1, flags: fast | whileSubscribed, run: ping},
 	{name: "echo", arity: 2, flags: fast | anytime, run: echo},
-	{name: "quit", arity: -1, flags: handshake, run: quit},
+	{name: "quit", arity: -1, flags: handshake | unqueued | whileSubscribed, run: quit},
 	{name: "hello", arity: -1, flags: handshake, run: hello},
 	{name: "auth", arity: -2, flags: handshake, run: auth},
-	{name: "reset", arity: 1, flags: handshake, run: reset},
+	{name: "reset", arity: 1, flags: handshake | unqueued | whileSubscribed, run: reset},
 }
 
 // defaultUser is the only user. It has no password, so any will do.
@@ -122,6 +122,7 @@ func reset(c *call) error {
 	if c.conn == nil {
 		return errNotNormalClient
 	}
+	c.forget()
 	c.selected = 0
 	c.setName("")
 	c.setReplyMode(repliesOn)

@@ -6,8 +6,9 @@ var publicFlags = []struct {
 	name string
 }{
 	{write, "write"}, {readOnly, "readonly"}, {denyOOM, "denyoom"}, {admin, "admin"},
-	{noScript, "noscript"}, {loading, "loading"}, {stale, "stale"}, {fast, "fast"},
-	{noAuth, "no_auth"}, {noMulti, "no_multi"}, {allowBusy, "allow_busy"},
+	{messaging, "pubsub"}, {noScript, "noscript"}, {blocking, "blocking"}, {loading, "loading"}, {stale, "stale"},
+	{skipMonitor, "skip_monitor"}, {skipSlowlog, "skip_slowlog"}, {fast, "fast"},
+	{noAuth, "no_auth"}, {noMandatoryKeys, "no_mandatory_keys"}, {noMulti, "no_multi"}, {allowBusy, "allow_busy"},
 }
 
 func (s *spec) flagNames() (names []string) {

@@ -1,6 +1,11 @@
 package command
 
-import "bytes"
+import (
+	"bytes"
+	"errors"
+
+	"ebb/internal/resp"
+)
 
 // runBatch runs the commands that one read brought.
 func (s *Session) runBatch(commands [][][]byte, between func() bool) {
@@ -48,75 +53,77 @@ func (s *Session) prepare(commands [][][]byte) {
 // caller reports the error, if any.
 func (s *Session) dispatch(spec *spec, args [][]byte) error {
 	if spec == nil {
-		return s.engine.table.unknown(args)
+		return s.reject(nil, s.engine.table.unknown(args))
 	}
 	s.last = spec
 	if !spec.accepts(len(args)) {
 		return s.reject(spec, errArity(spec))
 	}
-
-	s.lock(spec.shards(args))
-	// The role is checked under the lock, because that is what holds it still.
-	err := s.admit(spec)
-	if err == nil {
-		err = s.run(&s.call, spec, args)
-	} else {
-		err = s.reject(spec, err)
+	if s.transaction.open && !spec.is(unqueued) {
+		return s.enqueue(spec, args)
 	}
-	s.unlock(!spec.is(wanders))
-
-	if len(s.postponed) > 0 {
-		s.runPostponed()
+	if err := s.enter(s.demandOf(spec, args)); err != nil {
+		return s.reject(spec, err)
 	}
+	s.call = call{Session: s, spec: spec, args: args, db: s.tx.DB(s.selected), reply: s.out}
+	err := s.run(&s.call)
+	s.leave(!spec.is(wanders))
 	return err
 }
 
-// admit says why the node cannot run a command now, if it cannot.
-func (s *Session) admit(spec *spec) error {
-	if s.replaying {
-		return nil
+// leave replicates what has been done since enter, and releases the shards.
+func (s *Session) leave(atomic bool) {
+	if len(s.ready) > 0 {
+		s.commit(atomic)
+		s.serveWaiters()
 	}
-	e, cfg := s.engine, s.engine.Config()
-	if !e.replica.Load() {
-		if spec.is(write) && cfg.MinReplicasToWrite > 0 && cfg.MinReplicasMaxLag > 0 &&
-			e.replicator.GoodReplicas() < cfg.MinReplicasToWrite {
-			return errNoReplicas
-		}
-		return nil
+	s.unlock(atomic)
+	if len(s.postponed) > 0 {
+		s.runPostponed()
 	}
-	if spec.is(write) && cfg.ReplicaReadOnly {
-		return errReadOnly
-	}
-	if !spec.is(stale) && !cfg.ReplicaServeStaleData && !e.replicator.LinkUp() {
-		return errMasterDown
-	}
-	return nil
 }
 
 // run calls a handler, whose shards are held. If it fails, whatever it had
 // begun to reply is taken back.
-func (s *Session) run(c *call, spec *spec, args [][]byte) error {
-	*c = call{Session: s, spec: spec, args: args, db: s.tx.DB(s.selected), reply: s.out}
-	changes, mark := s.changes, s.out.Mark()
+func (s *Session) run(c *call) error {
+	spec, changes, mark := c.spec, s.changes, c.reply.Mark()
 	s.tally.begin(&s.engine.stats, spec)
 
 	err := spec.run(c)
 	if s.changes != changes && !c.rewritten {
-		s.effects.repeat(c.db.Index(), args)
+		s.effects.repeat(c.db.Index(), c.args)
 	}
 
-	s.tally.end(&s.engine.stats, spec, s.tick())
+	spent := s.tick()
 	if err != nil {
-		s.out.Truncate(mark)
+		c.reply.Truncate(mark)
+		if errors.Is(err, errBlocked) {
+			return nil // it counts when it ends
+		}
 		s.engine.stats.commands[spec.id].failed.Add(1)
 	}
+	s.tally.end(&s.engine.stats, spec, spent)
 	c.args = nil
 	return err
 }
 
+// runNested runs a command on behalf of EXEC or a script, which has been
+// admitted and holds the shards.
+func (c *call) runNested(spec *spec, args [][]byte, reply *resp.Writer) error {
+	// Only the inner commands are replicated.
+	c.rewritten = true
+	outer := c.nested
+	c.nested = true
+	defer func() { c.nested = outer }()
+	return c.run(&call{Session: c.Session, spec: spec, args: args, db: c.tx.DB(c.selected), reply: reply})
+}
+
+// reject accounts for a command that will not run. spec is nil if it is unknown.
 func (s *Session) reject(spec *spec, err error) error {
-	s.engine.stats.commands[spec.id].rejected.Add(1)
-	return err
+	if spec != nil {
+		s.engine.stats.commands[spec.id].rejected.Add(1)
+	}
+	return s.spoilTransaction(spec, err)
 }
 
 func (s *Session) replyError(err error) {

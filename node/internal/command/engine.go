@@ -70,7 +70,13 @@ type Engine struct {
 	replica atomic.Bool
 
 	sessions sessions
-	stats    stats
+	watchers keyIndex[*watch]
+	waiters  waiters
+	pauses   pauses
+	// busy is the script that has run past its time, if any.
+	busy atomic.Pointer[longRun]
+
+	stats stats
 }
 
 // New returns the engine of a master.
@@ -103,6 +109,9 @@ func (e *Engine) Expirer() *expirer.Expirer { return e.expirer }
 func (e *Engine) RoleChanged(master bool) {
 	e.replica.Store(!master)
 	e.keyspace.ReviewAll()
+	if !master {
+		e.waiters.dismiss(errUnblockedByRole)
+	}
 }
 
 // reconfigure replaces the settings with what change makes of them.
@@ -124,7 +133,7 @@ func (e *Engine) reconfigure(change func(*config.Config) (*config.Config, error)
 
 // duePolicy says what this node's own clients and background work do with due keys.
 func (e *Engine) duePolicy() keyspace.DuePolicy {
-	if e.replica.Load() {
+	if e.replica.Load() || e.pauses.current() != NotPaused {
 		return keyspace.HideDue
 	}
 	return keyspace.DeleteDue

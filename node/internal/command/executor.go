@@ -17,6 +17,10 @@ type Executor struct {
 	effects effects
 	// replaying means that the commands come from a stream, not from a client.
 	replaying bool
+	// ignoresBusy is for work that reads only totals, which a script can bear.
+	ignoresBusy bool
+	// ready lists the changed keys that clients are waiting for.
+	ready []dbKey
 
 	// The wall clock is read once a batch, and the cheaper monotonic one after
 	// each command.
@@ -46,7 +50,10 @@ func (x *Executor) init(e *Engine) {
 // Do calls fn with shards held.
 func (x *Executor) Do(shards keyspace.Shards, fn func(*keyspace.Tx)) {
 	x.setClock()
-	x.lock(shards)
+	for busy := x.lock(shards); busy != nil; busy = x.lock(shards) {
+		<-busy.done
+		x.setClock()
+	}
 	fn(x.tx)
 	x.unlock(false)
 }
@@ -69,9 +76,15 @@ func (x *Executor) tick() time.Duration {
 
 func (x *Executor) nowMs() int64 { return (x.baseNs + int64(x.elapsed)) / int64(time.Millisecond) }
 
-func (x *Executor) lock(shards keyspace.Shards) {
+// lock takes shards, unless a script that runs long has a claim on all of
+// them. It then takes none, and returns that script.
+func (x *Executor) lock(shards keyspace.Shards) (busy *longRun) {
 	if waited := x.tx.Lock(shards); waited {
 		x.tick()
+	}
+	if busy = x.engine.busy.Load(); busy != nil && !x.ignoresBusy {
+		x.tx.Unlock()
+		return busy
 	}
 	x.tx.Now = x.nowMs()
 	x.tx.Due = x.engine.duePolicy()
@@ -79,15 +92,22 @@ func (x *Executor) lock(shards keyspace.Shards) {
 		x.tx.Due = keyspace.IgnoreDue
 	}
 	x.effects.recording = x.engine.replicator.Recording()
+	return nil
 }
 
 // unlock appends the effects while their shards are still held, which is what
 // makes the stream's order an order of execution. If atomic, several effects
 // go out as a transaction.
 func (x *Executor) unlock(atomic bool) {
+	x.commit(atomic)
+	x.ready = x.ready[:0]
+	x.tx.Unlock()
+}
+
+// commit ends one unit of effects.
+func (x *Executor) commit(atomic bool) {
 	if x.effects.count > 0 {
 		x.offset = x.engine.replicator.Append(x.effects.unit(atomic))
 		x.effects.reset()
 	}
-	x.tx.Unlock()
 }

@@ -27,7 +27,7 @@ const (
 // narrowerUses are for the commands that do less with their keys than their
 // flags allow. The last use stands for all remaining keys.
 var narrowerUses = map[string][]keyUse{
-	"exists": {inspects}, "strlen": {inspects}, "touch": {inspects}, "type": {inspects},
+	"watch": {inspects}, "exists": {inspects}, "strlen": {inspects}, "touch": {inspects}, "type": {inspects},
 	"expire": {updates}, "expireat": {updates}, "pexpire": {updates}, "pexpireat": {updates},
 	"persist": {updates}, "setrange": {updates}, "append": {extends}, "getdel": {takes},
 	"set": {mayModify}, "setex": {overwrites}, "psetex": {overwrites}, "mset": {overwrites},

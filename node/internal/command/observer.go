@@ -6,10 +6,33 @@ import "ebb/keyspace"
 // a change to a key happens here, so that no handler has to remember it.
 type observer Executor
 
-// Changed notes that the running command has something to replicate.
-func (o *observer) Changed(_ int, _ []byte, event keyspace.Event) {
-	if event.Class != keyspace.ClassExpired {
+// Changed tells everyone who has an interest in the key.
+func (o *observer) Changed(db int, key []byte, event keyspace.Event) {
+	e := o.engine
+	if event.Class&(keyspace.ClassExpired|keyspace.ClassEvicted) == 0 {
 		o.changes++
+	}
+	for _, w := range e.watchers.find(db, key) {
+		w.changed(event)
+	}
+	if len(e.waiters.find(db, key)) > 0 {
+		o.ready = append(o.ready, dbKey{db, string(key)})
+	}
+}
+
+// Replacing does for a whole database what Changed does for a key.
+func (o *observer) Replacing(current keyspace.DB, next *keyspace.DB) {
+	e := o.engine
+	for key, watches := range e.watchers.inDatabase(current.Index()) {
+		arrives := next != nil && next.Holds([]byte(key.name))
+		for _, w := range watches {
+			w.replaced(arrives)
+		}
+	}
+	if next != nil {
+		for key := range e.waiters.inDatabase(current.Index()) {
+			o.ready = append(o.ready, key)
+		}
 	}
 }
 

@@ -81,10 +81,13 @@ func (r *Replayer) applyTransaction(specs []*spec, commands [][][]byte) (ran int
 			shards |= spec.shards(args)
 		}
 	}
-	s.lock(shards)
-	defer s.unlock(true)
+	if err := s.enter(demand{flags: write, shards: shards}); err != nil {
+		return 0, err
+	}
+	defer s.leave(true)
+	s.call = call{Session: s}
 	for i, args := range commands {
-		if err := s.run(&s.call, specs[i], args); err != nil {
+		if err := s.call.runNested(specs[i], args, s.out); err != nil {
 			return i, errApply(args, err)
 		}
 	}

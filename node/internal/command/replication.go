@@ -4,7 +4,6 @@ import (
 	"errors"
 	"math"
 	"strconv"
-	"time"
 
 	"go.uber.org/zap"
 
@@ -52,6 +51,7 @@ func replicaof(c *call) error {
 func (e *Engine) Follow(master config.Master) {
 	e.following.Lock()
 	defer e.following.Unlock()
+	defer e.pauses.releaseStream()()
 	if master.IsZero() {
 		e.replicator.Promote()
 	} else {
@@ -116,7 +116,9 @@ func wait(c *call) error {
 	c.unlocked(func() {
 		done, cancel := replicator.AwaitAcks(c.offset, int(wanted))
 		defer cancel()
-		switch err := c.await(done, timeout); {
+		switch err := c.awaitOrUnblock(done, timeout); {
+		case errors.Is(err, errUnblocked):
+			c.replyError(err)
 		case err != nil && !errors.Is(err, wire.ErrTimeout):
 			c.ended = true
 		case c.engine.replica.Load():
@@ -129,23 +131,7 @@ func wait(c *call) error {
 }
 
 // mayWait reports whether the running command is allowed to block.
-func (c *call) mayWait() bool { return c.conn != nil }
-
-// parseTimeoutMs returns zero, which is for ever, for a time too long to count.
-func (c *call) parseTimeoutMs(arg []byte) (time.Duration, error) {
-	switch ms, ok := resp.ParseInt(arg); {
-	case !ok:
-		return 0, errorf("timeout is not an integer or out of range")
-	case ms < 0:
-		return 0, errorf("timeout is negative")
-	case ms > math.MaxInt64-c.tx.Now:
-		return 0, errorf("timeout is out of range")
-	case ms > math.MaxInt64/int64(time.Millisecond):
-		return 0, nil
-	default:
-		return time.Duration(ms) * time.Millisecond, nil
-	}
-}
+func (c *call) mayWait() bool { return c.conn != nil && !c.nested }
 
 // REPLCONF option value [option value ...]
 func replconf(c *call) error {

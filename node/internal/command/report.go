@@ -15,7 +15,9 @@ import (
 
 // Report returns the node's figures. The caller must hold no shard.
 func (e *Engine) Report() (r *report.Report) {
-	e.NewExecutor().Do(keyspace.AllShards, func(tx *keyspace.Tx) { r = e.report(tx) })
+	x := e.NewExecutor()
+	x.ignoresBusy = true
+	x.Do(keyspace.AllShards, func(tx *keyspace.Tx) { r = e.report(tx) })
 	return r
 }
 

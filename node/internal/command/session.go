@@ -1,8 +1,10 @@
 package command
 
 import (
+	"context"
 	"errors"
 	"net"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -34,6 +36,12 @@ type Session struct {
 	// ended stops the session once the running command has replied.
 	ended bool
 
+	transaction transaction
+	// nested is set while EXEC or a script runs commands of its own.
+	nested bool
+	// interrupt, which any goroutine may use, ends a wait early.
+	interrupt atomic.Pointer[context.CancelCauseFunc]
+
 	call      call
 	last      *spec
 	specs     []*spec
@@ -47,7 +55,7 @@ type Session struct {
 func (e *Engine) newSession() *Session {
 	s := &Session{created: e.clock.Now()}
 	s.init(e)
-	s.profile.active = s.created
+	s.profile.active, s.profile.queued = s.created, -1
 	return s
 }
 
@@ -63,9 +71,16 @@ func (e *Engine) Serve(socket net.Conn) {
 		return
 	}
 	defer e.sessions.remove(s)
+	defer s.forget()
 	e.stats.connections.Add(1)
 	s.applyLimits(e.Config())
 	s.serve()
+}
+
+// forget withdraws the session from everything it has signed up for. It must
+// hold no shard.
+func (s *Session) forget() {
+	s.discardTransaction()
 }
 
 func (s *Session) serve() {
@@ -124,6 +139,29 @@ func (s *Session) await(done <-chan struct{}, timeout time.Duration) error {
 	// The wait is no part of any command's running time.
 	s.setClock()
 	return err
+}
+
+// awaitOrUnblock is await for waits that CLIENT UNBLOCK may end, in which case
+// it returns what that gave as the cause.
+func (s *Session) awaitOrUnblock(done <-chan struct{}, timeout time.Duration) error {
+	ctx, cancel := context.WithCancelCause(context.Background())
+	defer cancel(nil)
+	go func() {
+		select {
+		case <-done:
+			cancel(nil)
+		case <-ctx.Done():
+		}
+	}()
+	s.interrupt.Store(&cancel)
+	defer s.interrupt.Store(nil)
+	if err := s.await(ctx.Done(), timeout); err != nil {
+		return err
+	}
+	if cause := context.Cause(ctx); !errors.Is(cause, context.Canceled) {
+		return cause
+	}
+	return nil
 }
 
 // isLocal reports whether the client is on this machine's loopback interface

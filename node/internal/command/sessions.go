@@ -46,6 +46,13 @@ func (l *sessions) remove(s *Session) {
 	delete(l.byID, s.id)
 }
 
+// find returns nil if there is no such session.
+func (l *sessions) find(id int64) *Session {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.byID[id]
+}
+
 // idOfMaster returns the client ID of the link to the master.
 func (l *sessions) idOfMaster() int64 {
 	l.mu.Lock()
@@ -71,6 +78,7 @@ func (e *Engine) CloseSessions() {
 	e.sessions.mu.Lock()
 	e.sessions.closed = true
 	e.sessions.mu.Unlock()
+	e.pauses.releaseStream()
 	for _, s := range e.sessions.list() {
 		s.kill()
 	}
@@ -110,6 +118,8 @@ type profileView struct {
 	resp3    bool
 	last     *spec
 	active   time.Time
+	// queued is the length of the open transaction, or -1.
+	queued int
 
 	name, libName, libVersion string
 }
@@ -131,6 +141,7 @@ func (s *Session) publish() {
 	p := &s.profile
 	p.mu.Lock()
 	p.selected, p.resp3, p.last, p.active = s.selected, s.out.RESP3, s.last, s.base
+	p.queued = s.transaction.length()
 	p.mu.Unlock()
 }
 

@@ -17,6 +17,8 @@ type spec struct {
 	flags flags
 	keys  keySpec
 	run   func(*call) error
+	// demand, if set, amends what the flags and keys say that a call needs.
+	demand func(s *Session, args [][]byte, d *demand)
 	// subcommands are chosen by the second word. run, if any, is for the bare command.
 	subcommands []spec
 
@@ -50,6 +52,22 @@ const (
 	// dangerous commands can hurt other clients, as admin ones can.
 	dangerous
 
+	// blocking commands may wait for a key.
+	blocking
+	// messaging commands are part of pub/sub.
+	messaging
+	// mayReplicate commands are not writes, but can add to the stream.
+	mayReplicate
+	// skipMonitor and skipSlowlog keep a command out of MONITOR and SLOWLOG.
+	skipMonitor
+	skipSlowlog
+	// noMandatoryKeys commands may be given no key at all.
+	noMandatoryKeys
+
+	// unqueued commands run at once, even inside MULTI.
+	unqueued
+	// whileSubscribed commands are all that a RESP2 subscriber may send.
+	whileSubscribed
 	// allShards commands reach keys that their arguments do not name.
 	allShards
 	// wanders marks a command that comes across keys by chance. The deletes of

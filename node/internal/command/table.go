@@ -16,6 +16,7 @@ func families() []family {
 		{"string", stringCommands},
 		{"generic", keyCommands},
 		{"generic", expiryCommands},
+		{"transactions", transactionCommands},
 		{"connection", connectionCommands},
 		{"connection", clientCommands},
 		{"server", serverCommands},

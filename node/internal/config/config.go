@@ -10,10 +10,12 @@ import (
 	"fmt"
 	"path/filepath"
 	"time"
+
+	"ebb/keyspace/value"
 )
 
-// Config holds the value of every directive. Sizes are in bytes. The tables
-// in server.go, clients.go, expiry.go and replication.go describe each field.
+// Config holds the value of every directive. Sizes are in bytes. Each topic's
+// table describes its fields.
 type Config struct {
 	// File is the absolute path of the config file, or empty without one.
 	File string
@@ -44,6 +46,8 @@ type Config struct {
 
 	ActiveExpireStrategy ExpireStrategy
 	LazyfreeLazyExpire   bool
+
+	Limits value.Limits
 
 	ReplicaOf             Master
 	ReplicaReadOnly       bool

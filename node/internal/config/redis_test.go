@@ -12,6 +12,7 @@ func TestNamesAndDefaultsMatchRedis(t *testing.T) {
 	skipped := []string{
 		"metrics-port", "log-format", "active-expire-strategy", "repl-spool-limit", // Ebb's own
 		"repl-diskless-sync-delay", "repl-diskless-load", // different on purpose
+		"set-max-listpack-entries", "set-max-listpack-value", // newer than Redis 7.0
 		"port", "bind", "dir", "save", "enable-debug-command", // set by StartRedis
 	}
 	client, err := resp.Dial(testenv.StartRedis(t).Addr, testenv.Patience)

@@ -1,0 +1,89 @@
+package command
+
+import (
+	"errors"
+
+	"ebb/keyspace"
+)
+
+// demand is what a command needs of the node. It follows from the table, except
+// for the commands that run others.
+type demand struct {
+	flags  flags
+	shards keyspace.Shards
+}
+
+func (d demand) is(f flags) bool { return d.flags&f != 0 }
+
+func (s *Session) demandOf(spec *spec, args [][]byte) demand {
+	d := demand{spec.flags, spec.shards(args)}
+	if spec.demand != nil {
+		spec.demand(s, args, &d)
+	}
+	return d
+}
+
+// errEnded stands for a reply to a client that has left.
+var errEnded = errors.New("ERR the connection is closed")
+
+// enter takes a command's shards once the node will run it, or says why it
+// will not, and takes none. The node's state is checked under the lock,
+// because it changes only with every shard held.
+func (s *Session) enter(d demand) error {
+	e := s.engine
+	for {
+		s.ignoresBusy = d.is(allowBusy) && d.shards == 0
+		if busy := s.lock(d.shards); busy != nil {
+			if !s.replaying {
+				return busy.refusal
+			}
+			<-busy.done
+			continue
+		}
+		// Serving a blocked client may take any shard, and must follow the
+		// write with nothing in between.
+		if d.is(write) && d.shards != keyspace.AllShards && e.waiters.anyIn(d.shards) {
+			s.tx.Unlock()
+			d.shards = keyspace.AllShards
+			continue
+		}
+		if err := s.admit(d); err != nil {
+			s.tx.Unlock()
+			return err
+		}
+		resumed := e.pauses.holdBack(d, s.replaying)
+		if resumed == nil {
+			return nil
+		}
+		s.tx.Unlock()
+		if s.replaying {
+			<-resumed
+		} else if s.await(resumed, 0) != nil {
+			s.ended = true
+			return errEnded
+		}
+		s.setClock()
+	}
+}
+
+// admit says why the node cannot run a command now, if it cannot.
+func (s *Session) admit(d demand) error {
+	if s.replaying {
+		return nil
+	}
+	e, cfg := s.engine, s.engine.Config()
+	if !e.replica.Load() {
+		if d.is(write) && cfg.MinReplicasToWrite > 0 && cfg.MinReplicasMaxLag > 0 &&
+			e.replicator.GoodReplicas() < cfg.MinReplicasToWrite {
+			return errNoReplicas
+		}
+		return nil
+	}
+	if d.is(write) && cfg.ReplicaReadOnly {
+		return errReadOnly
+	}
+	if !d.is(stale) && !cfg.ReplicaServeStaleData && !e.replicator.LinkUp() {
+		return errMasterDown
+	}
+	return nil
+}

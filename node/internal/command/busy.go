@@ -1,0 +1,81 @@
+package command
+
+import (
+	"sync"
+	"time"
+
+	"ebb/keyspace"
+)
+
+// longRun is a script in progress, which holds every shard.
+//
+// A client that waits for a lock cannot be told BUSY. So once the script is
+// past its time it lets go of the locks, and keeps only a claim, Engine.busy,
+// which everyone who takes a lock then finds. From then on it holds the locks
+// just for each command that it runs.
+type longRun struct {
+	engine *Engine
+	tx     *keyspace.Tx
+	// refusal is the BUSY error for other clients.
+	refusal error
+	// done is closed when the claim ends.
+	done  chan struct{}
+	timer *time.Timer
+
+	// mu is held while the script uses tx.
+	mu             sync.Mutex
+	overdue, ended bool
+}
+
+// beginLongRun starts the clock of a script. The caller must call end, and
+// meanwhile use the keyspace only inside step. onOverdue is called from another
+// goroutine, if the threshold passes.
+func (c *call) beginLongRun(threshold time.Duration, refusal error, onOverdue func()) *longRun {
+	r := &longRun{engine: c.engine, tx: c.tx, refusal: refusal}
+	if threshold > 0 {
+		r.timer = time.AfterFunc(threshold, func() {
+			if r.letGo() {
+				onOverdue()
+			}
+		})
+	}
+	return r
+}
+
+func (r *longRun) letGo() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.ended {
+		return false
+	}
+	r.overdue, r.done = true, make(chan struct{})
+	r.engine.busy.Store(r)
+	r.tx.Unlock()
+	return true
+}
+
+// step calls fn with every shard held.
+func (r *longRun) step(fn func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.overdue {
+		r.tx.Lock(keyspace.AllShards)
+		defer r.tx.Unlock()
+	}
+	fn()
+}
+
+// end leaves every shard held, as they were at the start.
+func (r *longRun) end() {
+	if r.timer != nil {
+		r.timer.Stop()
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.ended = true
+	if r.overdue {
+		r.tx.Lock(keyspace.AllShards)
+		r.engine.busy.Store(nil)
+		close(r.done)
+	}
+}

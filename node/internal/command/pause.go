@@ -1,0 +1,171 @@
+package command
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"ebb/keyspace"
+)
+
+// Pause says which commands are held back. During any pause, nothing expires
+// and nothing is evicted.
+type Pause uint32
+
+// The pauses, from weakest to strongest.
+const (
+	NotPaused Pause = iota
+	PauseWrites
+	PauseAll
+)
+
+// PauseReason lets several pauses overlap, and end independently.
+type PauseReason uint8
+
+// The reasons.
+const (
+	forClient PauseReason = iota
+	ForShutdown
+	ForFailover
+	pauseReasons
+)
+
+type pauses struct {
+	// strongest changes only with every shard held, so no write is under way
+	// once a pause has begun.
+	strongest atomic.Uint32
+
+	mu       sync.Mutex
+	byReason [pauseReasons]Pause
+	// until and timer end a client's pause.
+	until time.Time
+	timer *time.Timer
+	// eased, if anyone waits, is closed when a pause ends.
+	eased chan struct{}
+	// streamReleases counts those who need the master's stream to move.
+	streamReleases int
+}
+
+func (p *pauses) current() Pause { return Pause(p.strongest.Load()) }
+
+// holdBack returns nil if the command may run, and otherwise a channel that is
+// closed when it is worth asking again.
+func (p *pauses) holdBack(d demand, replaying bool) <-chan struct{} {
+	if p.current() == NotPaused {
+		return nil
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	pause := p.current()
+	if pause == NotPaused || pause == PauseWrites && !d.is(write|mayReplicate) || replaying && p.streamReleases > 0 {
+		return nil
+	}
+	if p.eased == nil {
+		p.eased = make(chan struct{})
+	}
+	return p.eased
+}
+
+// set needs p.mu held.
+func (p *pauses) set(reason PauseReason, pause Pause) {
+	p.byReason[reason] = pause
+	p.strongest.Store(uint32(slices.Max(p.byReason[:])))
+	p.wake()
+}
+
+func (p *pauses) wake() {
+	if p.eased != nil {
+		close(p.eased)
+		p.eased = nil
+	}
+}
+
+// releaseStream lets the master's stream through any pause, until restore is
+// called. A link cannot be ended while it is in the middle of a command.
+func (p *pauses) releaseStream() (restore func()) {
+	add := func(n int) {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.streamReleases += n
+		p.wake()
+	}
+	add(1)
+	return func() { add(-1) }
+}
+
+// PauseWrites holds back writes until Resume. When it returns, none is running.
+// The caller must hold no shard.
+func (e *Engine) PauseWrites(reason PauseReason) {
+	e.changePauses(func() { e.pauses.set(reason, PauseWrites) })
+}
+
+// Resume ends the pause with this reason. The caller must hold no shard.
+func (e *Engine) Resume(reason PauseReason) { e.changePauses(func() { e.resume(reason) }) }
+
+// changePauses calls change with every shard and pauses.mu held. It does not
+// wait for a busy script, which could otherwise prevent a shutdown.
+func (e *Engine) changePauses(change func()) {
+	x := e.NewExecutor()
+	x.ignoresBusy = true
+	x.Do(keyspace.AllShards, func(*keyspace.Tx) {
+		e.pauses.mu.Lock()
+		defer e.pauses.mu.Unlock()
+		change()
+	})
+}
+
+func (e *Engine) resume(reason PauseReason) {
+	e.pauses.set(reason, NotPaused)
+	e.keyspace.ReviewAll()
+}
+
+// CLIENT PAUSE timeout [WRITE | ALL]
+func clientPause(c *call) error {
+	pause := PauseAll
+	switch {
+	case len(c.args) > 4:
+		return errorf("unknown subcommand or wrong number of arguments for '%s'. Try CLIENT HELP.", c.args[1])
+	case len(c.args) == 3, is(c.args[3], "all"):
+	case is(c.args[3], "write"):
+		pause = PauseWrites
+	default:
+		return errorf("CLIENT PAUSE mode must be WRITE or ALL")
+	}
+	length, err := c.parseTimeoutMs(c.args[2])
+	if err != nil {
+		return err
+	}
+	c.engine.pauseClients(pause, length)
+	return c.ok()
+}
+
+// pauseClients never weakens or shortens the pause that is in force.
+func (e *Engine) pauseClients(pause Pause, length time.Duration) {
+	p := &e.pauses
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	until := time.Now().Add(length)
+	if p.byReason[forClient] == NotPaused || until.After(p.until) {
+		if p.timer != nil {
+			p.timer.Stop()
+		}
+		p.until = until
+		p.timer = time.AfterFunc(length, func() {
+			e.changePauses(func() {
+				if p.until.Equal(until) {
+					e.resume(forClient)
+				}
+			})
+		})
+	}
+	p.set(forClient, max(pause, p.byReason[forClient]))
+}
+
+// CLIENT UNPAUSE
+func clientUnpause(c *call) error {
+	c.engine.pauses.mu.Lock()
+	defer c.engine.pauses.mu.Unlock()
+	c.engine.resume(forClient)
+	return c.ok()
+}

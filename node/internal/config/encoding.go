@@ -1,0 +1,30 @@
+package config
+
+import "math"
+
+var encodingDirectives = []directive{
+	{name: "hash-max-listpack-entries", alias: "hash-max-ziplist-entries", initial: "512",
+		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.Limits.HashEntries }),
+		doc:   "The most fields in a packed hash."},
+	{name: "hash-max-listpack-value", alias: "hash-max-ziplist-value", initial: "64",
+		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.Limits.HashValue }),
+		doc:   "The longest field or value in a packed hash, in bytes."},
+	{name: "list-max-listpack-size", alias: "list-max-ziplist-size", initial: "-2",
+		field: integer(math.MinInt32, math.MaxInt32, func(c *Config) *int { return &c.Limits.ListSize }),
+		doc:   "The size of a packed list, and of each part of a longer one: a number of elements, or -1 to -5 for 4 to 64 KB."},
+	{name: "set-max-intset-entries", initial: "512",
+		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.Limits.IntSetEntries }),
+		doc:   "The most members in a packed set of integers."},
+	{name: "set-max-listpack-entries", initial: "128",
+		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.Limits.SetEntries }),
+		doc:   "The most members in any other packed set."},
+	{name: "set-max-listpack-value", initial: "64",
+		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.Limits.SetValue }),
+		doc:   "The longest member of a packed set, in bytes."},
+	{name: "zset-max-listpack-entries", alias: "zset-max-ziplist-entries", initial: "128",
+		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.Limits.ZSetEntries }),
+		doc:   "The most members in a packed sorted set."},
+	{name: "zset-max-listpack-value", alias: "zset-max-ziplist-value", initial: "64",
+		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.Limits.ZSetValue }),
+		doc:   "The longest member of a packed sorted set, in bytes."},
+}
