@@ -194,7 +194,7 @@ func TestErrorsNameTheCause(t *testing.T) {
 		{"REDIS0010\x12\x01q", ErrUnsupported, `RDB byte 12: key "q" in database 0: lists are not supported by Ebb`},
 		{"REDIS0010\x07\x01m", ErrUnsupported, "module values"},
 		{"REDIS0010\xf7", ErrUnsupported, "module data"},
-		{"REDIS0010\xf5", ErrUnsupported, "functions"},
+		{"REDIS0010\xf6", ErrUnsupported, "functions"},
 		{"REDIS0010\x63", ErrCorrupt, "unknown record type 99"},
 		{"REDIS0010\xfe" + huge, ErrCorrupt, "database number"},
 		{"REDIS0010\x00\xc4", ErrCorrupt, "byte 0xc4"},

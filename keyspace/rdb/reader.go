@@ -2,6 +2,7 @@ package rdb
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"io"
@@ -18,12 +19,13 @@ const (
 
 // Reader reads the entries of one RDB.
 type Reader struct {
-	in      decoder
-	version int // 0 until the header is read
-	aux     map[string]string
-	db      int
-	key     []byte
-	ended   bool
+	in        decoder
+	version   int // 0 until the header is read
+	aux       map[string]string
+	db        int
+	functions [][]byte
+	key       []byte
+	ended     bool
 }
 
 // NewReader returns a Reader that takes no byte from r beyond the RDB's end,
@@ -60,6 +62,9 @@ func (r *Reader) Aux(key string) (string, bool) {
 	field, ok := r.aux[key]
 	return field, ok
 }
+
+// Functions returns the source of each function library that Next has passed.
+func (r *Reader) Functions() [][]byte { return r.functions }
 
 // Version returns the format's version, or 0 before the first call to Next.
 func (r *Reader) Version() int { return r.version }
@@ -106,8 +111,10 @@ func (r *Reader) readRecord(entry *Entry) bool {
 		in.length()
 		in.length()
 		in.length()
-	case opFunction, opFunctionPreview:
-		in.fail(fmt.Errorf("functions are %w", ErrUnsupported))
+	case opFunction:
+		r.functions = append(r.functions, bytes.Clone(in.string()))
+	case opFunctionPreview:
+		in.fail(errFunctionPreview)
 	case opModuleAux:
 		in.fail(fmt.Errorf("module data is %w", ErrUnsupported))
 	case opEnd:

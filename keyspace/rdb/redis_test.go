@@ -112,7 +112,7 @@ func readListing(t *testing.T, path string) (entries []Entry, lacking string) {
 	}
 	for _, r := range records {
 		switch r.Type {
-		case "aux":
+		case "aux", "functions":
 		case "string":
 			var val string
 			if err := json.Unmarshal(r.Value, &val); err != nil {

@@ -40,6 +40,10 @@ func (w *Writer) Aux(key, value string) {
 	w.out.string([]byte(value))
 }
 
+// Function writes the source of a function library. The next Write or Close
+// reports any error.
+func (w *Writer) Function(code []byte) { w.out.function(code) }
+
 // Write adds an entry. Entries of different databases may come in any order.
 func (w *Writer) Write(e Entry) error {
 	form := &valueWriters[e.Value.Type]

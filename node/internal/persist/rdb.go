@@ -22,6 +22,8 @@ const redisVersion = "7.2.4"
 type Snapshot struct {
 	Keys     *keyspace.Snapshot
 	Position replication.Position
+	// Functions holds the source of each function library.
+	Functions [][]byte
 	// TakenMs is the Unix time of the capture.
 	TakenMs int64
 }
@@ -42,6 +44,9 @@ func (s *Snapshot) WriteTo(w io.Writer) (int64, error) {
 	out.Aux("repl-stream-db", strconv.Itoa(max(s.Position.DB, 0)))
 	out.Aux("repl-id", s.Position.ID)
 	out.Aux("repl-offset", strconv.FormatInt(s.Position.Offset, 10))
+	for _, code := range s.Functions {
+		out.Function(code)
+	}
 	keys := 0
 	err = s.Keys.Each(func(item keyspace.Item) error {
 		if keys++; keys%keysPerPace == 0 {
@@ -61,6 +66,8 @@ func (s *Snapshot) Close() { s.Keys.Close() }
 // Loaded is the contents of an RDB, in a keyspace of their own.
 type Loaded struct {
 	Keys *keyspace.Keyspace
+	// Functions holds the source of each function library.
+	Functions [][]byte
 	// StreamDB is the database that the stream had selected.
 	StreamDB int
 }
@@ -81,6 +88,7 @@ func Load(r *bufio.Reader, databases int, nowMs int64) (*Loaded, error) {
 			if db, ok := in.Aux("repl-stream-db"); ok {
 				loaded.StreamDB, _ = strconv.Atoi(db)
 			}
+			loaded.Functions = in.Functions()
 			return loaded, nil
 		case err != nil:
 			return nil, err
