@@ -74,6 +74,7 @@ type shard struct {
 type Keyspace struct {
 	shards    [shardCount]shard
 	databases int
+	ranking   atomic.Pointer[Ranking]
 
 	// reviews[i] is no later than the next review that shard i needs.
 	// Otherwise the expirer would sleep through a deadline.
@@ -87,6 +88,7 @@ type Keyspace struct {
 // New returns an empty keyspace.
 func New(databases int) *Keyspace {
 	ks := &Keyspace{databases: databases, sooner: make(chan struct{}, 1)}
+	ks.SetRanking(Ranking{})
 	for i := range ks.shards {
 		ks.reviews[i].Store(deadline.Never)
 		ks.shards[i].stores = make([]*store, databases)

@@ -124,7 +124,7 @@ func (l *eventLog) Changed(_ int, key []byte, e Event) {
 	*l = append(*l, fmt.Sprintf("%s %s", e.Name, key))
 }
 func (l *eventLog) Noticed(db int, key []byte, e Event) { l.Changed(db, key, e) }
-func (l *eventLog) Replacing(DB, *DB) {}
+func (l *eventLog) Replacing(DB, *DB)                   {}
 
 func (l *eventLog) Expired(db int, key []byte, _ int64, _ Cause) {
 	l.Changed(db, key, Event{Name: "DEL"})

@@ -54,9 +54,11 @@ func (s *store) value(r record) value.Value {
 
 func (s *store) timedCount() int { return s.replicated.Len() + s.local.Len() }
 
+// indexEntrySize is a deadline's four bytes in its index, and a slice's average slack.
+const indexEntrySize = 5
+
 func (s *store) size() int64 {
-	const indexEntry = 5 // four bytes, and a slice's average slack
-	return s.heap.Used() + s.table.Size() + s.boxes.size + int64(s.timedCount())*indexEntry
+	return s.heap.Used() + s.table.Size() + s.boxes.size + int64(s.timedCount())*indexEntrySize
 }
 
 func (s *store) find(hash uint32, key []byte) pages.Ref {

@@ -26,6 +26,8 @@ type Tx struct {
 	Now int64
 	// Due is the policy for keys whose deadline is before Now.
 	Due DuePolicy
+	// NoTouch keeps reads and changes from counting as uses of their keys.
+	NoTouch bool
 
 	ks       *Keyspace
 	observer Observer

@@ -93,6 +93,7 @@ func New(opts Options) *Engine {
 		table:      newTable(),
 	}
 	e.config.Store(opts.Config)
+	e.keyspace.SetRanking(opts.Config.Ranking())
 	e.stats.commands = make([]commandStats, len(e.table.all))
 	e.expirer = expirer.New(e.keyspace, e.NewExecutor(), e.clock, opts.Config)
 	return e
@@ -123,6 +124,7 @@ func (e *Engine) reconfigure(change func(*config.Config) (*config.Config, error)
 		return err
 	}
 	e.config.Store(cfg)
+	e.keyspace.SetRanking(cfg.Ranking())
 	e.expirer.Configure(cfg)
 	for _, s := range e.sessions.list() {
 		s.applyLimits(cfg)

@@ -47,6 +47,11 @@ type Config struct {
 	ActiveExpireStrategy ExpireStrategy
 	LazyfreeLazyExpire   bool
 
+	MaxMemory       int64
+	MaxMemoryPolicy EvictionPolicy
+	LFULogFactor    int
+	LFUDecayMinutes int
+
 	Limits value.Limits
 
 	ReplicaOf             Master

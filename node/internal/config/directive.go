@@ -16,6 +16,7 @@ var directives = slices.Concat(
 	serverDirectives,
 	clientDirectives,
 	expiryDirectives,
+	memoryDirectives,
 	encodingDirectives,
 	replicationDirectives,
 	persistenceDirectives,
