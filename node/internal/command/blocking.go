@@ -191,7 +191,7 @@ func clientUnblock(c *call) error {
 	cause := wire.ErrTimeout
 	switch {
 	case len(c.args) > 4:
-		return errorf("unknown subcommand or wrong number of arguments for '%s'. Try CLIENT HELP.", c.args[1])
+		return c.errSubcommandSyntax()
 	case len(c.args) == 3, is(c.args[3], "timeout"):
 	case is(c.args[3], "error"):
 		cause = errUnblocked

@@ -96,6 +96,8 @@ func (cl client) flags() string {
 		return "S"
 	case cl.state == stateBlocked:
 		return "b"
+	case cl.monitor:
+		return "O"
 	case cl.queued >= 0:
 		return "x"
 	}

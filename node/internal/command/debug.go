@@ -39,7 +39,7 @@ func debugCommand(c *call) error {
 	}
 	i := slices.IndexFunc(debugSubcommands, func(s spec) bool { return is(c.args[1], s.name) && s.accepts(len(c.args)) })
 	if i < 0 {
-		return errorf("unknown subcommand or wrong number of arguments for '%.128s'. Try DEBUG HELP.", c.args[1])
+		return c.errSubcommandSyntax()
 	}
 	return debugSubcommands[i].run(c)
 }

@@ -86,15 +86,22 @@ func (s *Session) leave(atomic bool) {
 // run calls a handler, whose shards are held. If it fails, whatever it had
 // begun to reply is taken back.
 func (s *Session) run(c *call) error {
-	spec, changes, mark := c.spec, s.changes, c.reply.Mark()
+	spec, changes, mark, start := c.spec, s.changes, c.reply.Mark(), s.elapsed
 	s.tally.begin(&s.engine.stats, spec)
+	monitored := s.engine.monitors.count.Load() > 0
+	if monitored && spec.is(skipMonitor) {
+		c.showToMonitors() // ahead of the commands that it runs
+	}
 
 	err := spec.run(c)
 	if s.changes != changes && !c.rewritten {
 		s.effects.repeat(c.db.Index(), c.args)
 	}
 
-	spent := s.tick()
+	if monitored && !spec.is(skipMonitor) {
+		c.showToMonitors()
+	}
+	s.tick()
 	if err != nil {
 		c.reply.Truncate(mark)
 		if errors.Is(err, errBlocked) {
@@ -102,7 +109,8 @@ func (s *Session) run(c *call) error {
 		}
 		s.engine.stats.commands[spec.id].failed.Add(1)
 	}
-	s.tally.end(&s.engine.stats, spec, spent)
+	s.tally.end(&s.engine.stats, spec, s.elapsed-start)
+	c.noteDuration(s.elapsed - start)
 	c.args = nil
 	return err
 }

@@ -19,6 +19,7 @@ import (
 	"ebb/node/internal/clock"
 	"ebb/node/internal/config"
 	"ebb/node/internal/expirer"
+	"ebb/node/internal/latency"
 	"ebb/replication"
 )
 
@@ -76,7 +77,10 @@ type Engine struct {
 	// busy is the script that has run past its time, if any.
 	busy atomic.Pointer[longRun]
 
-	stats stats
+	stats    stats
+	slowlog  latency.SlowLog
+	spikes   latency.Spikes
+	monitors monitors
 }
 
 // New returns the engine of a master.
@@ -96,6 +100,7 @@ func New(opts Options) *Engine {
 	e.keyspace.SetRanking(opts.Config.Ranking())
 	e.stats.commands = make([]commandStats, len(e.table.all))
 	e.expirer = expirer.New(e.keyspace, e.NewExecutor(), e.clock, opts.Config)
+	e.expirer.OnCycle = func(took time.Duration) { e.NoteLatency("expire-cycle", took) }
 	return e
 }
 

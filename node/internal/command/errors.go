@@ -2,6 +2,7 @@ package command
 
 import (
 	"fmt"
+	"strings"
 
 	"ebb/keyspace"
 )
@@ -35,3 +36,7 @@ func errorf(format string, args ...any) error {
 }
 
 func errArity(s *spec) error { return errorf("wrong number of arguments for '%s' command", s.fullName) }
+
+func (c *call) errSubcommandSyntax() error {
+	return errorf("unknown subcommand or wrong number of arguments for '%.128s'. Try %s HELP.", c.args[1], strings.ToUpper(c.spec.topName()))
+}

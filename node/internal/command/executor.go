@@ -67,12 +67,8 @@ func (x *Executor) setClock() {
 	x.baseNs, x.elapsed = x.base.UnixNano(), 0
 }
 
-// tick advances the time, and returns by how much.
-func (x *Executor) tick() time.Duration {
-	before := x.elapsed
-	x.elapsed = x.engine.clock.Since(x.base)
-	return x.elapsed - before
-}
+// tick advances the time.
+func (x *Executor) tick() { x.elapsed = x.engine.clock.Since(x.base) }
 
 func (x *Executor) nowMs() int64 { return (x.baseNs + int64(x.elapsed)) / int64(time.Millisecond) }
 

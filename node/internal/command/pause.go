@@ -125,7 +125,7 @@ func clientPause(c *call) error {
 	pause := PauseAll
 	switch {
 	case len(c.args) > 4:
-		return errorf("unknown subcommand or wrong number of arguments for '%s'. Try CLIENT HELP.", c.args[1])
+		return c.errSubcommandSyntax()
 	case len(c.args) == 3, is(c.args[3], "all"):
 	case is(c.args[3], "write"):
 		pause = PauseWrites

@@ -39,6 +39,9 @@ type Session struct {
 	transaction transaction
 	// nested is set while EXEC or a script runs commands of its own.
 	nested bool
+	// inScript is set while a script runs a command.
+	inScript   bool
+	monitoring bool
 	// interrupt, which any goroutine may use, ends a wait early.
 	interrupt atomic.Pointer[context.CancelCauseFunc]
 
@@ -81,6 +84,7 @@ func (e *Engine) Serve(socket net.Conn) {
 // hold no shard.
 func (s *Session) forget() {
 	s.discardTransaction()
+	s.setMonitoring(false)
 }
 
 func (s *Session) serve() {

@@ -92,7 +92,7 @@ func (e *Engine) CloseIdleSessions() {
 		return
 	}
 	for _, s := range e.sessions.list() {
-		if v := s.profile.read(); v.state == stateNormal && e.clock.Since(v.active) > timeout {
+		if v := s.profile.read(); v.state == stateNormal && !v.monitor && e.clock.Since(v.active) > timeout {
 			s.kill()
 		}
 	}
@@ -119,7 +119,8 @@ type profileView struct {
 	last     *spec
 	active   time.Time
 	// queued is the length of the open transaction, or -1.
-	queued int
+	queued  int
+	monitor bool
 
 	name, libName, libVersion string
 }

@@ -58,8 +58,9 @@ const (
 	messaging
 	// mayReplicate commands are not writes, but can add to the stream.
 	mayReplicate
-	// skipMonitor and skipSlowlog keep a command out of MONITOR and SLOWLOG.
+	// skipMonitor commands are shown to MONITOR before they run, not after.
 	skipMonitor
+	// skipSlowlog keeps a command out of SLOWLOG.
 	skipSlowlog
 	// noMandatoryKeys commands may be given no key at all.
 	noMandatoryKeys

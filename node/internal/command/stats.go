@@ -44,8 +44,7 @@ func (e *Engine) resetStats(tx *keyspace.Tx) {
 
 func (s *stats) reset() {
 	for i := range s.commands {
-		c := &s.commands[i]
-		zero(&c.calls, &c.nanoseconds, &c.rejected, &c.failed)
+		s.commands[i].reset()
 	}
 	for i := range s.lateness.buckets {
 		zero(&s.lateness.buckets[i])
@@ -73,19 +72,6 @@ func (s *stats) raisePeak(used int64) int64 {
 	}
 }
 
-type commandStats struct {
-	calls, nanoseconds atomic.Int64
-	// rejected calls never ran; failed ones ran and returned an error.
-	rejected, failed atomic.Int64
-}
-
-func (c *commandStats) report(name string) report.Command {
-	return report.Command{
-		Name: name, Calls: c.calls.Load(), Spent: time.Duration(c.nanoseconds.Load()),
-		Rejected: c.rejected.Load(), Failed: c.failed.Load(),
-	}
-}
-
 func (s *stats) countError(text string) {
 	code, _, _ := strings.Cut(text, " ")
 	s.errors.Lock()
@@ -108,36 +94,6 @@ func (s *stats) reportErrors() (byCode []report.Error, total int64) {
 		byCode = append(byCode, report.Error{Code: code, Count: s.errors.byCode[code]})
 	}
 	return byCode, s.errors.total
-}
-
-// tally counts a run of one command in a session, so that a pipeline touches
-// the shared counters once and not for every call.
-type tally struct {
-	spec  *spec
-	calls int64
-	spent time.Duration
-}
-
-// begin is called before a command runs, so that INFO sees the calls ahead of it.
-func (t *tally) begin(s *stats, spec *spec) {
-	if t.spec != spec {
-		t.flush(s)
-		t.spec = spec
-	}
-}
-
-func (t *tally) end(s *stats, spec *spec, spent time.Duration) {
-	t.begin(s, spec)
-	t.calls++
-	t.spent += spent
-}
-
-func (t *tally) flush(s *stats) {
-	if t.calls > 0 {
-		s.commands[t.spec.id].calls.Add(t.calls)
-		s.commands[t.spec.id].nanoseconds.Add(int64(t.spent))
-		t.calls, t.spent = 0, 0
-	}
 }
 
 // latenessBoundsMs are the upper bounds of the lateness histogram's buckets.

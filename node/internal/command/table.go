@@ -25,6 +25,9 @@ func families() []family {
 		{"server", introspectionCommands},
 		{"server", databaseCommands},
 		{"server", infoCommands},
+		{"server", slowlogCommands},
+		{"server", latencyCommands},
+		{"server", monitorCommands},
 		{"server", replicationCommands},
 	}
 }
@@ -84,6 +87,9 @@ func (t *table) unknown(args [][]byte) error {
 	const most = 128
 	if parent := lookUp(t.byName, args[0]); parent != nil {
 		return errorf("unknown subcommand '%.128s'. Try %s HELP.", args[1], strings.ToUpper(parent.name))
+	}
+	if feature, found := lackingFeature(args[0]); found {
+		return errorf("unknown command '%s': Ebb does not support %s", args[0], feature)
 	}
 	var start []byte
 	for _, arg := range args[1:] {

@@ -54,6 +54,10 @@ type Config struct {
 
 	Limits value.Limits
 
+	SlowlogThresholdUs int
+	SlowlogMaxLen      int
+	LatencyThresholdMs int
+
 	ReplicaOf             Master
 	ReplicaReadOnly       bool
 	ReplicaServeStaleData bool

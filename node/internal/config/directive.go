@@ -18,6 +18,7 @@ var directives = slices.Concat(
 	expiryDirectives,
 	memoryDirectives,
 	encodingDirectives,
+	diagnosticDirectives,
 	replicationDirectives,
 	persistenceDirectives,
 )

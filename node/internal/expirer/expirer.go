@@ -29,6 +29,9 @@ const idle = time.Duration(1<<63 - 1)
 
 // Expirer is a node's active expiry.
 type Expirer struct {
+	// OnCycle, if set before Run, is told how long each slice of work took.
+	OnCycle func(took time.Duration)
+
 	keyspace *keyspace.Keyspace
 	clock    clock.Clock
 	executor Executor
@@ -114,6 +117,10 @@ func (e *Expirer) Step() (wait time.Duration) {
 		wait = e.followIndex(start)
 	}
 	e.executor.Flush()
-	e.spent.Add(int64(e.clock.Since(start)))
+	took := e.clock.Since(start)
+	e.spent.Add(int64(took))
+	if e.OnCycle != nil {
+		e.OnCycle(took)
+	}
 	return wait
 }

@@ -163,6 +163,7 @@ type Command struct {
 	Spent time.Duration
 	// Rejected calls never ran. Failed ones ran, and are among Calls.
 	Rejected, Failed int64
+	Durations        Histogram
 }
 
 // Error counts the error replies that begin with Code.
