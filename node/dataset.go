@@ -41,7 +41,7 @@ func (d *dataset) Snapshot(mark func() replication.Position) (snapshot replicati
 }
 
 func (d *dataset) Load(r *bufio.Reader) (replication.Loaded, error) {
-	loaded, err := persist.Load(r, d.node.keyspace.Databases(), d.node.clock.Now().UnixMilli())
+	loaded, err := persist.Load(r, d.node.keyspace.Databases(), &d.node.engine.Config().Limits, d.node.clock.Now().UnixMilli())
 	if err != nil {
 		return nil, err
 	}

@@ -32,7 +32,7 @@ func BenchmarkWriteEntry(b *testing.B) {
 
 func BenchmarkReadEntry(b *testing.B) {
 	file := encode(b, allOptions, sessionEntries())
-	open := func() *Reader { return NewReader(bufio.NewReaderSize(bytes.NewReader(file), bufferSize)) }
+	open := func() *Reader { return newReader(bufio.NewReaderSize(bytes.NewReader(file), bufferSize)) }
 	for r := open(); b.Loop(); {
 		if _, err := r.Next(); errors.Is(err, io.EOF) {
 			r = open()

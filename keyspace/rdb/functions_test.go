@@ -19,7 +19,7 @@ func TestFunctionsInAFile(t *testing.T) {
 	if err := w.Close(); err != nil {
 		t.Fatal(err)
 	}
-	r := NewReader(bufio.NewReader(&file))
+	r := newReader(bufio.NewReader(&file))
 	if _, err := readAll(r); err != nil || !slices.EqualFunc(r.Functions(), libraries, bytes.Equal) {
 		t.Errorf("got %.20q, %v", r.Functions(), err)
 	}

@@ -6,7 +6,8 @@
 //
 // Start with Reader and Writer, which handle records. Below them, decoder and
 // encoder handle lengths, strings and the checksum. types.go joins the two
-// levels: it gives each type of value its function.
+// levels: it gives each type of value its functions, which for reading are in
+// collections.go. payload.go has the form that DUMP and RESTORE use.
 package rdb
 
 import (

@@ -18,6 +18,10 @@ import (
 
 var allOptions = WriterOptions{Compress: true, Checksum: true}
 
+var defaultLimits = value.DefaultLimits()
+
+func newReader(r *bufio.Reader) *Reader { return NewReader(r, &defaultLimits) }
+
 func entry(db int, key, val string, deadline int64) Entry {
 	return Entry{DB: db, Key: []byte(key), Value: value.String([]byte(val)), Deadline: deadline}
 }
@@ -54,7 +58,7 @@ func readAll(r *Reader) ([]Entry, error) {
 }
 
 func decode(file []byte) ([]Entry, error) {
-	return readAll(NewReader(bufio.NewReader(bytes.NewReader(file))))
+	return readAll(newReader(bufio.NewReader(bytes.NewReader(file))))
 }
 
 func requireEntries(t *testing.T, got, want []Entry) {
@@ -65,9 +69,9 @@ func requireEntries(t *testing.T, got, want []Entry) {
 	for i, g := range got {
 		w := want[i]
 		if g.DB != w.DB || g.Deadline != w.Deadline || g.Value.Type != w.Value.Type ||
-			!bytes.Equal(g.Key, w.Key) || !bytes.Equal(g.Value.Packed, w.Value.Packed) {
+			!bytes.Equal(g.Key, w.Key) || !slices.Equal(contents(g.Value), contents(w.Value)) {
 			t.Fatalf("entry %d is %d %.40q %.40q %d, want %d %.40q %.40q %d", i,
-				g.DB, g.Key, g.Value.Packed, g.Deadline, w.DB, w.Key, w.Value.Packed, w.Deadline)
+				g.DB, g.Key, contents(g.Value), g.Deadline, w.DB, w.Key, contents(w.Value), w.Deadline)
 		}
 	}
 }
@@ -112,12 +116,12 @@ func variedEntries() []Entry {
 
 func TestRoundTrip(t *testing.T) {
 	const stream = "*1\r\n$4\r\nPING\r\n"
-	want := variedEntries()
+	want := append(variedEntries(), collectionEntries()...)
 	for _, opts := range []WriterOptions{{}, {Compress: true}, {Checksum: true}, allOptions} {
 		file := encode(t, opts, want)
 		for _, bufSize := range []int{16, 4096, 1 << 20} {
 			source := bufio.NewReaderSize(bytes.NewReader(append(file, stream...)), bufSize)
-			r := NewReader(source)
+			r := newReader(source)
 			got, err := readAll(r)
 			if err != nil {
 				t.Fatalf("%+v, buffer %d: %v", opts, bufSize, err)
@@ -137,7 +141,7 @@ func TestRoundTrip(t *testing.T) {
 func TestReaderDoesNotReadPastTheEnd(t *testing.T) {
 	file := iotest.OneByteReader(bytes.NewReader(encode(t, allOptions, smallEntries())))
 	after := strings.NewReader("x")
-	got, err := readAll(NewReader(bufio.NewReader(io.MultiReader(file, after))))
+	got, err := readAll(newReader(bufio.NewReader(io.MultiReader(file, after))))
 	if err != nil || after.Len() != 1 {
 		t.Fatalf("error %v, %d bytes left", err, after.Len())
 	}
@@ -191,8 +195,9 @@ func TestErrorsNameTheCause(t *testing.T) {
 		{"REDIS0000", ErrCorrupt, `not "REDIS0000"`},
 		{"REDIS0013", ErrUnsupported, "version 13"},
 		{"VALKEY080", ErrUnsupported, "Valkey"},
-		{"REDIS0010\x12\x01q", ErrUnsupported, `RDB byte 12: key "q" in database 0: lists are not supported by Ebb`},
+		{"REDIS0010\x13\x01q", ErrUnsupported, `RDB byte 12: key "q" in database 0: streams are not supported by Ebb`},
 		{"REDIS0010\x07\x01m", ErrUnsupported, "module values"},
+		{"REDIS0012\x18\x01h", ErrUnsupported, "hash-field TTLs"},
 		{"REDIS0010\xf7", ErrUnsupported, "module data"},
 		{"REDIS0010\xf6", ErrUnsupported, "functions"},
 		{"REDIS0010\x63", ErrCorrupt, "unknown record type 99"},
@@ -243,7 +248,7 @@ func TestSmallEntriesDoNotAllocate(t *testing.T) {
 	const runs = 50
 	entries := smallEntries()
 	w := NewWriter(io.Discard, allOptions)
-	r := NewReader(bufio.NewReader(bytes.NewReader(encode(t, allOptions, slices.Repeat(entries, runs+1)))))
+	r := newReader(bufio.NewReader(bytes.NewReader(encode(t, allOptions, slices.Repeat(entries, runs+1)))))
 	allocs := testing.AllocsPerRun(runs, func() {
 		for range entries {
 			e, err := r.Next()

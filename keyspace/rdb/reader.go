@@ -4,11 +4,14 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"math"
 	"strconv"
 	"strings"
+
+	"ebb/keyspace/value"
 )
 
 // Redis writes about ten short auxiliary fields. Old versions add scripts.
@@ -20,6 +23,7 @@ const (
 // Reader reads the entries of one RDB.
 type Reader struct {
 	in        decoder
+	values    builder
 	version   int // 0 until the header is read
 	aux       map[string]string
 	db        int
@@ -31,11 +35,15 @@ type Reader struct {
 // NewReader returns a Reader that takes no byte from r beyond the RDB's end,
 // and waits for none, so a replication stream may follow. Nothing else may use
 // r until Next has returned an error. A buffer of 64 KB or more is fastest.
-func NewReader(r *bufio.Reader) *Reader {
-	return &Reader{in: decoder{source: r}, aux: make(map[string]string)}
+// Collections within limits come out packed, however they were stored.
+func NewReader(r *bufio.Reader, limits *value.Limits) *Reader {
+	reader := &Reader{in: decoder{source: r}, aux: make(map[string]string)}
+	reader.values = builder{in: &reader.in, limits: limits}
+	return reader
 }
 
 // Next returns the next entry, whose bytes are valid until the next call.
+// A large collection is the caller's to keep.
 // After the last it verifies the checksum, unless that is zero or absent, and
 // returns io.EOF; until then, no entry is known to be sound. Any other error is
 // an *Error. Errors are final.
@@ -120,24 +128,30 @@ func (r *Reader) readRecord(entry *Entry) bool {
 	case opEnd:
 		r.readEnd()
 	default:
-		r.readEntry(op, entry)
-		return true
+		return r.readEntry(op, entry)
 	}
 	return false
 }
 
-func (r *Reader) readEntry(recordType byte, entry *Entry) {
-	form := &valueReaders[recordType]
-	if form.name == "" {
-		r.in.corrupt("unknown record type %d", recordType)
-		return
+// readEntry reports false for an empty collection, which old versions of Redis
+// could write and no key may hold.
+func (r *Reader) readEntry(recordType byte, entry *Entry) bool {
+	form, err := readerFor(recordType)
+	if errors.Is(err, ErrCorrupt) {
+		r.in.fail(err)
+		return false
 	}
 	r.key = append(r.key[:0], r.in.string()...)
-	if form.read == nil {
-		r.in.fail(fmt.Errorf("key %.100q in database %d: %s are %w", r.key, r.db, form.name, ErrUnsupported))
-		return
+	if err != nil {
+		r.in.fail(fmt.Errorf("key %.100q in database %d: %w", r.key, r.db, err))
+		return false
 	}
-	entry.DB, entry.Key, entry.Value = r.db, r.key, form.read(&r.in)
+	entry.DB, entry.Key, entry.Value = r.db, r.key, r.values.read(form)
+	if entry.Value.Empty() {
+		*entry = Entry{}
+		return false
+	}
+	return true
 }
 
 func (r *Reader) readSelectDB() {

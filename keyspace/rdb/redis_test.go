@@ -2,9 +2,9 @@ package rdb
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,6 +15,7 @@ import (
 
 	"ebb/internal/resp"
 	"ebb/internal/testenv"
+	"ebb/keyspace/value"
 )
 
 func readFile(t *testing.T, path string) []byte {
@@ -48,7 +49,7 @@ func TestRedisCheckRDBAcceptsOurFiles(t *testing.T) {
 // Redis decodes our file and encodes it afresh, so each side's LZF, numbers
 // and checksum meet the other's.
 func TestRoundTripThroughRedis(t *testing.T) {
-	want := variedEntries()
+	want := append(variedEntries(), collectionEntries()...)
 	path := writeDump(t, allOptions, want)
 	server := testenv.StartRedis(t, "--dir", filepath.Dir(path))
 	client, err := resp.Dial(server.Addr, testenv.Patience)
@@ -89,38 +90,66 @@ func TestFilesFromRealServers(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			for i := range got {
+			for i, e := range got {
 				// JSON replaced each byte that is not UTF-8, as this does.
-				got[i].Value.Packed = []byte(string(bytes.Runes(got[i].Value.Packed)))
+				items := contents(e.Value)
+				for j := range items {
+					items[j] = string(bytes.Runes([]byte(items[j])))
+				}
+				got[i].Value = build(e.Value.Type, items...)
 			}
 			requireEntries(t, got, want)
 		})
 	}
 }
 
-// readListing returns a listing's strings, or the first type that Ebb lacks.
+// listed is one record of a listing.
+type listed struct {
+	DB         int
+	Key, Type  string
+	Expiration time.Time
+
+	Value           string
+	Values, Members []string
+	Hash            map[string]string
+	Entries         []struct {
+		Member string
+		Score  float64
+	}
+}
+
+func (r *listed) items() []string {
+	if r.Type == "string" {
+		return []string{r.Value}
+	}
+	items := slices.Concat(r.Values, r.Members)
+	for field, content := range r.Hash {
+		items = append(items, field, content)
+	}
+	for _, e := range r.Entries {
+		items = append(items, e.Member, fmt.Sprint(e.Score))
+	}
+	return items
+}
+
+// readListing returns a listing's entries, or the first thing in it that Ebb lacks.
 func readListing(t *testing.T, path string) (entries []Entry, lacking string) {
 	t.Helper()
-	var records []struct {
-		DB         int
-		Key, Type  string
-		Value      json.RawMessage
-		Expiration time.Time
+	if strings.Contains(filepath.Base(path), "_hfe") {
+		return nil, "hash-field TTLs"
 	}
+	if strings.HasPrefix(filepath.Base(path), "stream_") {
+		return nil, "streams"
+	}
+	var records []listed
 	if err := json.Unmarshal(readFile(t, path), &records); err != nil {
 		t.Fatal(err)
 	}
 	for _, r := range records {
-		switch r.Type {
-		case "aux", "functions":
-		case "string":
-			var val string
-			if err := json.Unmarshal(r.Value, &val); err != nil {
-				t.Fatal(err)
+		for valueType := value.TypeString; valueType <= value.TypeHash; valueType++ {
+			if valueType.String() == r.Type {
+				entries = append(entries, Entry{r.DB, []byte(r.Key), build(valueType, r.items()...), max(0, r.Expiration.UnixMilli())})
 			}
-			entries = append(entries, entry(r.DB, r.Key, val, max(0, r.Expiration.UnixMilli())))
-		default:
-			return nil, cmp.Or(map[string]string{"zset": "sorted set"}[r.Type], r.Type)
 		}
 	}
 	return entries, ""

@@ -1,46 +1,67 @@
 package rdb
 
-import "ebb/keyspace/value"
+import (
+	"fmt"
+	"math"
 
-// typeString is the record type of a string value.
-const typeString = 0
+	"ebb/keyspace/value"
+)
+
+// The record types that Ebb writes. They list the elements one by one, and
+// leave it to whoever loads them to pack them within its own limits.
+const (
+	typeString = 0
+	typeList   = 1
+	typeSet    = 2
+	typeHash   = 4
+	typeZSet   = 5
+)
 
 // A valueReader reads one stored form of a value.
 type valueReader struct {
-	// name is for error messages, in the plural.
-	name string
-	// read is nil for a form that Ebb lacks. It leaves its error in the decoder.
-	read func(*decoder) value.Value
+	valueType value.Type
+	layout    layout
 }
 
-// valueReaders has every record type up to newestVersion.
+// valueReaders and lackingTypes have every record type up to newestVersion.
 var valueReaders = [256]valueReader{
-	typeString: {name: "strings", read: readStringValue},
+	typeString: {value.TypeString, wholeString},
 
-	1:  {name: "lists"},
-	2:  {name: "sets"},
-	3:  {name: "sorted sets"}, // scores as text
-	4:  {name: "hashes"},
-	5:  {name: "sorted sets"},   // binary scores
-	6:  {name: "module values"}, // preview
-	7:  {name: "module values"},
-	9:  {name: "hashes"},      // zipmap
-	10: {name: "lists"},       // ziplist
-	11: {name: "sets"},        // intset
-	12: {name: "sorted sets"}, // ziplist
-	13: {name: "hashes"},      // ziplist
-	14: {name: "lists"},       // quicklist of ziplists
-	15: {name: "streams"},
-	16: {name: "hashes"},      // listpack
-	17: {name: "sorted sets"}, // listpack
-	18: {name: "lists"},       // quicklist of listpacks
-	19: {name: "streams"},
-	20: {name: "sets"}, // listpack
-	21: {name: "streams"},
-	22: {name: "hash-field TTLs"}, // preview
-	23: {name: "hash-field TTLs"}, // listpack, preview
-	24: {name: "hash-field TTLs"},
-	25: {name: "hash-field TTLs"}, // listpack
+	typeList: {value.TypeList, counted(oneItem)},
+	10:       {value.TypeList, inZiplist},
+	14:       {value.TypeList, counted(inZiplist)},
+	18:       {value.TypeList, counted(quicklistNode)},
+
+	typeSet: {value.TypeSet, counted(oneItem)},
+	11:      {value.TypeSet, inIntset},
+	20:      {value.TypeSet, inListpack},
+
+	typeZSet: {value.TypeZSet, counted(binaryScored)},
+	3:        {value.TypeZSet, counted(textScored)},
+	12:       {value.TypeZSet, inZiplist},
+	17:       {value.TypeZSet, inListpack},
+
+	typeHash: {value.TypeHash, counted(twoItems)},
+	9:        {value.TypeHash, inZipmap},
+	13:       {value.TypeHash, inZiplist},
+	16:       {value.TypeHash, inListpack},
+}
+
+var lackingTypes = map[byte]string{
+	6: "module values", 7: "module values",
+	15: "streams", 19: "streams", 21: "streams",
+	22: "hash-field TTLs", 23: "hash-field TTLs", 24: "hash-field TTLs", 25: "hash-field TTLs",
+}
+
+// readerFor returns the reader of a record type, or why there is none.
+func readerFor(recordType byte) (*valueReader, error) {
+	if form := &valueReaders[recordType]; form.layout != nil {
+		return form, nil
+	}
+	if name, ok := lackingTypes[recordType]; ok {
+		return nil, fmt.Errorf("%s are %w", name, ErrUnsupported)
+	}
+	return nil, fmt.Errorf("%w: unknown record type %d", ErrCorrupt, recordType)
 }
 
 // A valueWriter writes a value in the one form that Ebb uses for its type.
@@ -50,9 +71,41 @@ type valueWriter struct {
 }
 
 var valueWriters = [256]valueWriter{
-	value.TypeString: {typeString, writeStringValue},
+	value.TypeString: {typeString, writeString},
+	value.TypeList:   {typeList, writeList},
+	value.TypeSet:    {typeSet, writeSet},
+	value.TypeZSet:   {typeZSet, writeZSet},
+	value.TypeHash:   {typeHash, writeHash},
 }
 
-func readStringValue(d *decoder) value.Value { return value.String(d.string()) }
+func writeString(e *encoder, v value.Value) { e.string(v.Packed) }
 
-func writeStringValue(e *encoder, v value.Value) { e.string(v.Packed) }
+func writeList(e *encoder, v value.Value) {
+	e.length(uint64(v.List().Len()))
+	for element := range v.List().All() {
+		e.string(element)
+	}
+}
+
+func writeSet(e *encoder, v value.Value) {
+	e.length(uint64(v.Set().Len()))
+	for member := range v.Set().All() {
+		e.string(member)
+	}
+}
+
+func writeZSet(e *encoder, v value.Value) {
+	e.length(uint64(v.ZSet().Len()))
+	for member, score := range v.ZSet().All() {
+		e.string(member)
+		e.uint64(math.Float64bits(score))
+	}
+}
+
+func writeHash(e *encoder, v value.Value) {
+	e.length(uint64(v.Hash().Len()))
+	for field, content := range v.Hash().All() {
+		e.string(field)
+		e.string(content)
+	}
+}

@@ -11,6 +11,7 @@ import (
 
 	"ebb/keyspace"
 	"ebb/keyspace/rdb"
+	"ebb/keyspace/value"
 	"ebb/node/internal/yield"
 	"ebb/replication"
 )
@@ -73,14 +74,14 @@ type Loaded struct {
 }
 
 // Load reads one RDB, and keeps every key, due or not.
-func Load(r *bufio.Reader, databases int, nowMs int64) (*Loaded, error) {
+func Load(r *bufio.Reader, databases int, limits *value.Limits, nowMs int64) (*Loaded, error) {
 	loaded := &Loaded{Keys: keyspace.New(databases)}
 	tx := loaded.Keys.NewTx(nil, rand.New(rand.NewPCG(0, 0)))
 	tx.Now, tx.Due = nowMs, keyspace.IgnoreDue
 	tx.Lock(keyspace.AllShards)
 	defer tx.Unlock()
 
-	in := rdb.NewReader(r)
+	in := rdb.NewReader(r, limits)
 	for {
 		entry, err := in.Next()
 		switch {
