@@ -38,6 +38,11 @@ var templates = []template{
 	{200, "GETEX <key> PX <ms>"},
 	{100, "GETEX <key> PERSIST"},
 
+	{100, "SETBIT <key> 0|7|100|9000 0|1"},
+	{60, "BITOP AND|OR|XOR <key> <key> <key>"},
+	{20, "BITOP NOT <key> <key>"},
+	{100, "BITFIELD <key> OVERFLOW WRAP|SAT|FAIL SET|INCRBY u4|i5|i64 0|3|#2 <int> GET u8 0"},
+
 	{400, "PEXPIRE <key> <ms>|<int> NX|XX|GT|LT||"},
 	{100, "EXPIRE <key> <int> NX|XX|GT|LT||"},
 	{200, "PEXPIREAT <key> <at-ms>"},

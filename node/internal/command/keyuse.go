@@ -32,7 +32,8 @@ var narrowerUses = map[string][]keyUse{
 	"persist": {updates}, "setrange": {updates}, "append": {extends}, "getdel": {takes},
 	"set": {mayModify}, "setex": {overwrites}, "psetex": {overwrites}, "mset": {overwrites},
 	"setnx": {creates}, "msetnx": {creates}, "del": {removes}, "unlink": {removes},
-	"copy": {reads, overwrites}, "rename": {takes, overwrites}, "renamenx": {takes, creates},
+	"bitop": {overwrites, reads},
+	"copy":  {reads, overwrites}, "rename": {takes, overwrites}, "renamenx": {takes, creates},
 }
 
 func (u keyUse) flags() []string { return strings.Fields(string(u)) }

@@ -14,6 +14,7 @@ type family struct {
 func families() []family {
 	return []family{
 		{"string", stringCommands},
+		{"bitmap", bitmapCommands},
 		{"generic", keyCommands},
 		{"generic", expiryCommands},
 		{"transactions", transactionCommands},
