@@ -144,6 +144,7 @@ func (s *Session) retry(w *waiter) {
 		w.reply.Error(err.Error())
 		s.engine.stats.countError(err.Error())
 	}
+	s.invalidateFor(w)
 	s.commit(true)
 	if len(w.reply.Buf) > 0 {
 		w.offset = s.offset

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/node/internal/pubsub"
 	"ebb/replication"
 )
 
@@ -47,6 +49,7 @@ type client struct {
 	// fd and ageSeconds are -1 where they are not known.
 	fd, ageSeconds          int
 	inputBytes, outputBytes int
+	subscriptions           pubsub.Counts
 }
 
 // clients returns every connection, by ID.
@@ -75,8 +78,12 @@ func (s *Session) asClient() client {
 		fd: s.conn.FD(), ageSeconds: int(s.engine.clock.Since(s.created).Seconds()),
 	}
 	cl.inputBytes, cl.outputBytes = s.conn.Buffered()
-	if cl.state == stateReplica {
+	cl.subscriptions = s.subscriber.Counts()
+	switch {
+	case cl.state == stateReplica:
 		cl.kind = replicaClient
+	case cl.subscriptions.Any():
+		cl.kind = pubsubClient
 	}
 	return cl
 }
@@ -89,19 +96,34 @@ func (e *Engine) masterAsClient(link replication.LinkStatus) client {
 }
 
 func (cl client) flags() string {
-	switch {
-	case cl.kind == masterClient:
-		return "M"
-	case cl.kind == replicaClient:
-		return "S"
-	case cl.state == stateBlocked:
-		return "b"
-	case cl.monitor:
-		return "O"
-	case cl.queued >= 0:
-		return "x"
+	tracks := cl.cache.Options()
+	letters := labelsThatHold(
+		label{"O", cl.monitor},
+		label{"S", cl.kind == replicaClient},
+		label{"M", cl.kind == masterClient},
+		label{"P", cl.subscriptions.Any()},
+		label{"x", cl.queued >= 0},
+		label{"b", cl.state == stateBlocked},
+		label{"t", tracks != nil},
+		label{"R", tracks != nil && cl.cache.Broken()},
+		label{"B", tracks != nil && tracks.Broadcast},
+	)
+	return cmp.Or(strings.Join(letters, ""), "N")
+}
+
+// label is a word that describes a client if it holds.
+type label struct {
+	word  string
+	holds bool
+}
+
+func labelsThatHold(labels ...label) (words []string) {
+	for _, l := range labels {
+		if l.holds {
+			words = append(words, l.word)
+		}
 	}
-	return "N"
+	return words
 }
 
 // line keeps the fields that describe Redis's own buffers, as zeros, because
@@ -115,11 +137,12 @@ func (cl client) line(now time.Time) string {
 		events = "rw"
 	}
 	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d "+
-		"sub=0 psub=0 ssub=0 multi=%d qbuf=%d qbuf-free=0 argv-mem=0 multi-mem=0 rbs=0 rbp=0 obl=0 oll=0 "+
-		"omem=%d tot-mem=%d events=%s cmd=%s user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
+		"sub=%d psub=%d ssub=%d multi=%d qbuf=%d qbuf-free=0 argv-mem=0 multi-mem=0 rbs=0 rbp=0 obl=0 oll=0 "+
+		"omem=%d tot-mem=%d events=%s cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
 		cl.id, cl.addr, cl.localAddr, cl.fd, cl.name, cl.ageSeconds, int(now.Sub(cl.active).Seconds()),
-		cl.flags(), cl.selected, cl.queued, cl.inputBytes, cl.outputBytes, cl.inputBytes+cl.outputBytes,
-		events, last, defaultUser, protocolVersion(cl.resp3), cl.libName, cl.libVersion)
+		cl.flags(), cl.selected, cl.subscriptions[pubsub.Channel], cl.subscriptions[pubsub.Pattern], cl.subscriptions[pubsub.Shard],
+		cl.queued, cl.inputBytes, cl.outputBytes, cl.inputBytes+cl.outputBytes,
+		events, last, defaultUser, redirectID(cl.cache), protocolVersion(cl.resp3), cl.libName, cl.libVersion)
 }
 
 func (c *call) replyClients(clients ...client) error {

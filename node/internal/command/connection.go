@@ -1,6 +1,8 @@
 package command
 
 import (
+	"bytes"
+
 	"ebb/internal/resp"
 	"ebb/node/internal/report"
 )
@@ -24,15 +26,19 @@ const (
 
 // PING [message]
 func ping(c *call) error {
-	switch len(c.args) {
-	case 1:
-		c.reply.Simple("PONG")
-		return nil
-	case 2:
-		return c.bulk(c.args[1])
-	default:
+	switch {
+	case len(c.args) > 2:
 		return errArity(c.spec)
+	case c.subscribed && !c.reply.RESP3:
+		// It takes the shape of a message, which is all that such a client expects.
+		c.reply.Array(2)
+		c.bulks("pong")
+		return c.bulk(bytes.Join(c.args[1:], nil))
+	case len(c.args) == 2:
+		return c.bulk(c.args[1])
 	}
+	c.reply.Simple("PONG")
+	return nil
 }
 
 // ECHO message
@@ -57,7 +63,7 @@ func hello(c *call) error {
 		if err := c.applyHelloOptions(c.args[2:]); err != nil {
 			return err
 		}
-		c.reply.RESP3 = version == 3
+		c.setProtocol(version == 3)
 	}
 	role := "master"
 	if c.engine.replica.Load() {
@@ -126,7 +132,7 @@ func reset(c *call) error {
 	c.selected = 0
 	c.setName("")
 	c.setReplyMode(repliesOn)
-	c.out.RESP3 = false
+	c.setProtocol(false)
 	c.out.Simple("RESET")
 	return nil
 }

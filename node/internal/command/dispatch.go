@@ -16,6 +16,9 @@ func (s *Session) runBatch(commands [][][]byte, between func() bool) {
 		if err := s.dispatch(s.specs[i], args); err != nil {
 			s.replyError(err)
 		}
+		if s.cachingAsked {
+			s.spendCaching(s.specs[i])
+		}
 		if !between() {
 			break
 		}
@@ -59,11 +62,17 @@ func (s *Session) dispatch(spec *spec, args [][]byte) error {
 	if !spec.accepts(len(args)) {
 		return s.reject(spec, errArity(spec))
 	}
+	if s.inSubscribedMode() && !spec.is(whileSubscribed) {
+		return s.reject(spec, errWhileSubscribed(spec))
+	}
 	if s.transaction.open && !spec.is(unqueued) {
 		return s.enqueue(spec, args)
 	}
 	if err := s.enter(s.demandOf(spec, args)); err != nil {
 		return s.reject(spec, err)
+	}
+	if s.subscribed || s.cache != nil {
+		s.conn.TakePushes() // what happened before the command comes before its reply
 	}
 	s.call = call{Session: s, spec: spec, args: args, db: s.tx.DB(s.selected), reply: s.out}
 	err := s.run(&s.call)
@@ -96,6 +105,9 @@ func (s *Session) run(c *call) error {
 	err := spec.run(c)
 	if s.changes != changes && !c.rewritten {
 		s.effects.repeat(c.db.Index(), c.args)
+	}
+	if s.cache != nil {
+		c.trackReads()
 	}
 
 	if monitored && !spec.is(skipMonitor) {

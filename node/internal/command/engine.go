@@ -20,6 +20,8 @@ import (
 	"ebb/node/internal/config"
 	"ebb/node/internal/expirer"
 	"ebb/node/internal/latency"
+	"ebb/node/internal/pubsub"
+	"ebb/node/internal/tracking"
 	"ebb/replication"
 )
 
@@ -73,6 +75,8 @@ type Engine struct {
 	sessions sessions
 	watchers keyIndex[*watch]
 	waiters  waiters
+	hub      pubsub.Hub
+	tracking tracking.Table
 	pauses   pauses
 	// busy is the script that has run past its time, if any.
 	busy atomic.Pointer[longRun]
@@ -131,6 +135,7 @@ func (e *Engine) reconfigure(change func(*config.Config) (*config.Config, error)
 	e.config.Store(cfg)
 	e.keyspace.SetRanking(cfg.Ranking())
 	e.expirer.Configure(cfg)
+	e.tracking.Trim(cfg.TrackingTableMaxKeys)
 	for _, s := range e.sessions.list() {
 		s.applyLimits(cfg)
 	}

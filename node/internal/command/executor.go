@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"ebb/keyspace"
+	"ebb/node/internal/tracking"
 )
 
 // Executor is one goroutine's way into the keyspace. It sets the time and the
@@ -21,6 +22,10 @@ type Executor struct {
 	ignoresBusy bool
 	// ready lists the changed keys that clients are waiting for.
 	ready []dbKey
+	// invalidations are owed for the changes since the last commit. cache is
+	// their author, and nil until a client first turns tracking on.
+	invalidations tracking.Batch
+	cache         *tracking.Client
 
 	// The wall clock is read once a batch, and the cheaper monotonic one after
 	// each command.
@@ -102,6 +107,9 @@ func (x *Executor) unlock(atomic bool) {
 
 // commit ends one unit of effects.
 func (x *Executor) commit(atomic bool) {
+	if !x.invalidations.Empty() {
+		x.engine.tracking.Send(&x.invalidations, x.cache, nil)
+	}
 	if x.effects.count > 0 {
 		x.offset = x.engine.replicator.Append(x.effects.unit(atomic))
 		x.effects.reset()

@@ -131,7 +131,7 @@ func (c *call) replyKeysOf(args [][]byte, replyKey func([]byte, keyUse)) error {
 	switch {
 	case s == nil:
 		return errorf("Invalid command specified")
-	case s.keys == keySpec{}:
+	case s.keys == keySpec{}, s.is(messaging):
 		return errorf("The command has no key arguments")
 	case !s.accepts(len(args)):
 		return errorf("Invalid number of arguments specified for command")

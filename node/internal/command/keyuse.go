@@ -22,11 +22,14 @@ const (
 	removes    keyUse = "RM delete"
 	// mayModify is modifies or overwrites, as the arguments decide.
 	mayModify keyUse = "RW access update variable_flags"
+	// namesChannel is for a shard channel, which is placed like a key but is none.
+	namesChannel keyUse = "not_key"
 )
 
 // narrowerUses are for the commands that do less with their keys than their
 // flags allow. The last use stands for all remaining keys.
 var narrowerUses = map[string][]keyUse{
+	"spublish": {namesChannel}, "ssubscribe": {namesChannel}, "sunsubscribe": {namesChannel},
 	"watch": {inspects}, "exists": {inspects}, "strlen": {inspects}, "touch": {inspects}, "type": {inspects},
 	"expire": {updates}, "expireat": {updates}, "pexpire": {updates}, "pexpireat": {updates},
 	"persist": {updates}, "setrange": {updates}, "append": {extends}, "getdel": {takes},

@@ -18,6 +18,10 @@ func (o *observer) Changed(db int, key []byte, event keyspace.Event) {
 	if len(e.waiters.find(db, key)) > 0 {
 		o.ready = append(o.ready, dbKey{db, string(key)})
 	}
+	if e.tracking.Active() {
+		o.invalidate(key, event)
+	}
+	o.notify(db, key, event)
 }
 
 // Replacing does for a whole database what Changed does for a key.
@@ -29,6 +33,9 @@ func (o *observer) Replacing(current keyspace.DB, next *keyspace.DB) {
 			w.replaced(arrives)
 		}
 	}
+	if e.tracking.Active() {
+		e.tracking.Replaced(&o.invalidations)
+	}
 	if next != nil {
 		for key := range e.waiters.inDatabase(current.Index()) {
 			o.ready = append(o.ready, key)
@@ -36,8 +43,8 @@ func (o *observer) Replacing(current keyspace.DB, next *keyspace.DB) {
 	}
 }
 
-// Noticed has nothing to pass on.
-func (o *observer) Noticed(int, []byte, keyspace.Event) {}
+// Noticed is of interest only to subscribers.
+func (o *observer) Noticed(db int, key []byte, event keyspace.Event) { o.notify(db, key, event) }
 
 // Expired synthesizes the delete that replicas wait for.
 func (o *observer) Expired(db int, key []byte, deadline int64, _ keyspace.Cause) {

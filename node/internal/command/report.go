@@ -10,6 +10,7 @@ import (
 
 	"ebb/keyspace"
 	"ebb/node/internal/config"
+	"ebb/node/internal/pubsub"
 	"ebb/node/internal/report"
 )
 
@@ -32,6 +33,7 @@ func (e *Engine) report(tx *keyspace.Tx) *report.Report {
 		Memory:      e.reportMemory(tx),
 		Persistence: report.Persistence{Unsaved: counts.Changes},
 		Replication: e.reportReplication(cfg),
+		Messaging:   e.reportMessaging(),
 		CPU:         report.ProcessCPU(),
 		Commands:    e.reportCommands(),
 		Keyspace:    e.reportKeyspace(tx),
@@ -78,6 +80,14 @@ func (e *Engine) reportClients(cfg *config.Config) report.Clients {
 		}
 	}
 	return clients
+}
+
+func (e *Engine) reportMessaging() report.Messaging {
+	names, tracked := e.hub.Counts(), e.tracking.Stats()
+	return report.Messaging{
+		Channels: names[pubsub.Channel], Patterns: names[pubsub.Pattern], ShardChannels: names[pubsub.Shard],
+		TrackingClients: tracked.Clients, TrackedPrefixes: tracked.Prefixes, TrackedKeys: tracked.Keys, TrackedItems: tracked.Items,
+	}
 }
 
 func (e *Engine) reportMemory(tx *keyspace.Tx) report.Memory {

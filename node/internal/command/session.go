@@ -11,6 +11,7 @@ import (
 
 	"ebb/internal/resp"
 	"ebb/node/internal/config"
+	"ebb/node/internal/pubsub"
 	"ebb/node/internal/wire"
 	"ebb/replication"
 )
@@ -25,6 +26,8 @@ type Session struct {
 	created time.Time
 	socket  net.Conn
 	conn    *wire.Conn
+	// subscriber takes all of conn's pushes, and is nil without one.
+	subscriber *pubsub.Subscriber
 
 	// out is conn's writer, or muted while CLIENT REPLY holds replies back.
 	out      *resp.Writer
@@ -35,6 +38,11 @@ type Session struct {
 	peer replication.Peer
 	// ended stops the session once the running command has replied.
 	ended bool
+
+	// subscribed is isSubscriber without the lock.
+	subscribed bool
+	// cachingAsked means that CLIENT CACHING applies to the next command.
+	cachingAsked bool
 
 	transaction transaction
 	// nested is set while EXEC or a script runs commands of its own.
@@ -67,6 +75,7 @@ func (e *Engine) Serve(socket net.Conn) {
 	s := e.newSession()
 	s.socket, s.conn = socket, wire.New(socket, &e.stats.traffic)
 	s.out = &s.conn.Reply
+	s.subscriber = pubsub.NewSubscriber(s.conn)
 	defer s.conn.CloseAfterReply()
 	if err := e.sessions.add(s, e.Config().MaxClients); err != nil {
 		e.stats.rejectedConnections.Add(1)
@@ -84,6 +93,8 @@ func (e *Engine) Serve(socket net.Conn) {
 // hold no shard.
 func (s *Session) forget() {
 	s.discardTransaction()
+	s.unsubscribeAll()
+	s.stopTracking()
 	s.setMonitoring(false)
 }
 
@@ -125,7 +136,7 @@ func (s *Session) applyLimits(cfg *config.Config) {
 	if s.conn == nil {
 		return
 	}
-	output := cfg.OutputLimits.Normal
+	output := s.outputLimit(cfg)
 	s.conn.SetLimits(wire.Limits{
 		QueryBuffer: cfg.ClientQueryBufferLimit, MaxBulkLen: cfg.ProtoMaxBulkLen, MaxArgs: maxArgs,
 		OutputHard: output.Hard, OutputSoft: output.Soft, OutputSoftFor: output.SoftFor,

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"ebb/node/internal/tracking"
 )
 
 const errMaxClients replyError = "ERR max number of clients reached"
@@ -85,14 +87,15 @@ func (e *Engine) CloseSessions() {
 }
 
 // CloseIdleSessions drops the clients that have been silent for longer than
-// the timeout directive allows. Those that wait for the server are not idle.
+// the timeout directive allows. Those that wait for the server or for messages
+// are not idle.
 func (e *Engine) CloseIdleSessions() {
 	timeout := e.Config().Timeout
 	if timeout == 0 {
 		return
 	}
 	for _, s := range e.sessions.list() {
-		if v := s.profile.read(); v.state == stateNormal && !v.monitor && e.clock.Since(v.active) > timeout {
+		if v := s.profile.read(); v.state == stateNormal && !v.monitor && e.clock.Since(v.active) > timeout && !s.isSubscriber() {
 			s.kill()
 		}
 	}
@@ -123,6 +126,7 @@ type profileView struct {
 	monitor bool
 
 	name, libName, libVersion string
+	cache                     *tracking.Client
 }
 
 func (p *profile) read() profileView {

@@ -18,6 +18,7 @@ func families() []family {
 		{"generic", keyCommands},
 		{"generic", expiryCommands},
 		{"transactions", transactionCommands},
+		{"pubsub", pubsubCommands},
 		{"connection", connectionCommands},
 		{"connection", clientCommands},
 		{"server", serverCommands},

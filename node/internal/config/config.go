@@ -44,6 +44,9 @@ type Config struct {
 	ClientQueryBufferLimit int64
 	OutputLimits           OutputLimits
 
+	Notifications        Notifications
+	TrackingTableMaxKeys int64
+
 	ActiveExpireStrategy ExpireStrategy
 	LazyfreeLazyExpire   bool
 

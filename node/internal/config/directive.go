@@ -15,6 +15,7 @@ import (
 var directives = slices.Concat(
 	serverDirectives,
 	clientDirectives,
+	messagingDirectives,
 	expiryDirectives,
 	memoryDirectives,
 	encodingDirectives,

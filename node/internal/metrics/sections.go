@@ -35,6 +35,10 @@ func writeServer(s sink, r *report.Report) {
 func writeClients(s sink, r *report.Report) {
 	s.gauge("redis_connected_clients", float64(r.Clients.Connected), "Connections, apart from those of replicas.")
 	s.gauge("redis_blocked_clients", float64(r.Clients.Blocked), "Clients waiting in a blocking command.")
+	s.gauge("redis_pubsub_channels", float64(r.Messaging.Channels), "Channels with a subscriber.")
+	s.gauge("redis_pubsub_patterns", float64(r.Messaging.Patterns), "Patterns with a subscriber.")
+	s.gauge("redis_tracking_clients", float64(r.Messaging.TrackingClients), "Clients with tracking on.")
+	s.gauge("redis_tracking_total_keys", float64(r.Messaging.TrackedKeys), "Keys remembered for client-side caches.")
 	s.gauge("redis_max_clients", float64(r.Clients.Max), "The maxclients directive.")
 	s.gauge("redis_config_maxclients", float64(r.Clients.Max), "The maxclients directive.")
 }

@@ -95,6 +95,7 @@ func writeClients(t *text, r *Report) {
 	t.count("connected_clients", r.Clients.Connected)
 	t.count("maxclients", r.Clients.Max)
 	t.count("blocked_clients", r.Clients.Blocked)
+	t.count("tracking_clients", r.Messaging.TrackingClients)
 }
 
 func writeMemory(t *text, r *Report) {
@@ -138,6 +139,12 @@ func writeStats(t *text, r *Report) {
 	t.integer("expire_cycle_cpu_milliseconds", s.Expiry.Spent.Milliseconds())
 	t.integer("keyspace_hits", s.Hits)
 	t.integer("keyspace_misses", s.Misses)
+	t.count("pubsub_channels", r.Messaging.Channels)
+	t.count("pubsub_patterns", r.Messaging.Patterns)
+	t.count("pubsubshard_channels", r.Messaging.ShardChannels)
+	t.integer("tracking_total_keys", r.Messaging.TrackedKeys)
+	t.integer("tracking_total_items", r.Messaging.TrackedItems)
+	t.count("tracking_total_prefixes", r.Messaging.TrackedPrefixes)
 	t.integer("total_error_replies", s.ErrorReplies)
 }
 

@@ -24,6 +24,7 @@ type Report struct {
 	Memory      Memory
 	Persistence Persistence
 	Stats       Stats
+	Messaging   Messaging
 	Replication Replication
 	CPU         CPU
 	// Commands holds those that have been used, and Errors the codes that have
@@ -91,6 +92,15 @@ type Stats struct {
 	PerSecond         Rates
 	Hits, Misses      int64
 	Expiry            Expiry
+}
+
+// Messaging is the size of pub/sub and of client-side caching.
+type Messaging struct {
+	// These count the names that have a subscriber.
+	Channels, Patterns, ShardChannels int
+	TrackingClients, TrackedPrefixes  int
+	// TrackedItems counts each of TrackedKeys once for each client that read it.
+	TrackedKeys, TrackedItems int64
 }
 
 // Expiry describes the deletion of due keys.
