@@ -13,8 +13,8 @@ import (
 )
 
 // template is a command in which each word of placeholders is filled in at
-// random, and "a|b" is one of a and b, either of which may be empty. A template
-// is drawn in proportion to its weight.
+// random, and "a|b" is one of a and b, either of which may be empty or
+// several words joined by "&". A template is drawn in proportion to its weight.
 type template struct {
 	weight int
 	text   string
@@ -66,7 +66,7 @@ var templates = []template{
 // expectedErrors are those that depend on the data. Any other means a bad template.
 var expectedErrors = regexp.MustCompile(`^WRONGTYPE|not an integer|not a valid float|overflow|no such key|are the same|NaN or Infinity`)
 
-var placeholders = map[string]func(*generator) string{
+var placeholders = vocabulary{
 	"<key>":   func(g *generator) string { return "key:" + g.between(0, 150) },
 	"<fresh>": func(g *generator) string { return "fresh:" + g.between(0, 20000) },
 	"<db>":    func(g *generator) string { return pick(g.Rand, "0", "1", "15") },
@@ -78,19 +78,25 @@ var placeholders = map[string]func(*generator) string{
 
 type generator struct{ *rand.Rand }
 
-func (g *generator) command() (words []string) {
-	for word := range strings.FieldsSeq(g.template()) {
-		word = pick(g.Rand, strings.Split(word, "|")...)
-		if fill, ok := placeholders[word]; ok {
-			words = append(words, fill(g))
-		} else if word != "" {
-			words = append(words, word)
+func (g *generator) command() []string { return g.fill(g.draw(templates), placeholders) }
+
+// vocabulary says how to fill in each placeholder.
+type vocabulary = map[string]func(*generator) string
+
+func (g *generator) fill(text string, known vocabulary) (words []string) {
+	for choices := range strings.FieldsSeq(text) {
+		for word := range strings.SplitSeq(pick(g.Rand, strings.Split(choices, "|")...), "&") {
+			if fill, ok := known[word]; ok {
+				words = append(words, fill(g))
+			} else if word != "" {
+				words = append(words, word)
+			}
 		}
 	}
 	return words
 }
 
-func (g *generator) template() string {
+func (g *generator) draw(templates []template) string {
 	total := 0
 	for _, t := range templates {
 		total += t.weight
