@@ -42,6 +42,17 @@ var templates = []template{
 	{60, "BITOP AND|OR|XOR <key> <key> <key>"},
 	{20, "BITOP NOT <key> <key>"},
 	{100, "BITFIELD <key> OVERFLOW WRAP|SAT|FAIL SET|INCRBY u4|i5|i64 0|3|#2 <int> GET u8 0"},
+	{400, "HSET|HMSET <key>|<hash> <int>|<fresh> <value> <int> <value>"},
+	{100, "HSETNX <key>|<hash> <int> <value>"},
+	{200, "HINCRBY|HINCRBYFLOAT <key>|<hash> <int> <int>"},
+	{50, "HINCRBYFLOAT <key>|<hash> <int> 0.1"},
+	{200, "HDEL <key>|<hash> <int> <int>|<fresh>|"},
+
+	{500, "SADD <key>|<set> <int> <int>|<value> <int>|<fresh>|"},
+	{150, "SREM <key>|<set> <int> <int>|"},
+	{150, "SPOP <key>|<set> 0|2|5||"},
+	{100, "SMOVE <key>|<set> <key>|<set> <int>"},
+	{100, "SINTERSTORE|SUNIONSTORE|SDIFFSTORE <key>|<set> <key>|<set> <set>"},
 
 	{400, "PEXPIRE <key> <ms>|<int> NX|XX|GT|LT||"},
 	{100, "EXPIRE <key> <int> NX|XX|GT|LT||"},
@@ -64,11 +75,13 @@ var templates = []template{
 }
 
 // expectedErrors are those that depend on the data. Any other means a bad template.
-var expectedErrors = regexp.MustCompile(`^WRONGTYPE|not an integer|not a valid float|overflow|no such key|are the same|NaN or Infinity`)
+var expectedErrors = regexp.MustCompile(`^WRONGTYPE|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity`)
 
 var placeholders = vocabulary{
 	"<key>":   func(g *generator) string { return "key:" + g.between(0, 150) },
 	"<fresh>": func(g *generator) string { return "fresh:" + g.between(0, 20000) },
+	"<hash>":  func(g *generator) string { return "hash:" + g.between(0, 3) },
+	"<set>":   func(g *generator) string { return "set:" + g.between(0, 3) },
 	"<db>":    func(g *generator) string { return pick(g.Rand, "0", "1", "15") },
 	"<int>":   func(g *generator) string { return g.between(-3, 30) },
 	"<ms>":    func(g *generator) string { return g.between(1, 30) },

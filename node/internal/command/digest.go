@@ -20,6 +20,8 @@ var typeDigests = map[value.Type]struct {
 	code uint32
 	add  func(*digest, value.Value)
 }{
+	value.TypeHash:   {4, (*digest).addHash},
+	value.TypeSet:    {2, (*digest).addSet},
 	value.TypeString: {0, func(d *digest, v value.Value) { d.addInOrder(v.Packed) }},
 }
 

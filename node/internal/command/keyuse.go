@@ -17,6 +17,7 @@ const (
 	updates    keyUse = "RW update"
 	extends    keyUse = "RW insert"
 	takes      keyUse = "RW access delete"
+	shrinks    keyUse = "RW delete"
 	overwrites keyUse = "OW update"
 	creates    keyUse = "OW insert"
 	removes    keyUse = "RM delete"
@@ -36,7 +37,11 @@ var narrowerUses = map[string][]keyUse{
 	"set": {mayModify}, "setex": {overwrites}, "psetex": {overwrites}, "mset": {overwrites},
 	"setnx": {creates}, "msetnx": {creates}, "del": {removes}, "unlink": {removes},
 	"bitop": {overwrites, reads},
-	"copy":  {reads, overwrites}, "rename": {takes, overwrites}, "renamenx": {takes, creates},
+	"hlen":  {inspects}, "hexists": {inspects}, "hstrlen": {inspects}, "scard": {inspects}, "sismember": {inspects},
+	"hset": {updates}, "hmset": {updates}, "hsetnx": {extends}, "hdel": {shrinks},
+	"sadd": {extends}, "srem": {shrinks}, "spop": {takes}, "smove": {takes, extends},
+	"sinterstore": {updates, reads}, "sunionstore": {overwrites, reads}, "sdiffstore": {overwrites, reads},
+	"copy": {reads, overwrites}, "rename": {takes, overwrites}, "renamenx": {takes, creates},
 }
 
 func (u keyUse) flags() []string { return strings.Fields(string(u)) }

@@ -15,6 +15,8 @@ func families() []family {
 	return []family{
 		{"string", stringCommands},
 		{"bitmap", bitmapCommands},
+		{"hash", hashCommands},
+		{"set", setCommands},
 		{"generic", keyCommands},
 		{"generic", expiryCommands},
 		{"transactions", transactionCommands},
