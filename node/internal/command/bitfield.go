@@ -208,6 +208,21 @@ func bitfield(c *call) error {
 	})
 }
 
+// bitfieldKeyUse says what BITFIELD does with its key, given the words after it.
+func bitfieldKeyUse(args [][]byte) keyUse {
+	for len(args) > 0 {
+		switch {
+		case is(args[0], "get") && len(args) >= 3:
+			args = args[3:]
+		case is(args[0], "overflow") && len(args) >= 2:
+			args = args[2:]
+		default:
+			return modifies
+		}
+	}
+	return reads
+}
+
 func (c *call) runBitfieldSteps(steps []bitfieldStep, b bitmap) (changed bool) {
 	c.reply.Array(len(steps))
 	for i := range steps {

@@ -59,7 +59,7 @@ func (s *spec) categories() category {
 			set |= implied
 		}
 	}
-	if s.family == "server" && s.is(readOnly|write) {
+	if s.family == "server" && s.is(readOnly|write) && s.keys == (keySpec{}) {
 		set |= inKeyspace
 	}
 	if !s.is(fast) {

@@ -21,7 +21,7 @@ const (
 	overwrites keyUse = "OW update"
 	creates    keyUse = "OW insert"
 	removes    keyUse = "RM delete"
-	// mayModify is modifies or overwrites, as the arguments decide.
+	// mayModify is modifies, overwrites or reads, as the arguments decide.
 	mayModify keyUse = "RW access update variable_flags"
 	// namesChannel is for a shard channel, which is placed like a key but is none.
 	namesChannel keyUse = "not_key"
@@ -34,7 +34,7 @@ var narrowerUses = map[string][]keyUse{
 	"watch": {inspects}, "exists": {inspects}, "strlen": {inspects}, "touch": {inspects}, "type": {inspects},
 	"expire": {updates}, "expireat": {updates}, "pexpire": {updates}, "pexpireat": {updates},
 	"persist": {updates}, "setrange": {updates}, "append": {extends}, "getdel": {takes},
-	"set": {mayModify}, "setex": {overwrites}, "psetex": {overwrites}, "mset": {overwrites},
+	"set": {mayModify}, "bitfield": {mayModify}, "setex": {overwrites}, "psetex": {overwrites}, "mset": {overwrites},
 	"setnx": {creates}, "msetnx": {creates}, "del": {removes}, "unlink": {removes},
 	"bitop": {overwrites, reads},
 	"hlen":  {inspects}, "hexists": {inspects}, "hstrlen": {inspects}, "scard": {inspects}, "sismember": {inspects},
@@ -63,6 +63,8 @@ func (s *spec) useOfKey(n int, args [][]byte) keyUse {
 	switch use := uses[min(n, len(uses)-1)]; {
 	case use != mayModify:
 		return use
+	case s.name == "bitfield":
+		return bitfieldKeyUse(args[2:])
 	case slices.ContainsFunc(args[s.minWords():], func(option []byte) bool { return is(option, "get") }):
 		return modifies
 	default:
