@@ -10,6 +10,7 @@ import (
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
 	"ebb/node/internal/persist"
+	"ebb/node/internal/script"
 	"ebb/replication"
 )
 
@@ -34,7 +35,7 @@ func (d *dataset) Snapshot(mark func() replication.Position) (snapshot replicati
 	d.node.exclusive(func(tx *keyspace.Tx) {
 		var keys *keyspace.Snapshot
 		if keys, err = tx.Snapshot(); err == nil {
-			snapshot = &persist.Snapshot{Keys: keys, Position: mark(), TakenMs: tx.Now}
+			snapshot = &persist.Snapshot{Keys: keys, Functions: d.node.engine.Libraries().Code(), Position: mark(), TakenMs: tx.Now}
 		}
 	})
 	return snapshot, err
@@ -45,13 +46,18 @@ func (d *dataset) Load(r *bufio.Reader) (replication.Loaded, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &staged{d.node, loaded}, nil
+	libraries, err := d.node.engine.CompileLibraries(loaded.Functions)
+	if err != nil {
+		return nil, fmt.Errorf("load the snapshot's function libraries: %w", err)
+	}
+	return &staged{d.node, loaded, libraries}, nil
 }
 
 // staged is a master's data, whole but not yet served.
 type staged struct {
-	node   *Node
-	loaded *persist.Loaded
+	node      *Node
+	loaded    *persist.Loaded
+	libraries *script.Libraries
 }
 
 func (s *staged) StreamDB() int { return s.loaded.StreamDB }
@@ -59,6 +65,7 @@ func (s *staged) StreamDB() int { return s.loaded.StreamDB }
 func (s *staged) Install(switched func()) {
 	s.node.exclusive(func(tx *keyspace.Tx) {
 		tx.Install(s.loaded.Keys)
+		s.node.engine.InstallLibraries(s.libraries)
 		switched()
 	})
 }

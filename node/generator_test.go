@@ -68,6 +68,12 @@ var templates = []template{
 	{2, "FLUSHDB ASYNC|SYNC|"},
 	{1, "FLUSHALL"},
 
+	{300, "EVAL <script> 2 <key> <key> <ms> <db>"},
+	{20, "FUNCTION LOAD REPLACE <library>"},
+	{100, "FCALL generated 2 <key> <key> <ms> <db>"},
+	{2, "FUNCTION DELETE generated"},
+	{1, "FUNCTION FLUSH"},
+
 	// Reads matter too: they delete the due keys that they meet.
 	{300, "MGET|EXISTS|TOUCH <key> <key> <key>"},
 	{50, "RANDOMKEY"},
@@ -75,7 +81,7 @@ var templates = []template{
 }
 
 // expectedErrors are those that depend on the data. Any other means a bad template.
-var expectedErrors = regexp.MustCompile(`^WRONGTYPE|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity`)
+var expectedErrors = regexp.MustCompile(`^WRONGTYPE|(Function|Library) not found|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity`)
 
 var placeholders = vocabulary{
 	"<key>":   func(g *generator) string { return "key:" + g.between(0, 150) },
@@ -87,6 +93,9 @@ var placeholders = vocabulary{
 	"<ms>":    func(g *generator) string { return g.between(1, 30) },
 	"<at-ms>": func(g *generator) string { return strconv.FormatInt(time.Now().UnixMilli()+g.Int64N(40)-10, 10) },
 	"<value>": (*generator).value,
+
+	"<script>":  (*generator).script,
+	"<library>": (*generator).library,
 }
 
 type generator struct{ *rand.Rand }
@@ -129,6 +138,19 @@ func (g *generator) value() string {
 	default:
 		return g.between(-1000, 1000)
 	}
+}
+
+// script returns Lua that a replica could not simply run again, or that fails half way.
+func (g *generator) script() string {
+	return pick(g.Rand,
+		`redis.call('set', KEYS[1], math.random(1000), 'px', ARGV[1]) redis.call('set', KEYS[2], redis.call('time')[2])`,
+		`redis.call('set', KEYS[1], redis.call('pttl', KEYS[2])) redis.call('select', ARGV[2]) redis.call('incr', KEYS[2])`,
+		`if redis.call('exists', KEYS[1]) == 1 then redis.call('rename', KEYS[1], KEYS[2]) end`,
+		`redis.pcall('append', KEYS[1], redis.call('randomkey') or '') redis.call('pexpire', KEYS[2], ARGV[1])`)
+}
+
+func (g *generator) library() string {
+	return "#!lua name=generated\nredis.register_function('generated', function(KEYS, ARGV) " + g.script() + " end)"
 }
 
 func pick(random *rand.Rand, choices ...string) string { return choices[random.IntN(len(choices))] }

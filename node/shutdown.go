@@ -17,7 +17,7 @@ func (n *Node) shutdown(opts command.ShutdownOptions) error {
 	n.stopping.Do(func() {
 		n.log.Info("Shutting down")
 		// A write accepted from here on might reach no replica.
-		n.engine.PauseWrites(command.ForShutdown)
+		n.engine.PauseForShutdown()
 		if !opts.Now {
 			n.awaitReplicas()
 		}

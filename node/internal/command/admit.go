@@ -32,7 +32,7 @@ var errEnded = errors.New("ERR the connection is closed")
 func (s *Session) enter(d demand) error {
 	e := s.engine
 	for {
-		s.ignoresBusy = d.is(allowBusy) && d.shards == 0
+		s.ignoresBusy = d.is(allowBusy) && (d.shards == 0 || d.is(allShards))
 		if busy := s.lock(d.shards); busy != nil {
 			if !s.replaying {
 				return busy.refusal

@@ -45,7 +45,7 @@ func (c *call) beginLongRun(threshold time.Duration, refusal error, onOverdue fu
 func (r *longRun) letGo() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.ended {
+	if r.ended || r.overdue {
 		return false
 	}
 	r.overdue, r.done = true, make(chan struct{})

@@ -62,6 +62,9 @@ func (s *spec) categories() category {
 	if s.family == "server" && s.is(readOnly|write) && s.keys == (keySpec{}) {
 		set |= inKeyspace
 	}
+	if s.family == "scripting" {
+		set &^= inRead // the commands that a script runs are what read
+	}
 	if !s.is(fast) {
 		set |= inSlow
 	}

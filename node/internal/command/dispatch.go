@@ -149,7 +149,9 @@ func (s *Session) reject(spec *spec, err error) error {
 func (s *Session) replyError(err error) {
 	text := err.Error()
 	s.out.Error(text)
-	s.engine.stats.countError(text)
+	if _, counted := errors.AsType[countedError](err); !counted {
+		s.engine.stats.countError(text)
+	}
 }
 
 // unlocked runs fn as soon as the session holds no shard, for work that takes

@@ -78,6 +78,7 @@ type Engine struct {
 	hub      pubsub.Hub
 	tracking tracking.Table
 	pauses   pauses
+	scripts  scripts
 	// busy is the script that has run past its time, if any.
 	busy atomic.Pointer[longRun]
 
@@ -101,6 +102,7 @@ func New(opts Options) *Engine {
 		table:      newTable(),
 	}
 	e.config.Store(opts.Config)
+	e.InstallLibraries(e.noLibraries())
 	e.keyspace.SetRanking(opts.Config.Ranking())
 	e.stats.commands = make([]commandStats, len(e.table.all))
 	e.expirer = expirer.New(e.keyspace, e.NewExecutor(), e.clock, opts.Config)

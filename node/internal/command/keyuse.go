@@ -42,6 +42,7 @@ var narrowerUses = map[string][]keyUse{
 	"sadd": {extends}, "srem": {shrinks}, "spop": {takes}, "smove": {takes, extends},
 	"sinterstore": {updates, reads}, "sunionstore": {overwrites, reads}, "sdiffstore": {overwrites, reads},
 	"copy": {reads, overwrites}, "rename": {takes, overwrites}, "renamenx": {takes, creates},
+	"eval": {modifies}, "evalsha": {modifies}, "fcall": {modifies},
 }
 
 func (u keyUse) flags() []string { return strings.Fields(string(u)) }

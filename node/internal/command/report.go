@@ -93,6 +93,8 @@ func (e *Engine) reportMessaging() report.Messaging {
 func (e *Engine) reportMemory(tx *keyspace.Tx) report.Memory {
 	m := e.sampleMemory()
 	m.Slack, m.Resident = tx.Slack(), report.ResidentBytes()
+	m.Scripts.Count, m.Scripts.Bytes = e.scripts.cache.Size()
+	m.Functions.Libraries, m.Functions.Count, m.Functions.Bytes = e.Libraries().Size()
 	return m
 }
 

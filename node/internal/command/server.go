@@ -10,6 +10,9 @@ var serverCommands = []spec{
 // TIME
 func serverTime(c *call) error {
 	now := c.base.Add(c.elapsed)
+	if c.inScript {
+		now = c.engine.scripts.running.Load().started
+	}
 	c.reply.Array(2)
 	c.reply.BulkInt(now.Unix())
 	c.reply.BulkInt(int64(now.Nanosecond() / 1000))
@@ -37,13 +40,15 @@ func shutdown(c *call) error {
 			return errSyntax
 		}
 	}
-	switch {
+	switch busy := c.engine.busy.Load(); {
 	case save && noSave, abort && (save || noSave || now || force):
 		return errSyntax
 	case abort && c.engine.sessions.leaving.Load():
 		return errorf("SHUTDOWN ABORT is not supported: a shutdown that has begun cannot be called off")
 	case abort:
 		return errorf("No shutdown in progress.")
+	case busy != nil && !noSave:
+		return busy.refusal
 	case save:
 		return errorf("SHUTDOWN SAVE is not supported: Ebb keeps no data on disk")
 	case c.conn == nil:

@@ -84,6 +84,7 @@ func (e *Engine) CloseSessions() {
 	for _, s := range e.sessions.list() {
 		s.kill()
 	}
+	e.haltScripts()
 }
 
 // CloseIdleSessions drops the clients that have been silent for longer than

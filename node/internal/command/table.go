@@ -21,6 +21,8 @@ func families() []family {
 		{"generic", expiryCommands},
 		{"transactions", transactionCommands},
 		{"pubsub", pubsubCommands},
+		{"scripting", evalCommands},
+		{"scripting", functionCommands},
 		{"connection", connectionCommands},
 		{"connection", clientCommands},
 		{"server", serverCommands},

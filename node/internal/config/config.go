@@ -32,6 +32,7 @@ type Config struct {
 	Hz                 int
 	ProtectedMode      bool
 	EnableDebugCommand Permission
+	BusyReplyThreshold time.Duration
 	ShutdownTimeout    time.Duration
 	LogLevel           LogLevel
 	LogFile            string // as written; see Path

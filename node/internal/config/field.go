@@ -60,6 +60,13 @@ func seconds(low int64, at func(*Config) *time.Duration) field {
 	}, formatSeconds)
 }
 
+func milliseconds(at func(*Config) *time.Duration) field {
+	return scalar(at, func(word string) (time.Duration, error) {
+		n, err := parseInteger(word, 0, maxInt)
+		return time.Duration(n) * time.Millisecond, err
+	}, func(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) })
+}
+
 func size(low int64, at func(*Config) *int64) field {
 	return scalar(at, func(word string) (int64, error) {
 		n, err := parseSize(word)

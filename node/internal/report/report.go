@@ -64,6 +64,15 @@ type Memory struct {
 	Peak int64
 	// Resident is for the whole process.
 	Resident int64
+	// Scripts and Functions are what the script cache and the libraries are
+	// charged, outside Used.
+	Scripts, Functions Code
+}
+
+// Code is the size of a body of Lua code.
+type Code struct {
+	// Libraries is zero for scripts.
+	Count, Libraries, Bytes int
 }
 
 // Used returns the bytes that the node accounts for.

@@ -2,6 +2,8 @@ package script
 
 import (
 	lua "github.com/yuin/gopher-lua"
+
+	"ebb/node/internal/script/lualib"
 )
 
 // functions are Go functions by their Lua names.
@@ -22,7 +24,7 @@ func (v *VM) openSandbox() {
 		L.Push(L.NewFunction(open))
 		L.Call(0, 0)
 	}
-	// LUALIB
+	lualib.Open(L)
 	v.globals = v.strict(L.NewTable())
 	for _, name := range keptGlobals {
 		v.globals.RawSetString(name, L.GetGlobal(name))
