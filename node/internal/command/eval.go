@@ -22,6 +22,7 @@ var evalCommands = []spec{
 		{name: "kill", arity: 2, flags: noScript | allowBusy | allShards, run: evalKind.kill},
 		{name: "debug", arity: 3, flags: noScript, run: scriptDebug},
 		helpSubcommand("SCRIPT",
+			usage{"DEBUG YES|SYNC|NO", "Not supported: there is no Lua debugger."},
 			usage{"EXISTS <sha1> [<sha1> ...]", "Tell which of these scripts are in the cache."},
 			usage{"FLUSH [ASYNC|SYNC]", "Empty the cache."},
 			usage{"KILL", "Stop the running script, unless it has written."},
