@@ -52,6 +52,7 @@ func TestCommandInfoAgreesWithRedis(t *testing.T) {
 	var changedSince []string
 	if strings.HasPrefix(oracle.Info("redis_version"), "7.0.") {
 		changedSince = []string{"client|setinfo", "command|getkeys", "command|getkeysandflags", "wait"}
+		changedSince = append(changedSince, "zrank", "zrevrank", "bzpopmin", "bzpopmax")
 	}
 	oracle.Do("HELLO", "3")
 	c.Do("HELLO", "3")

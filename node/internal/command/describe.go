@@ -52,6 +52,9 @@ func (c *call) describeKeys(s *spec) {
 	mark, count := c.reply.Mark(), 0
 	for ; keys.first > 0 && count < len(uses); count++ {
 		first, last := keys.first+count*keys.step, keys.last
+		if last > 0 && first > last {
+			break // the remaining use is that of the counted keys
+		}
 		if count < len(uses)-1 {
 			last = first
 		}

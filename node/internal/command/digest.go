@@ -23,6 +23,7 @@ var typeDigests = map[value.Type]struct {
 	value.TypeHash:   {4, (*digest).addHash},
 	value.TypeSet:    {2, (*digest).addSet},
 	value.TypeString: {0, func(d *digest, v value.Value) { d.addInOrder(v.Packed) }},
+	value.TypeZSet:   {3, (*digest).addZSet},
 }
 
 func (d *digest) String() string { return hex.EncodeToString(d[:]) }

@@ -43,6 +43,11 @@ var narrowerUses = map[string][]keyUse{
 	"sinterstore": {updates, reads}, "sunionstore": {overwrites, reads}, "sdiffstore": {overwrites, reads},
 	"copy": {reads, overwrites}, "rename": {takes, overwrites}, "renamenx": {takes, creates},
 	"eval": {modifies}, "evalsha": {modifies}, "fcall": {modifies},
+
+	"zadd": {updates}, "zcard": {inspects}, "zrem": {shrinks}, "zremrangebyrank": {shrinks}, "zremrangebyscore": {shrinks},
+	"zremrangebylex": {shrinks}, "zpopmin": {takes}, "zpopmax": {takes}, "zmpop": {takes},
+	"bzpopmin": {takes}, "bzpopmax": {takes}, "bzmpop": {takes}, "zrangestore": {overwrites, reads},
+	"zunionstore": {overwrites, reads}, "zinterstore": {overwrites, reads}, "zdiffstore": {overwrites, reads},
 }
 
 func (u keyUse) flags() []string { return strings.Fields(string(u)) }

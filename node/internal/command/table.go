@@ -17,6 +17,7 @@ func families() []family {
 		{"bitmap", bitmapCommands},
 		{"hash", hashCommands},
 		{"set", setCommands},
+		{"sorted-set", zsetCommands},
 		{"generic", keyCommands},
 		{"generic", expiryCommands},
 		{"transactions", transactionCommands},
