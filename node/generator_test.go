@@ -88,6 +88,19 @@ var templates = []template{
 	{100, "FCALL generated 2 <key> <key> <ms> <db>"},
 	{2, "FUNCTION DELETE generated"},
 	{1, "FUNCTION FLUSH"},
+	{700, "LPUSH|RPUSH <key>|<list> <value> <int>| <int>|"},
+	{100, "LPUSHX|RPUSHX <key>|<list> <value>"},
+	{200, "LPOP|RPOP <key>|<list> 0|2|||"},
+	{50, "LMPOP 2 <key> <list> LEFT|RIGHT COUNT 1|3"},
+	{100, "LMOVE <key>|<list> <key>|<list> LEFT|RIGHT LEFT|RIGHT"},
+	{100, "RPOPLPUSH <key>|<list> <key>|<list>"},
+	{30, "BLPOP|BRPOP <key> <list> 0.001"},
+	{15, "BLMPOP 0.001 2 <key> <list> LEFT|RIGHT COUNT 1|3"},
+	{15, "BLMOVE <key>|<list> <key>|<list> LEFT|RIGHT LEFT|RIGHT 0.001"},
+	{15, "BRPOPLPUSH <key>|<list> <key>|<list> 0.001"},
+	{100, "LSET|LREM <key>|<list> -2|-1|0|1 <int>"},
+	{100, "LINSERT <key>|<list> BEFORE|AFTER <int> <value>"},
+	{50, "LTRIM <key>|<list> 0|1|-20 -1|-2|30"},
 
 	// Reads matter too: they delete the due keys that they meet.
 	{300, "MGET|EXISTS|TOUCH <key> <key> <key>"},
@@ -96,10 +109,11 @@ var templates = []template{
 }
 
 // expectedErrors are those that depend on the data. Any other means a bad template.
-var expectedErrors = regexp.MustCompile(`^WRONGTYPE|(Function|Library) not found|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity`)
+var expectedErrors = regexp.MustCompile(`^WRONGTYPE|(Function|Library) not found|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity|index out of range`)
 
 var placeholders = vocabulary{
 	"<key>":   func(g *generator) string { return "key:" + g.between(0, 150) },
+	"<list>":  func(g *generator) string { return "key:list:" + g.between(0, 4) },
 	"<fresh>": func(g *generator) string { return "fresh:" + g.between(0, 20000) },
 	"<hash>":  func(g *generator) string { return "hash:" + g.between(0, 3) },
 	"<set>":   func(g *generator) string { return "set:" + g.between(0, 3) },

@@ -24,6 +24,7 @@ var typeDigests = map[value.Type]struct {
 	value.TypeSet:    {2, (*digest).addSet},
 	value.TypeString: {0, func(d *digest, v value.Value) { d.addInOrder(v.Packed) }},
 	value.TypeZSet:   {3, (*digest).addZSet},
+	value.TypeList:   {1, digestList},
 }
 
 func (d *digest) String() string { return hex.EncodeToString(d[:]) }

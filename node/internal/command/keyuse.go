@@ -48,6 +48,10 @@ var narrowerUses = map[string][]keyUse{
 	"zremrangebylex": {shrinks}, "zpopmin": {takes}, "zpopmax": {takes}, "zmpop": {takes},
 	"bzpopmin": {takes}, "bzpopmax": {takes}, "bzmpop": {takes}, "zrangestore": {overwrites, reads},
 	"zunionstore": {overwrites, reads}, "zinterstore": {overwrites, reads}, "zdiffstore": {overwrites, reads},
+	"lpush": {extends}, "rpush": {extends}, "lpushx": {extends}, "rpushx": {extends}, "linsert": {extends},
+	"lpop": {takes}, "rpop": {takes}, "lmpop": {takes}, "blpop": {takes}, "brpop": {takes}, "blmpop": {takes},
+	"lmove": {takes, extends}, "rpoplpush": {takes, extends}, "blmove": {takes, extends}, "brpoplpush": {takes, extends},
+	"llen": {inspects}, "lset": {updates}, "lrem": {shrinks}, "ltrim": {shrinks},
 }
 
 func (u keyUse) flags() []string { return strings.Fields(string(u)) }

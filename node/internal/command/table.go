@@ -18,6 +18,7 @@ func families() []family {
 		{"hash", hashCommands},
 		{"set", setCommands},
 		{"sorted-set", zsetCommands},
+		{"list", listCommands},
 		{"generic", keyCommands},
 		{"generic", expiryCommands},
 		{"transactions", transactionCommands},
