@@ -101,6 +101,8 @@ var templates = []template{
 	{100, "LSET|LREM <key>|<list> -2|-1|0|1 <int>"},
 	{100, "LINSERT <key>|<list> BEFORE|AFTER <int> <value>"},
 	{50, "LTRIM <key>|<list> 0|1|-20 -1|-2|30"},
+	{40, "SORT <key>|<list> ALPHA| DESC| LIMIT 0|1 -1|5 STORE <key>"},
+	{40, "SORT <key>|<list> BY key:*|key:*->f|nosort ALPHA| DESC| GET #|key:* STORE <key>"},
 
 	// Reads matter too: they delete the due keys that they meet.
 	{300, "MGET|EXISTS|TOUCH <key> <key> <key>"},
@@ -109,7 +111,7 @@ var templates = []template{
 }
 
 // expectedErrors are those that depend on the data. Any other means a bad template.
-var expectedErrors = regexp.MustCompile(`^WRONGTYPE|(Function|Library) not found|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity|index out of range`)
+var expectedErrors = regexp.MustCompile(`^WRONGTYPE|(Function|Library) not found|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity|index out of range|converted into double`)
 
 var placeholders = vocabulary{
 	"<key>":   func(g *generator) string { return "key:" + g.between(0, 150) },

@@ -53,6 +53,7 @@ func TestCommandInfoAgreesWithRedis(t *testing.T) {
 	if strings.HasPrefix(oracle.Info("redis_version"), "7.0.") {
 		changedSince = []string{"client|setinfo", "command|getkeys", "command|getkeysandflags", "wait"}
 		changedSince = append(changedSince, "zrank", "zrevrank", "bzpopmin", "bzpopmax")
+		changedSince = append(changedSince, "blpop", "brpop", "blmove", "brpoplpush") // 7.2 allows them in scripts
 	}
 	oracle.Do("HELLO", "3")
 	c.Do("HELLO", "3")

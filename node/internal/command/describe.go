@@ -17,7 +17,7 @@ func (s *spec) flagNames() (names []string) {
 			names = append(names, public.name)
 		}
 	}
-	if s.keys.countAt != 0 {
+	if s.keys.countAt != 0 || s.keys.patterns {
 		names = append(names, "movablekeys")
 	}
 	return names
@@ -49,6 +49,10 @@ func (c *call) describeCommand(s *spec) {
 // describeKeys writes a key specification for each run of keys with one use.
 func (c *call) describeKeys(s *spec) {
 	keys, uses := s.keys, s.keyUses()
+	if keys.patterns {
+		c.describeSortKeys(uses)
+		return
+	}
 	mark, count := c.reply.Mark(), 0
 	for ; keys.first > 0 && count < len(uses); count++ {
 		first, last := keys.first+count*keys.step, keys.last
@@ -68,6 +72,20 @@ func (c *call) describeKeys(s *spec) {
 		count++
 	}
 	c.reply.InsertSet(mark, count)
+}
+
+// describeSortKeys writes the source, then the keys whose place no rule gives:
+// those that patterns read, and the destination if uses has one.
+func (c *call) describeSortKeys(uses []keyUse) {
+	c.reply.Set(1 + len(uses))
+	c.describeKeyRun(reads, 1, "range", namedInt{"lastkey", 0}, namedInt{"keystep", 1}, namedInt{"limit", 0})
+	for _, use := range uses {
+		c.reply.Map(3)
+		c.bulks("flags")
+		c.wordSet(use.flags())
+		c.describeKeySearch("begin_search", "unknown")
+		c.describeKeySearch("find_keys", "unknown")
+	}
 }
 
 type namedInt struct {

@@ -51,7 +51,7 @@ var narrowerUses = map[string][]keyUse{
 	"lpush": {extends}, "rpush": {extends}, "lpushx": {extends}, "rpushx": {extends}, "linsert": {extends},
 	"lpop": {takes}, "rpop": {takes}, "lmpop": {takes}, "blpop": {takes}, "brpop": {takes}, "blmpop": {takes},
 	"lmove": {takes, extends}, "rpoplpush": {takes, extends}, "blmove": {takes, extends}, "brpoplpush": {takes, extends},
-	"llen": {inspects}, "lset": {updates}, "lrem": {shrinks}, "ltrim": {shrinks},
+	"llen": {inspects}, "lset": {updates}, "lrem": {shrinks}, "ltrim": {shrinks}, "sort": {reads, overwrites},
 }
 
 func (u keyUse) flags() []string { return strings.Fields(string(u)) }

@@ -102,6 +102,9 @@ type keySpec struct {
 	first, last, step int
 	// countAt, if set, is an argument that says how many more keys follow it.
 	countAt int
+	// patterns means that options can reach keys that no argument names, and
+	// stores that the word after a STORE option is a key. Both are SORT's.
+	patterns, stores bool
 }
 
 var (
@@ -121,6 +124,11 @@ func (k keySpec) positions(args [][]byte) iter.Seq[int] {
 		}
 		for i := k.first; i > 0 && i <= last && i < len(args); i += k.step {
 			if !yield(i) {
+				return
+			}
+		}
+		if k.stores {
+			if at := sortDestination(args); at != 0 && !yield(at) {
 				return
 			}
 		}

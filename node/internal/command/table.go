@@ -21,6 +21,7 @@ func families() []family {
 		{"list", listCommands},
 		{"generic", keyCommands},
 		{"generic", expiryCommands},
+		{"generic", sortCommands},
 		{"transactions", transactionCommands},
 		{"pubsub", pubsubCommands},
 		{"scripting", evalCommands},
