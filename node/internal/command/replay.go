@@ -78,7 +78,7 @@ func (r *Replayer) applyTransaction(specs []*spec, commands [][][]byte) (ran int
 		case !spec.accepts(len(args)):
 			return 0, errApply(args, errArity(spec))
 		default:
-			shards |= spec.shards(args)
+			shards |= s.demandOf(spec, args).shards
 		}
 	}
 	if err := s.enter(demand{flags: write, shards: shards}); err != nil {
