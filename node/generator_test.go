@@ -88,6 +88,7 @@ var templates = []template{
 	{100, "FCALL generated 2 <key> <key> <ms> <db>"},
 	{2, "FUNCTION DELETE generated"},
 	{1, "FUNCTION FLUSH"},
+
 	{700, "LPUSH|RPUSH <key>|<list> <value> <int>| <int>|"},
 	{100, "LPUSHX|RPUSHX <key>|<list> <value>"},
 	{200, "LPOP|RPOP <key>|<list> 0|2|||"},

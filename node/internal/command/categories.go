@@ -64,6 +64,7 @@ func (s *spec) categories() category {
 	}
 	if s.family == "scripting" {
 		set &^= inRead // the commands that a script runs are what read
+	}
 	if s.keys.patterns { // SORT counts under the types that it sorts
 		set = set&^inKeyspace | inSet | inSortedSet | inList
 	}
