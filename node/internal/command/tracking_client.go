@@ -89,7 +89,7 @@ func checkTrackingOptions(o tracking.Options, old *tracking.Options) error {
 	case o.Broadcast && (o.OptIn || o.OptOut):
 		return errorf("OPTIN and OPTOUT are not compatible with BCAST")
 	case o.OptIn && o.OptOut:
-		return errorf("You can't use both OPTIN and OPTOUT")
+		return errorf("You can't specify both OPTIN mode and OPTOUT mode")
 	case old == nil:
 		return checkTrackingPrefixes(o.Prefixes, nil)
 	case o.OptIn && old.OptOut || o.OptOut && old.OptIn:
