@@ -1,6 +1,7 @@
 package command
 
 import (
+	"context"
 	"errors"
 	"math"
 	"slices"
@@ -29,10 +30,14 @@ type waiter struct {
 	keys    []dbKey
 	wants   value.Type
 
-	// These are the outcome, which is final once done is closed.
-	reply  resp.Writer
-	offset int64
-	done   chan struct{}
+	// wait ends when the waiter is finished, or with a cause by CLIENT UNBLOCK.
+	wait context.Context
+	end  context.CancelCauseFunc
+
+	// These are the outcome, which is final once finished is set.
+	reply    resp.Writer
+	offset   int64
+	finished bool
 }
 
 type waiters struct{ keyIndex[*waiter] }
@@ -49,8 +54,9 @@ func (c *call) block(keys [][]byte, t value.Type, timeout time.Duration) error {
 	}
 	w := &waiter{
 		session: c.Session, spec: c.spec, args: c.args, db: c.db.Index(), wants: t,
-		reply: resp.Writer{RESP3: c.reply.RESP3}, done: make(chan struct{}),
+		reply: resp.Writer{RESP3: c.reply.RESP3},
 	}
+	w.wait, w.end = context.WithCancelCause(context.Background())
 	for _, name := range keys {
 		key := dbKey{w.db, string(name)}
 		if list := c.engine.waiters.find(w.db, name); len(list) == 0 || list[len(list)-1] != w {
@@ -64,10 +70,10 @@ func (c *call) block(keys [][]byte, t value.Type, timeout time.Duration) error {
 }
 
 func (s *Session) awaitTurn(w *waiter, shards keyspace.Shards, timeout time.Duration) {
-	err := s.awaitOrUnblock(w.done, timeout)
+	err := s.awaitCancel(w.wait, w.end, timeout)
 	if err != nil {
 		s.tx.Lock(shards)
-		if !w.finished() {
+		if !w.finished {
 			s.giveUp(w, err)
 		}
 		s.tx.Unlock()
@@ -91,20 +97,16 @@ func (s *Session) giveUp(w *waiter, why error) {
 	s.engine.waiters.finish(w)
 }
 
-func (w *waiter) finished() bool {
-	select {
-	case <-w.done:
-		return true
-	default:
-		return false
-	}
-}
+// leaving reports whether the client has been unblocked or dropped, and has yet
+// to withdraw. It must be given nothing.
+func (w *waiter) leaving() bool { return w.wait.Err() != nil || w.session.conn.Err() != nil }
 
 func (ws *waiters) finish(w *waiter) {
 	for _, key := range w.keys {
 		ws.remove(key, w)
 	}
-	close(w.done)
+	w.finished = true
+	w.end(nil)
 }
 
 // dismiss ends every wait with an error. It needs every shard held.
@@ -124,16 +126,26 @@ func (s *Session) serveWaiters() {
 		return // only a write can have added anything, and it would hold them all
 	}
 	for i := 0; i < len(s.ready); i++ {
-		db, name := s.tx.DB(s.ready[i].db), []byte(s.ready[i].name)
-		for _, w := range slices.Clone(s.engine.waiters.find(db.Index(), name)) {
-			held := db.Peek(name).Type
-			if held == value.None {
-				break
-			}
-			// A client that has been dropped may not have withdrawn yet.
-			if held == w.wants && w.session.conn.Err() == nil {
-				s.retry(w)
-			}
+		s.serveKey(s.tx.DB(s.ready[i].db), []byte(s.ready[i].name))
+	}
+}
+
+func (s *Session) serveKey(db keyspace.DB, key []byte) {
+	// A waiter that finishes leaves the queue, and the next takes its place.
+	for passed := 0; ; {
+		queue := s.engine.waiters.find(db.Index(), key)
+		if passed == len(queue) {
+			return
+		}
+		w, held := queue[passed], db.Peek(key).Type
+		if held == value.None {
+			return
+		}
+		if held == w.wants && !w.leaving() {
+			s.retry(w)
+		}
+		if !w.finished {
+			passed++
 		}
 	}
 }

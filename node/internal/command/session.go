@@ -168,6 +168,11 @@ func (s *Session) awaitOrUnblock(done <-chan struct{}, timeout time.Duration) er
 		case <-ctx.Done():
 		}
 	}()
+	return s.awaitCancel(ctx, cancel, timeout)
+}
+
+// awaitCancel is awaitOrUnblock for a wait that ends when ctx is cancelled.
+func (s *Session) awaitCancel(ctx context.Context, cancel context.CancelCauseFunc, timeout time.Duration) error {
 	s.interrupt.Store(&cancel)
 	defer s.interrupt.Store(nil)
 	if err := s.await(ctx.Done(), timeout); err != nil {
