@@ -3,6 +3,7 @@ package node_test
 import (
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -53,8 +54,12 @@ func TestEveryReadOnAReplicaTakesADueKeyForMissing(t *testing.T) {
 		if command.firstKey == 0 {
 			continue
 		}
+		filler := "0"
+		if strings.Contains(command.name, "lex") {
+			filler = "[0"
+		}
 		call := func(key string) []string {
-			args := append([]string{command.name}, slices.Repeat([]string{"0"}, command.words-1)...)
+			args := append([]string{command.name}, slices.Repeat([]string{filler}, command.words-1)...)
 			for i := command.firstKey; i <= max(command.firstKey, command.lastKey); i++ {
 				args[i] = key
 			}
