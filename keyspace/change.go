@@ -16,17 +16,22 @@ func (db DB) Set(key []byte, v value.Value, deadline int64, event Event) {
 	var s site
 	db.lookupToWrite(&s, key)
 	c := db.begin(&s)
+	db.discard(&s, FreeReplaced)
 	db.put(&s, v, false, deadline)
 	db.finish(&s, c, event)
 }
 
 // Delete removes key and reports whether it was there.
-func (db DB) Delete(key []byte, event Event) bool {
+func (db DB) Delete(key []byte, event Event) bool { return db.DeleteAs(key, event, FreeReplaced) }
+
+// DeleteAs is Delete on an occasion that decides whether the value is freed lazily.
+func (db DB) DeleteAs(key []byte, event Event, occasion Freeing) bool {
 	var s site
 	if !db.lookup(&s, key) {
 		return false
 	}
 	c := db.begin(&s)
+	db.discard(&s, occasion)
 	s.remove()
 	db.finish(&s, c, event)
 	return true
@@ -66,6 +71,7 @@ func (db DB) Move(key []byte, target DB, targetKey []byte, left, arrived Event) 
 	db.settle(&from, c)
 
 	c = target.begin(&to)
+	target.discard(&to, FreeReplaced)
 	to.remove()
 	c.existed = false // the key that arrives is a new one, even if it replaces another
 	target.put(&to, v, handOver, deadline)

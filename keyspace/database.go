@@ -29,9 +29,13 @@ func (db DB) Len() (n int) {
 }
 
 // Flush removes every key, in constant time.
-func (db DB) Flush() {
+func (db DB) Flush() { db.FlushAs(FreeEagerly) }
+
+// FlushAs is Flush on an occasion that decides whether the keys are freed lazily.
+func (db DB) FlushAs(occasion Freeing) {
 	db.tx.observer.Replacing(db, nil)
-	for i := range db.stores() {
+	for i, s := range db.stores() {
+		db.tx.ks.discardStore(s, occasion)
 		db.tx.ks.shards[i].exchange(db.index, new(store))
 	}
 }
@@ -57,6 +61,7 @@ func (tx *Tx) Install(loaded *Keyspace) {
 	}
 	for i := range tx.ks.shards {
 		for db, s := range loaded.shards[i].stores {
+			tx.ks.discardStore(tx.ks.shards[i].stores[db], FreeInstalled)
 			tx.ks.shards[i].exchange(db, s)
 		}
 	}

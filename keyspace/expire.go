@@ -12,6 +12,7 @@ const NoReview = deadline.Never
 func (db DB) expire(s *site, cause Cause) {
 	at := s.record().deadline()
 	c := db.begin(s)
+	db.discard(s, FreeExpired)
 	s.remove()
 	db.tx.ks.shards[s.shard].counts.Expired[cause]++
 	db.tx.observer.Expired(db.index, s.key, at, cause)

@@ -15,6 +15,7 @@ import (
 	"math/bits"
 	"sync"
 	"sync/atomic"
+	"unsafe"
 
 	"ebb/keyspace/internal/deadline"
 )
@@ -83,11 +84,16 @@ type Keyspace struct {
 
 	// snapshots has a bit set for each record mark in use.
 	snapshots atomic.Uint32
+
+	evictor evictor
+	// lazily is a Freeing.
+	lazily    atomic.Uint32
+	reclaimed *reclaimed
 }
 
 // New returns an empty keyspace.
 func New(databases int) *Keyspace {
-	ks := &Keyspace{databases: databases, sooner: make(chan struct{}, 1)}
+	ks := &Keyspace{databases: databases, sooner: make(chan struct{}, 1), reclaimed: new(reclaimed)}
 	ks.SetRanking(Ranking{})
 	for i := range ks.shards {
 		ks.reviews[i].Store(deadline.Never)
@@ -101,6 +107,11 @@ func New(databases int) *Keyspace {
 
 // Databases returns the number of databases.
 func (ks *Keyspace) Databases() int { return ks.databases }
+
+// Overhead returns the bytes that the databases take even when they are empty.
+func (ks *Keyspace) Overhead() int64 {
+	return int64(ks.databases) * shardCount * int64(unsafe.Sizeof(store{}))
+}
 
 // Used returns the bytes that keys, values and their indexes take. It needs no lock.
 func (ks *Keyspace) Used() int64 {

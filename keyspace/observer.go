@@ -28,6 +28,7 @@ var (
 	eventNew     = Event{ClassNew, "new"}
 	eventMiss    = Event{ClassMiss, "keymiss"}
 	eventExpired = Event{ClassExpired, "expired"}
+	eventEvicted = Event{ClassEvicted, "evicted"}
 	eventEmptied = Event{ClassGeneric, "del"}
 )
 

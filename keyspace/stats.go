@@ -7,6 +7,7 @@ type Counts struct {
 	Hits, Misses int64
 	// Expired counts keys deleted for being due, by Cause.
 	Expired [2]int64
+	Evicted int64
 	// Changes counts changes to keys. ResetCounts leaves it alone.
 	Changes int64
 }
@@ -19,13 +20,15 @@ func (tx *Tx) Counts() (total Counts) {
 		total.Misses += c.Misses
 		total.Expired[Lazily] += c.Expired[Lazily]
 		total.Expired[Actively] += c.Expired[Actively]
+		total.Evicted += c.Evicted
 		total.Changes += c.Changes
 	}
 	return total
 }
 
-// ResetCounts zeroes the totals of the held shards.
+// ResetCounts zeroes the totals of the held shards, and that of lazily freed values.
 func (tx *Tx) ResetCounts() {
+	tx.ks.reclaimed.freed.Store(0)
 	for i := range tx.held.indexes() {
 		c := &tx.ks.shards[i].counts
 		*c = Counts{Changes: c.Changes}

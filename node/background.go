@@ -13,8 +13,14 @@ func (n *Node) startBackground(opts Options) error {
 	n.running.Go(func() { n.every(time.Second, n.engine.CloseIdleSessions) })
 	n.running.Go(func() { n.every(report.SamplePeriod, n.engine.Sample) })
 
-	keeper := &memory.Keeper{Keyspace: n.keyspace, Executor: n.engine.NewExecutor(), TuneRuntime: opts.OwnProcess}
+	keeper := &memory.Keeper{
+		Keyspace: n.keyspace, Executor: n.engine.NewExecutor(), TuneRuntime: opts.OwnProcess,
+		MaxMemory: func() int64 { return n.engine.Config().MaxMemory },
+	}
 	if err := n.goYielding(func(y *yield.Yielder) { keeper.Run(n.ctx, y.Pace) }); err != nil || opts.manualExpiry {
+		return err
+	}
+	if err := n.goYielding(func(y *yield.Yielder) { n.engine.RunEviction(n.ctx, y.Pace) }); err != nil {
 		return err
 	}
 	return n.goYielding(func(y *yield.Yielder) { n.engine.Expirer().Run(n.ctx, y.Yield) })

@@ -29,16 +29,42 @@ func TestReplicasConverge(t *testing.T) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			t.Parallel()
 			g := startGroup(t, seed)
-			// The copies are compared after each fault, because the next full
-			// sync would hide a difference.
-			for _, i := range g.random.Perm(len(faults)) {
-				g.underLoad(func() { faults[i].cause(g) })
-				g.expectIdentical(faults[i].name)
-			}
+			g.sufferEachFault()
 			if g.control[0].InfoInt("expired_keys") == 0 {
 				t.Error("no key expired, so expiry was not tested")
 			}
 		})
+	}
+}
+
+// The replicas have the master's limit, so one that evicted by itself would differ.
+func TestReplicasConvergeUnderEviction(t *testing.T) {
+	policies := []string{"allkeys-lru", "volatile-ttl", "allkeys-lfu", "volatile-random"}
+	for seed := *firstSeed; seed < *firstSeed+(*seedCount+1)/2; seed++ {
+		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
+			t.Parallel()
+			g := startGroup(t, seed)
+			g.evicting = true
+			// The writers' three databases have tables of about 200 KB.
+			limit := strconv.FormatInt(g.control[0].InfoInt("used_memory")-g.control[0].InfoInt("mem_not_counted_for_evict")+230_000, 10)
+			for _, c := range g.control {
+				c.Expect("OK", "CONFIG", "SET", "maxmemory", limit, "maxmemory-policy", policies[seed%4],
+					"lazyfree-lazy-eviction", pick(g.random, "yes", "no"))
+			}
+			g.sufferEachFault()
+			if g.control[0].InfoInt("evicted_keys") == 0 {
+				t.Error("no key was evicted, so eviction was not tested")
+			}
+		})
+	}
+}
+
+// sufferEachFault compares the copies after each fault, because the next full
+// sync would hide a difference.
+func (g *group) sufferEachFault() {
+	for _, i := range g.random.Perm(len(faults)) {
+		g.underLoad(func() { faults[i].cause(g) })
+		g.expectIdentical(faults[i].name)
 	}
 }
 
@@ -63,6 +89,8 @@ type group struct {
 	control [3]*nodetest.Client
 	links   [3]*testenv.Proxy
 	batches atomic.Int64
+	// evicting means that the master has a maxmemory, and may refuse writes.
+	evicting bool
 }
 
 func startGroup(t *testing.T, seed uint64) *group {
@@ -121,7 +149,8 @@ func (g *group) write(ctx context.Context, c *resp.Client, gen *generator) error
 			if err != nil {
 				return err
 			}
-			if reply.Kind == resp.Error && !expectedErrors.MatchString(reply.Text) {
+			full := g.evicting && (strings.Contains(reply.Text, "OOM ") || strings.HasPrefix(reply.Text, "EXECABORT"))
+			if reply.Kind == resp.Error && !full && !expectedErrors.MatchString(reply.Text) {
 				return fmt.Errorf("%.40q: %w", command, reply.Err())
 			}
 		}
@@ -144,7 +173,9 @@ func (g *group) stall(i int) {
 func (g *group) resync(i int) {
 	before := g.control[i-1].InfoInt("sync_full")
 	g.control[i].Expect("OK", "REPLICAOF", "NO", "ONE")
-	g.control[i].Expect("OK", "SET", "stray", "x")
+	if reply := g.control[i].Do("SET", "stray", "x"); reply.Err() != nil && !g.evicting {
+		g.t.Errorf("SET on a promoted node: %v", reply)
+	}
 	g.control[i].Expect("OK", "REPLICAOF", "127.0.0.1", strconv.Itoa(g.links[i].Port))
 	testenv.Eventually(g.t, "a full sync", func() bool { return g.control[i-1].InfoInt("sync_full") > before })
 }

@@ -36,6 +36,7 @@ workloads need redis-benchmark on PATH.`,
 	flags.IntVar(&f.options.Keys, "keys", 1_000_000, "keys to preload")
 	flags.IntVar(&f.options.Requests, "requests", 0, "requests in a throughput run (default: enough for about 3 s)")
 	flags.DurationVar(&f.options.ExpiryWait, "expiry-wait", 10*time.Second, "how long to wait for deletes after the last deadline")
+	flags.IntVar(&f.options.MaxMemoryMB, "maxmemory-mb", 256, "the limit in the maxmemory workload, in MiB")
 	flags.BoolVar(&f.options.Pin, "pin", true, "pin the server to one core and the load to another")
 	flags.BoolVar(&f.asJSON, "json", false, "print the report as JSON")
 	flags.BoolVar(&f.list, "list", false, "list the workloads and exit")

@@ -29,6 +29,8 @@ type Options struct {
 	Requests int
 	// ExpiryWait is how long to wait for deletes after the last deadline.
 	ExpiryWait time.Duration
+	// MaxMemoryMB is the limit in the maxmemory workload, in MiB.
+	MaxMemoryMB int
 	// Pin gives the server one core and the load another, where that is possible.
 	Pin bool
 	// Progress receives a line before each trial.
@@ -37,9 +39,11 @@ type Options struct {
 
 const (
 	// maxCount keeps counts within the C int that redis-benchmark holds them in.
-	maxCount      = 1_000_000_000
-	maxRounds     = 1000
-	maxExpiryWait = 5 * time.Minute
+	maxCount  = 1_000_000_000
+	maxRounds = 1000
+	// A lower limit than minMemoryMB would be filled by the clients' buffers alone.
+	minMemoryMB, maxMemoryMB = 8, 1024
+	maxExpiryWait            = 5 * time.Minute
 	// trialTimeout ends a trial whose server or client has hung. It is shorter
 	// than longTTLSeconds, so that no preloaded key falls due.
 	trialTimeout = 15 * time.Minute
@@ -55,6 +59,8 @@ func (o Options) validate() error {
 		return fmt.Errorf("keys must be from 1 to %d, not %d", maxCount, o.Keys)
 	case o.Requests != 0 && (o.Requests < minRequests || o.Requests > maxCount):
 		return fmt.Errorf("requests must be from %d to %d, or 0 for runs of about %v, not %d", minRequests, maxCount, runLength, o.Requests)
+	case o.MaxMemoryMB < minMemoryMB || o.MaxMemoryMB > maxMemoryMB:
+		return fmt.Errorf("maxmemory must be from %d to %d MiB, not %d", minMemoryMB, maxMemoryMB, o.MaxMemoryMB)
 	case o.ExpiryWait <= 0 || o.ExpiryWait > maxExpiryWait:
 		return fmt.Errorf("the expiry wait must be above 0 and at most %v, not %v", maxExpiryWait, o.ExpiryWait)
 	}

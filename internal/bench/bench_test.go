@@ -14,7 +14,7 @@ import (
 func tinyOptions(server string) Options {
 	return Options{
 		Subject: Redis(server), Peers: []Server{Redis(server)},
-		Rounds: 1, Keys: 100, Requests: minRequests, ExpiryWait: 100 * time.Millisecond, Progress: io.Discard,
+		Rounds: 1, Keys: 100, MaxMemoryMB: minMemoryMB, Requests: minRequests, ExpiryWait: 100 * time.Millisecond, Progress: io.Discard,
 	}
 }
 
@@ -35,7 +35,7 @@ func TestEveryWorkloadRunsOnRedis(t *testing.T) {
 	expectNoLeftovers(t)
 	report, err := Run(t.Context(), options)
 	must(t, err)
-	for workload, figure := range map[string]Figure{"get": throughput, "set-ex": throughput, "expiry-lateness": latenessMax} {
+	for workload, figure := range map[string]Figure{"get": throughput, "set-ex": throughput, "maxmemory": keysKept, "expiry-lateness": latenessMax} {
 		for _, series := range report.result(workload, figure).Series {
 			if len(series.Rounds) != 1 || series.Median.Value <= 0 {
 				t.Errorf("%s, %s: got %+v, want one value above zero", workload, figure.Name, series)
@@ -77,6 +77,7 @@ func TestBadOptionsAreRefused(t *testing.T) {
 	for want, spoil := range map[string]func(*Options){
 		"no server to compare":     func(o *Options) { o.Peers = nil },
 		"rounds must be":           func(o *Options) { o.Rounds = 0 },
+		"maxmemory must be":        func(o *Options) { o.MaxMemoryMB = 0 },
 		"keys must be":             func(o *Options) { o.Keys = -1 },
 		"requests must be":         func(o *Options) { o.Requests = 5 },
 		"expiry wait must be":      func(o *Options) { o.ExpiryWait = 0 },

@@ -33,6 +33,11 @@ func Workloads() []Workload {
 			Summary: "how late the deletes of 1,000 due keys reach a replica, beside preloaded keys with TTLs",
 			run:     expiryLateness,
 		},
+		{
+			Name:    "maxmemory",
+			Summary: "peak resident memory under sustained SETs at maxmemory with allkeys-lru, as value sizes shift",
+			run:     sustainedEviction,
+		},
 	}
 }
 

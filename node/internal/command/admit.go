@@ -32,6 +32,9 @@ var errEnded = errors.New("ERR the connection is closed")
 func (s *Session) enter(d demand) error {
 	e := s.engine
 	for {
+		if e.Config().MaxMemory > 0 {
+			s.makeRoom(d)
+		}
 		s.ignoresBusy = d.is(allowBusy) && (d.shards == 0 || d.is(allShards))
 		if busy := s.lock(d.shards); busy != nil {
 			if !s.replaying {
@@ -73,6 +76,9 @@ func (s *Session) admit(d demand) error {
 	}
 	e, cfg := s.engine, s.engine.Config()
 	if !e.replica.Load() {
+		if cfg.MaxMemory > 0 && d.is(denyOOM) && e.overMemory() {
+			return errOOM
+		}
 		if d.is(write) && cfg.MinReplicasToWrite > 0 && cfg.MinReplicasMaxLag > 0 &&
 			e.replicator.GoodReplicas() < cfg.MinReplicasToWrite {
 			return errNoReplicas

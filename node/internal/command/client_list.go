@@ -107,6 +107,8 @@ func (cl client) flags() string {
 		label{"t", tracks != nil},
 		label{"R", tracks != nil && cl.cache.Broken()},
 		label{"B", tracks != nil && tracks.Broadcast},
+		label{"e", cl.noEvict},
+		label{"T", cl.noTouch},
 	)
 	return cmp.Or(strings.Join(letters, ""), "N")
 }

@@ -130,6 +130,7 @@ func reset(c *call) error {
 	}
 	c.forget()
 	c.selected = 0
+	c.tx.NoTouch, c.noEvict = false, false
 	c.setName("")
 	c.setReplyMode(repliesOn)
 	c.setProtocol(false)

@@ -53,11 +53,12 @@ func flushall(c *call) error { return c.flush(0, c.engine.keyspace.Databases()) 
 // flush empties databases [from, to). Either way it takes constant time: the
 // collector frees the memory.
 func (c *call) flush(from, to int) error {
-	if len(c.args) > 2 || len(c.args) == 2 && !is(c.args[1], "async") && !is(c.args[1], "sync") {
-		return errSyntax
+	occasion, err := parseFlushMode(c.args[1:])
+	if err != nil {
+		return err
 	}
 	for i := from; i < to; i++ {
-		c.tx.DB(i).Flush()
+		c.tx.DB(i).FlushAs(occasion)
 	}
 	c.replicate()
 	return c.ok()

@@ -79,6 +79,7 @@ type Engine struct {
 	tracking tracking.Table
 	pauses   pauses
 	scripts  scripts
+	eviction eviction
 	// busy is the script that has run past its time, if any.
 	busy atomic.Pointer[longRun]
 
@@ -103,7 +104,7 @@ func New(opts Options) *Engine {
 	}
 	e.config.Store(opts.Config)
 	e.InstallLibraries(e.noLibraries())
-	e.keyspace.SetRanking(opts.Config.Ranking())
+	e.configureMemory(opts.Config)
 	e.stats.commands = make([]commandStats, len(e.table.all))
 	e.expirer = expirer.New(e.keyspace, e.NewExecutor(), e.clock, opts.Config)
 	e.expirer.OnCycle = func(took time.Duration) { e.NoteLatency("expire-cycle", took) }
@@ -120,6 +121,7 @@ func (e *Engine) Expirer() *expirer.Expirer { return e.expirer }
 // hold every shard.
 func (e *Engine) RoleChanged(master bool) {
 	e.replica.Store(!master)
+	e.tolerateExcess()
 	e.keyspace.ReviewAll()
 	if !master {
 		e.waiters.dismiss(errUnblockedByRole)
@@ -135,7 +137,7 @@ func (e *Engine) reconfigure(change func(*config.Config) (*config.Config, error)
 		return err
 	}
 	e.config.Store(cfg)
-	e.keyspace.SetRanking(cfg.Ranking())
+	e.configureMemory(cfg)
 	e.expirer.Configure(cfg)
 	e.tracking.Trim(cfg.TrackingTableMaxKeys)
 	for _, s := range e.sessions.list() {

@@ -76,12 +76,7 @@ func (c *call) deleteInstead(key []byte) {
 }
 
 // expiryCommand returns the command that stands for an expiry on the stream.
-func (e *Engine) expiryCommand() string {
-	if e.Config().LazyfreeLazyExpire {
-		return "UNLINK"
-	}
-	return "DEL"
-}
+func (e *Engine) expiryCommand() string { return deleteCommand(e.Config().LazyfreeLazyExpire) }
 
 // expireAt sets the deadline of a key that exists.
 func (c *call) expireAt(key []byte, deadline int64) {

@@ -8,7 +8,7 @@ import (
 
 var keyCommands = []spec{
 	{name: "del", arity: -2, flags: write, keys: everyArg, run: del},
-	{name: "unlink", arity: -2, flags: write | fast, keys: everyArg, run: del},
+	{name: "unlink", arity: -2, flags: write | fast, keys: everyArg, run: unlink},
 	{name: "exists", arity: -2, flags: readOnly | fast, keys: everyArg, run: exists},
 	{name: "touch", arity: -2, flags: readOnly | fast, keys: everyArg, run: touch},
 	{name: "type", arity: 2, flags: readOnly | fast, keys: firstArg, run: typeOf},
@@ -40,11 +40,6 @@ func (c *call) countKeys(test func(key []byte) bool) error {
 	return c.count(n)
 }
 
-// DEL key [key ...]
-func del(c *call) error {
-	return c.countKeys(func(key []byte) bool { return c.db.Delete(key, eventDel) })
-}
-
 // EXISTS key [key ...]
 func exists(c *call) error {
 	return c.countKeys(func(key []byte) bool { return c.db.Inspect(key).Exists() })
@@ -52,6 +47,9 @@ func exists(c *call) error {
 
 // TOUCH key [key ...]
 func touch(c *call) error {
+	// It counts as a use even after CLIENT NO-TOUCH.
+	defer func(was bool) { c.tx.NoTouch = was }(c.tx.NoTouch)
+	c.tx.NoTouch = false
 	return c.countKeys(func(key []byte) bool { return c.db.Get(key).Exists() })
 }
 

@@ -95,12 +95,14 @@ func (e *Engine) reportMemory(tx *keyspace.Tx) report.Memory {
 	m.Slack, m.Resident = tx.Slack(), report.ResidentBytes()
 	m.Scripts.Count, m.Scripts.Bytes = e.scripts.cache.Size()
 	m.Functions.Libraries, m.Functions.Count, m.Functions.Bytes = e.Libraries().Size()
+	m.Max, m.Policy = e.Config().MaxMemory, e.Config().MaxMemoryPolicy.String()
+	m.LazyPending, m.LazyFreed = e.keyspace.LazyFreed()
 	return m
 }
 
 // sampleMemory returns the figures that are cheap and need no lock.
 func (e *Engine) sampleMemory() report.Memory {
-	m := report.Memory{Dataset: e.keyspace.Used(), Replication: e.replicator.BufferBytes()}
+	m := report.Memory{Dataset: e.keyspace.Used(), Overhead: e.keyspace.Overhead(), Replication: e.replicator.BufferBytes()}
 	m.Peak = e.stats.raisePeak(m.Used())
 	return m
 }
@@ -112,7 +114,7 @@ func (e *Engine) reportStats(counts keyspace.Counts) report.Stats {
 		Connections: e.stats.connections.Load(), RejectedConnections: e.stats.rejectedConnections.Load(),
 		Commands: totals.Commands, BytesIn: totals.BytesIn, BytesOut: totals.BytesOut,
 		PerSecond: e.stats.meter.Rates(),
-		Hits:      counts.Hits, Misses: counts.Misses,
+		Hits:      counts.Hits, Misses: counts.Misses, Evicted: counts.Evicted,
 		Expiry: report.Expiry{
 			Lazy: counts.Expired[keyspace.Lazily], Active: counts.Expired[keyspace.Actively],
 			Spent: spent, TimeUps: timeUps, Lateness: e.stats.lateness.report(),

@@ -38,6 +38,8 @@ type Session struct {
 	peer replication.Peer
 	// ended stops the session once the running command has replied.
 	ended bool
+	// noEvict is what CLIENT NO-EVICT has asked for.
+	noEvict bool
 
 	// subscribed is isSubscriber without the lock.
 	subscribed bool

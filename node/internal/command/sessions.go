@@ -126,6 +126,8 @@ type profileView struct {
 	queued  int
 	monitor bool
 
+	noEvict, noTouch bool
+
 	name, libName, libVersion string
 	cache                     *tracking.Client
 }
@@ -148,6 +150,7 @@ func (s *Session) publish() {
 	p.mu.Lock()
 	p.selected, p.resp3, p.last, p.active = s.selected, s.out.RESP3, s.last, s.base
 	p.queued = s.transaction.length()
+	p.noEvict, p.noTouch = s.noEvict, s.tx.NoTouch
 	p.mu.Unlock()
 }
 

@@ -88,6 +88,7 @@ func (s *Session) enqueue(spec *spec, args [][]byte) error {
 	}
 	d := s.demandOf(spec, args)
 	d.shards = 0
+	d.flags |= denyOOM // the queue takes memory, whatever the command does
 	if err := s.enter(d); err != nil {
 		return s.reject(spec, err)
 	}

@@ -51,10 +51,17 @@ type Config struct {
 	ActiveExpireStrategy ExpireStrategy
 	LazyfreeLazyExpire   bool
 
-	MaxMemory       int64
-	MaxMemoryPolicy EvictionPolicy
-	LFULogFactor    int
-	LFUDecayMinutes int
+	MaxMemory        int64
+	MaxMemoryPolicy  EvictionPolicy
+	MaxMemorySamples int
+	LFULogFactor     int
+	LFUDecayMinutes  int
+
+	LazyfreeLazyEviction  bool
+	LazyfreeLazyServerDel bool
+	LazyfreeLazyUserDel   bool
+	LazyfreeLazyUserFlush bool
+	ReplicaLazyFlush      bool
 
 	Limits value.Limits
 

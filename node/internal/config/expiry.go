@@ -6,7 +6,7 @@ var expiryDirectives = []directive{
 		doc:   "How a master finds due keys that nobody reads: deadline or sampled."},
 	{name: "lazyfree-lazy-expire", initial: "no",
 		field: boolean(func(c *Config) *bool { return &c.LazyfreeLazyExpire }),
-		doc:   "Send an expiry to replicas as UNLINK instead of DEL."},
+		doc:   "Free expired values lazily, and send replicas UNLINK instead of DEL."},
 }
 
 // ExpireStrategy is how a master finds due keys that nobody reads.

@@ -99,6 +99,20 @@ func alwaysNo(refusal error) field {
 	}
 }
 
+// alwaysYes is a switch for something that Ebb cannot turn off; refusal answers "no".
+func alwaysYes(refusal error) field {
+	return field{
+		set: func(_ *Config, words []string) error {
+			on, err := parseBoolean(words[0])
+			if err == nil && !on {
+				return refusal
+			}
+			return err
+		},
+		get: func(*Config) string { return formatBoolean(true) },
+	}
+}
+
 // then returns a field that calls adjust after each value it stores.
 func (f field) then(adjust func(*Config)) field {
 	set := f.set

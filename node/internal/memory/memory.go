@@ -3,8 +3,9 @@ package memory
 
 import (
 	"context"
+	"math"
+	"runtime"
 	"runtime/debug"
-	"runtime/metrics"
 	"time"
 
 	"ebb/keyspace"
@@ -18,6 +19,11 @@ const (
 	minHeadroom = 8 << 20
 	// minRelease is the least shrinking of the data that is worth a collection.
 	minRelease = 16 << 20
+	// After a prompted collection the next waits restFactor times its length, up to maxRest.
+	restFactor = 20
+	maxRest    = 10 * time.Second
+	// noLimit is the runtime's word for no memory limit.
+	noLimit = math.MaxInt64
 )
 
 // Executor runs functions on the keyspace.
@@ -31,14 +37,24 @@ type Keeper struct {
 	Executor Executor
 	// TuneRuntime allows changes that affect the whole process.
 	TuneRuntime bool
+	// MaxMemory returns the limit on the data, or zero.
+	MaxMemory func() int64
 
-	peak int64
+	peak      int64
+	restUntil time.Time
+	// percent and limit are what the runtime was last told.
+	percent int
+	limit   int64
 }
 
 // Run works until ctx ends. It calls pace between steps.
 func (k *Keeper) Run(ctx context.Context, pace func()) {
 	ticker := time.NewTicker(period)
 	defer ticker.Stop()
+	initialLimit := debug.SetMemoryLimit(-1) // only reads it
+	if k.TuneRuntime {
+		defer debug.SetMemoryLimit(initialLimit)
+	}
 	for {
 		select {
 		case <-ctx.Done():
@@ -46,8 +62,9 @@ func (k *Keeper) Run(ctx context.Context, pace func()) {
 		case <-ticker.C:
 		}
 		k.compact(ctx, pace)
+		k.reclaim()
 		if k.TuneRuntime {
-			tuneCollector()
+			k.tuneCollector(initialLimit)
 			k.release()
 		}
 	}
@@ -62,15 +79,15 @@ func (k *Keeper) compact(ctx context.Context, pace func()) {
 	}
 }
 
-// tuneCollector sizes the garbage allowed between collections by what a
-// collection costs. Go's default lets the heap double, but pages need no
-// tracing, so only the rest of the heap has to earn that.
-func tuneCollector() {
-	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/total:bytes"}}
-	metrics.Read(samples)
-	live, traced := max(samples[0].Value.Uint64(), minHeadroom), samples[1].Value.Uint64()
-	headroom := max(minHeadroom, traced/2+live/16)
-	debug.SetGCPercent(int(min(100*headroom/live, 100)))
+// reclaim prompts a collection while lazily freed values wait for one. A
+// snapshot can hold them for long, so it rests between attempts.
+func (k *Keeper) reclaim() {
+	start := time.Now()
+	if pending, _ := k.Keyspace.LazyFreed(); pending == 0 || start.Before(k.restUntil) {
+		return
+	}
+	runtime.GC()
+	k.restUntil = time.Now().Add(min(restFactor*time.Since(start), maxRest))
 }
 
 // release returns memory to the system once the data has shrunk by a quarter.

@@ -45,10 +45,16 @@ func writeClients(s sink, r *report.Report) {
 
 func writeMemory(s sink, r *report.Report) {
 	m := r.Memory
-	s.gauge("redis_memory_used_bytes", float64(m.Used()), "Data and replication buffers.")
+	s.gauge("redis_memory_used_bytes", float64(m.Used()), "Data, empty databases and replication buffers.")
 	s.gauge("redis_memory_used_dataset_bytes", float64(m.Dataset), "Keys, values and their indexes.")
 	s.gauge("redis_memory_used_peak_bytes", float64(m.Peak), "The most memory seen in use.")
 	s.gauge("redis_memory_used_rss_bytes", float64(m.Resident), "Resident memory of the process.")
+	s.gauge("redis_memory_max_bytes", float64(m.Max), "The maxmemory directive.")
+	s.gauge("redis_config_maxmemory", float64(m.Max), "The maxmemory directive.")
+	s.gauge("redis_mem_not_counted_for_eviction_bytes", float64(m.Replication), "Used memory that does not count against maxmemory.")
+	s.counter("redis_evicted_keys_total", float64(r.Stats.Evicted), "Keys deleted to stay within maxmemory.")
+	s.gauge("redis_lazyfree_pending_objects", float64(m.LazyPending), "Lazily freed values that still take memory.")
+	s.counter("ebb_lazyfreed_objects_total", float64(m.LazyFreed), "Lazily freed values that have been reclaimed.")
 	s.gauge("redis_allocator_frag_bytes", float64(m.Slack), "Room in the keyspace's pages that holds no record.")
 	s.gauge("redis_mem_fragmentation_ratio", m.Fragmentation(), "Resident memory divided by used memory.")
 	s.gauge("redis_mem_total_replication_buffers_bytes", float64(m.Replication), "The backlog and what else waits for replicas.")

@@ -108,10 +108,15 @@ func writeMemory(t *text, r *Report) {
 	t.count("number_of_functions", m.Functions.Count)
 	t.count("number_of_libraries", m.Functions.Libraries)
 	t.integer("used_memory_dataset", m.Dataset)
+	t.size("maxmemory", m.Max)
+	t.field("maxmemory_policy", m.Policy)
 	t.integer("allocator_frag_bytes", m.Slack)
 	t.fieldf("mem_fragmentation_ratio", "%.2f", m.Fragmentation())
 	t.integer("mem_fragmentation_bytes", m.Resident-m.Used())
+	t.integer("mem_not_counted_for_evict", m.Replication)
 	t.integer("mem_total_replication_buffers", m.Replication)
+	t.integer("lazyfree_pending_objects", m.LazyPending)
+	t.integer("lazyfreed_objects", m.LazyFreed)
 }
 
 func writePersistence(t *text, r *Report) {
@@ -141,6 +146,7 @@ func writeStats(t *text, r *Report) {
 	t.integer("expired_keys", s.Expiry.Keys())
 	t.integer("expired_time_cap_reached_count", s.Expiry.TimeUps)
 	t.integer("expire_cycle_cpu_milliseconds", s.Expiry.Spent.Milliseconds())
+	t.integer("evicted_keys", s.Evicted)
 	t.integer("keyspace_hits", s.Hits)
 	t.integer("keyspace_misses", s.Misses)
 	t.count("pubsub_channels", r.Messaging.Channels)

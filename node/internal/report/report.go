@@ -58,6 +58,8 @@ type Memory struct {
 	// Dataset is keys, values and their indexes. Slack is the room in their
 	// pages that holds no record.
 	Dataset, Slack int64
+	// Overhead is what the databases take even when they are empty.
+	Overhead int64
 	// Replication is the backlog and what else waits for replicas.
 	Replication int64
 	// Peak is the most that Used has been when it was sampled.
@@ -67,6 +69,12 @@ type Memory struct {
 	// Scripts and Functions are what the script cache and the libraries are
 	// charged, outside Used.
 	Scripts, Functions Code
+	// Max and Policy are maxmemory and maxmemory-policy.
+	Max    int64
+	Policy string
+	// LazyPending counts the lazily freed values that still take memory, and
+	// LazyFreed those that no longer do.
+	LazyPending, LazyFreed int64
 }
 
 // Code is the size of a body of Lua code.
@@ -76,7 +84,7 @@ type Code struct {
 }
 
 // Used returns the bytes that the node accounts for.
-func (m Memory) Used() int64 { return m.Dataset + m.Replication }
+func (m Memory) Used() int64 { return m.Dataset + m.Overhead + m.Replication }
 
 // Fragmentation returns resident bytes for each one used, or 0 if none is.
 func (m Memory) Fragmentation() float64 {
@@ -100,6 +108,7 @@ type Stats struct {
 	BytesIn, BytesOut int64
 	PerSecond         Rates
 	Hits, Misses      int64
+	Evicted           int64
 	Expiry            Expiry
 }
 

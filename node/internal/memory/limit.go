@@ -1,0 +1,65 @@
+package memory
+
+import (
+	"runtime/debug"
+	"runtime/metrics"
+)
+
+// heap is the runtime's account of itself, in bytes.
+type heap struct {
+	// live is what the last collection kept, and traced the part with pointers.
+	live, traced int64
+	// overhead is what the runtime holds for stacks and its own tables.
+	overhead int64
+}
+
+func readHeap() heap {
+	samples := []metrics.Sample{
+		{Name: "/gc/heap/live:bytes"},
+		{Name: "/gc/scan/total:bytes"},
+		{Name: "/memory/classes/total:bytes"},
+		{Name: "/memory/classes/heap/objects:bytes"},
+		{Name: "/memory/classes/heap/unused:bytes"},
+		{Name: "/memory/classes/heap/free:bytes"},
+		{Name: "/memory/classes/heap/released:bytes"},
+	}
+	metrics.Read(samples)
+	bytes := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
+	return heap{live: bytes(0), traced: bytes(1), overhead: bytes(2) - bytes(3) - bytes(4) - bytes(5) - bytes(6)}
+}
+
+// gcPercent sizes the garbage allowed between collections by what a
+// collection costs. Go's default lets the heap double, but pages need no
+// tracing, so only the rest of the heap has to earn that.
+func (h heap) gcPercent() int {
+	live := max(h.live, minHeadroom)
+	headroom := max(minHeadroom, h.traced/2+live/16)
+	return int(min(100*headroom/live, 100))
+}
+
+// softLimit is the memory that the runtime should stay within: an eighth over
+// maxMemory. It gives way when that cannot be met, as on a replica or with a
+// tiny limit, because the collector would run without pause and free nothing.
+func (h heap) softLimit(maxMemory, data int64) int64 {
+	needed := max(h.live, data)
+	// The runtime itself aims 3% below the limit, so half of the sixteenth is its.
+	floor := h.overhead + needed + max(2*minHeadroom, needed/16+h.traced/8)
+	return max(floor, maxMemory+min(maxMemory/8, noLimit-maxMemory))
+}
+
+// tuneCollector never raises the limit above the one that the process began with.
+func (k *Keeper) tuneCollector(initialLimit int64) {
+	h, limit := readHeap(), initialLimit
+	if maxMemory := k.MaxMemory(); maxMemory > 0 {
+		limit = min(limit, h.softLimit(maxMemory, k.Keyspace.Used()))
+	}
+	// Each of these stops the world, so they are called only for a change.
+	if percent := h.gcPercent(); percent != k.percent {
+		k.percent = percent
+		debug.SetGCPercent(percent)
+	}
+	if limit != k.limit {
+		k.limit = limit
+		debug.SetMemoryLimit(limit)
+	}
+}
