@@ -61,10 +61,13 @@ func TestSetAgreesWithASlice(t *testing.T) {
 				if v.Set().Remove([]byte(member)) != had {
 					t.Fatalf("seed %d: Remove(%q) = %v", seed, member, !had)
 				}
-			} else if v.Set().Add([]byte(member), &limits) == had {
-				t.Fatalf("seed %d: Add(%q) = %v", seed, member, had)
-			} else if !had {
-				model = append(model, member)
+			} else {
+				if !had {
+					model = append(model, member)
+				}
+				if v.Set().Add([]byte(member), &limits) == had {
+					t.Fatalf("seed %d: Add(%q) = %v", seed, member, had)
+				}
 			}
 			if v.Set().Encoding() == "intset" {
 				slices.SortFunc(model, compareSetIntegers)
