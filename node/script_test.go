@@ -74,16 +74,25 @@ func TestOnlyShutdownEndsAScriptThatWrote(t *testing.T) {
 	c := master.Dial(t)
 	expectError(t, c, "UNKILLABLE", "SCRIPT", "KILL")
 	c.Post("SHUTDOWN", "NOSAVE")
-	<-master.Done()
+	<-master.Node.Done()
 	expectNoHalfScript(t, replica)
 }
 
 func TestCloseEndsAScriptThatIsNeverOverdue(t *testing.T) {
 	replica := nodetest.Start(t)
-	if err := startLooping(t, "0", replica).Close(); err != nil {
+	if err := startLooping(t, "0", replica).Node.Close(); err != nil {
 		t.Fatal(err)
 	}
 	expectNoHalfScript(t, replica)
+}
+
+func TestScriptSeesOneInstant(t *testing.T) {
+	nodetest.Start(t, "--busy-reply-threshold", "1").Dial(t).Expect("1) (integer) 1\n2) (integer) 1", "EVAL", `
+		local before = redis.call('time')
+		redis.call('set', 'k', 'v', 'px', 1)
+		for i = 1, 3e5 do end
+		redis.call('ping')
+		return {redis.call('pttl', 'k'), redis.call('time')[2] == before[2]}`, "0")
 }
 
 func TestLibrariesTravelInPayloadsAndSnapshots(t *testing.T) {

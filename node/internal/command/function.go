@@ -1,6 +1,7 @@
 package command
 
 import (
+	"errors"
 	"time"
 
 	"ebb/keyspace/rdb"
@@ -139,7 +140,9 @@ func functionRestore(c *call) error {
 		return errorf("Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE.")
 	}
 	codes, err := rdb.RestoreFunctions(c.args[2])
-	if err != nil {
+	if errors.Is(err, rdb.ErrPayload) {
+		return errorf("DUMP payload version or checksum are wrong")
+	} else if err != nil {
 		return errorf("%s", err)
 	}
 	if err := libraries.LoadAll(codes, replace, c.libraryTimeout()); err != nil {
