@@ -151,6 +151,9 @@ func (r *scriptRun) check(spec *spec, args [][]byte) error {
 	case r.Killed():
 		return errorf("the script has been killed")
 	case spec == nil:
+		if feature, found := lackingFeature(args[0]); found {
+			return errorf("This Redis command is not allowed from script: Ebb does not support %s", feature)
+		}
 		return errorf("Unknown Redis command called from script")
 	case !spec.accepts(len(args)):
 		return errorf("Wrong number of args calling Redis command from script")

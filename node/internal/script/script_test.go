@@ -83,6 +83,11 @@ func TestScriptsCannotChangeWhatTheyShare(t *testing.T) {
 	expectErrors(t, "table expected", `setmetatable(1, {})`, `setmetatable('', {})`)
 }
 
+func TestCallOfNilIsNamed(t *testing.T) {
+	expectErrors(t, "user_script:1: attempt to call a nil value", `redis.missing()`, `return loadstring(string.dump(type))()`)
+	expectErrors(t, "attempt to index", `return getmetatable(nil).__call`)
+}
+
 func TestLimitsAreErrors(t *testing.T) {
 	expectErrors(t, "overflow",
 		`local function f() return 1 + f() end f()`,

@@ -30,6 +30,23 @@ func (v *VM) amendStandardLibrary() {
 	L.SetFuncs(v.library("table"), functions{"concat": concat})
 	L.SetFuncs(v.library("math"), functions{"random": v.nextRandom, "randomseed": v.seedRandom})
 	v.library("math").RawSetString("huge", lua.LNumber(math.Inf(1)))
+	v.explainCallsOfNil()
+}
+
+// explainCallsOfNil gives the commonest mistake Lua's own message, through a
+// metatable that scripts cannot see.
+func (v *VM) explainCallsOfNil() {
+	L, metatableOf := v.root, builtin(v.globals, "getmetatable")
+	L.SetMetatable(lua.LNil, L.SetFuncs(L.NewTable(), functions{"__call": func(L *lua.LState) int {
+		L.RaiseError("attempt to call a nil value")
+		return 0
+	}}))
+	L.SetFuncs(v.globals, functions{"getmetatable": func(L *lua.LState) int {
+		if L.CheckAny(1) == lua.LNil {
+			return results(L, lua.LNil)
+		}
+		return metatableOf(L)
+	}})
 }
 
 // toText prints a value as Lua 5.1 does, without metamethods.
