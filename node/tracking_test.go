@@ -147,3 +147,13 @@ func TestTrackingCountsWhatAScriptReads(t *testing.T) {
 	converse(t, other, "MSET declared 1 read 1", "OK")
 	converse(t, c, "PING", ">[invalidate [read]]", "PONG")
 }
+
+func TestABlockedCommandRepliesAheadOfItsInvalidation(t *testing.T) {
+	server := nodetest.Start(t)
+	c, other := trackingClient(t, server), server.Dial(t)
+	converse(t, c, "LLEN to", "0")
+	converse(t, c, "BLMOVE from to LEFT LEFT 0")
+	awaitInfo(t, other, "blocked_clients", "1")
+	converse(t, other, "RPUSH from x", "1")
+	converse(t, c, "", "x", ">[invalidate [to]]")
+}
