@@ -78,6 +78,8 @@ var templates = []template{
 	{400, "RENAME|RENAMENX <key> <key>"},
 	{200, "COPY <key> <key> DB <db> REPLACE|"},
 	{200, "MOVE <key> <db>"},
+	{150, "RESTORE <key> 0|<ms> <payload> REPLACE|"},
+	{50, "RESTORE <key> <at-ms> <payload> ABSTTL REPLACE|"},
 	{200, "SELECT <db>"},
 	{10, "SWAPDB <db> <db>"},
 	{2, "FLUSHDB ASYNC|SYNC|"},
@@ -112,7 +114,7 @@ var templates = []template{
 }
 
 // expectedErrors are those that depend on the data. Any other means a bad template.
-var expectedErrors = regexp.MustCompile(`^WRONGTYPE|(Function|Library) not found|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity|index out of range|converted into double`)
+var expectedErrors = regexp.MustCompile(`^WRONGTYPE|^BUSYKEY|(Function|Library) not found|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity|index out of range|converted into double`)
 
 var placeholders = vocabulary{
 	"<key>":   func(g *generator) string { return "key:" + g.between(0, 150) },
@@ -129,6 +131,7 @@ var placeholders = vocabulary{
 
 	"<script>":  (*generator).script,
 	"<library>": (*generator).library,
+	"<payload>": (*generator).payload,
 }
 
 type generator struct{ *rand.Rand }

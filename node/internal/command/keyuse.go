@@ -43,6 +43,8 @@ var narrowerUses = map[string][]keyUse{
 	"sinterstore": {updates, reads}, "sunionstore": {overwrites, reads}, "sdiffstore": {overwrites, reads},
 	"copy": {reads, overwrites}, "rename": {takes, overwrites}, "renamenx": {takes, creates},
 	"eval": {modifies}, "evalsha": {modifies}, "fcall": {modifies},
+	"restore": {overwrites}, "memory|usage": {inspects},
+	"object|encoding": {inspects}, "object|refcount": {inspects}, "object|idletime": {inspects}, "object|freq": {inspects},
 
 	"zadd": {updates}, "zcard": {inspects}, "zrem": {shrinks}, "zremrangebyrank": {shrinks}, "zremrangebyscore": {shrinks},
 	"zremrangebylex": {shrinks}, "zpopmin": {takes}, "zpopmax": {takes}, "zmpop": {takes},
