@@ -79,7 +79,8 @@ func restore(c *call) error {
 	if err != nil {
 		return err
 	}
-	if !opts.replace && c.db.Peek(key).Exists() {
+	// Always look: the delete of a due key must go ahead of the effect.
+	if c.db.Peek(key).Exists() && !opts.replace {
 		return errBusyKey
 	}
 	deadline, err := c.restoreDeadline(c.args[2], opts.absolute)
