@@ -34,6 +34,9 @@ var memoryCommands = []spec{
 		helpSubcommand("MEMORY",
 			usage{"USAGE <key> [SAMPLES <count>]", "Show the bytes that a key and its value take. Every element is counted."},
 			usage{"PURGE", "Collect garbage, and return free memory to the operating system."},
+			usage{"STATS", memoryReportHelp},
+			usage{"DOCTOR", memoryReportHelp},
+			usage{"MALLOC-STATS", memoryReportHelp},
 		),
 	}},
 }
@@ -143,6 +146,8 @@ func memoryPurge(c *call) error {
 	debug.FreeOSMemory()
 	return c.ok()
 }
+
+const memoryReportHelp = "Not supported. See INFO memory."
 
 // memoryReport refuses the reports that describe Redis's allocator and structures.
 func memoryReport(c *call) error {
