@@ -216,9 +216,7 @@ func spopCount(c *call) error {
 	}
 	return c.db.Edit(c.args[1], value.TypeSet, func(v *value.Value, exists bool) keyspace.Event {
 		if exists && count >= int64(v.Set().Len()) {
-			smembers(c, *v.Set())
-			*v = value.Value{Type: value.TypeSet}
-			c.effect("DEL").Bytes(c.args[1])
+			c.popAllMembers(v.Set())
 			return setEvent("spop", true)
 		}
 		if !exists {
@@ -228,6 +226,17 @@ func spopCount(c *call) error {
 		c.popMembers(v.Set(), int(count))
 		return setEvent("spop", count > 0)
 	})
+}
+
+// popAllMembers replies with the whole set and empties it.
+func (c *call) popAllMembers(s *value.Set) {
+	smembers(c, *s)
+	*s = value.Set{Type: value.TypeSet}
+	deletion := "DEL"
+	if c.engine.Config().LazyfreeLazyServerDel {
+		deletion = "UNLINK"
+	}
+	c.effect(deletion).Bytes(c.args[1])
 }
 
 // popMembers removes n random members and writes each as a reply. It sends
