@@ -16,10 +16,12 @@ type demand struct {
 func (d demand) is(f flags) bool { return d.flags&f != 0 }
 
 func (s *Session) demandOf(spec *spec, args [][]byte) demand {
-	d := demand{spec.flags, spec.shards(args)}
-	if spec.demand != nil {
-		spec.demand(s, args, &d)
+	if spec.demand == nil {
+		return demand{spec.flags, spec.shards(args)}
 	}
+	// Declared only here, because passing its address makes it allocate.
+	d := demand{spec.flags, spec.shards(args)}
+	spec.demand(s, args, &d)
 	return d
 }
 
