@@ -92,7 +92,7 @@ func restore(c *call) error {
 		return restoreError(err)
 	}
 	if deadline != keyspace.NoDeadline && c.passed(deadline) {
-		c.deleteInstead(key)
+		c.restoreAsDelete(key)
 		return c.ok()
 	}
 	if !rdb.Portable(payload) {
@@ -119,6 +119,18 @@ func (c *call) restoreDeadline(arg []byte, absolute bool) (int64, error) {
 		return ms, nil
 	default:
 		return c.deadline(ms, inMilliseconds)
+	}
+}
+
+// restoreAsDelete is deleteInstead, except that Redis counts this delete as a
+// replacement and not as an expiry when it chooses the command.
+func (c *call) restoreAsDelete(key []byte) {
+	name := "DEL"
+	if c.engine.Config().LazyfreeLazyServerDel {
+		name = "UNLINK"
+	}
+	if c.db.Delete(key, eventDel) {
+		c.effect(name).Bytes(key)
 	}
 }
 
