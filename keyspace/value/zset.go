@@ -85,6 +85,9 @@ func (z *ZSet) Search(reached func(member []byte, score float64) bool) int {
 
 // Set gives member a score, and reports whether it is new.
 func (z *ZSet) Set(member []byte, score float64, limits *Limits) (added bool) {
+	if score == 0 {
+		score = 0 // Redis keeps the sign of -0 only in large sets, so copies would differ in it.
+	}
 	if large, ok := z.large(); ok {
 		return large.set(member, score)
 	}

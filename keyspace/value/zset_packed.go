@@ -34,7 +34,6 @@ func (e *zsetEntry) score() float64 {
 }
 
 func appendScore(dst []byte, score float64) []byte {
-	// Comparing bits keeps the sign of -0.
 	bits := math.Float64bits(score)
 	if math.Abs(score) < shortScoreLimit && math.Float64bits(float64(int64(score))) == bits {
 		return binary.AppendVarint(dst, int64(score))

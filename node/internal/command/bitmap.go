@@ -163,11 +163,11 @@ func bitcount(c *call) error {
 		return errSyntax
 	}
 	r, err := parseBitRange(c.args[2:])
+	if r.end < r.start && r.start < 0 { // Redis says so before it looks at the unit
+		return c.count(0)
+	}
 	if err != nil {
 		return err
-	}
-	if r.end < r.start && r.start < 0 {
-		return c.count(0)
 	}
 	b := bitmap(entry.Packed)
 	return c.count(b.count(r.within(b)))

@@ -166,10 +166,11 @@ func (s *Session) retry(w *waiter) {
 
 // parseTimeoutSeconds parses the timeout of a blocking command. Zero is for ever.
 func (c *call) parseTimeoutSeconds(arg []byte) (time.Duration, error) {
-	seconds, ok := resp.ParseFloat(arg)
+	long, ok := parseLongDouble(arg)
 	if !ok {
 		return 0, errorf("timeout is not a float or out of range")
 	}
+	seconds, _ := long.Float64()
 	ms := math.Ceil(seconds * 1000)
 	if ms >= math.MaxInt64 {
 		return 0, errTimeoutRange

@@ -123,6 +123,7 @@ func copyKey(c *call) (err error) {
 	if entry.Large != nil {
 		entry.Large = entry.Large.Clone()
 	}
+	target.Delete(destination, keyspace.Event{}) // the copy is a new key, even if it replaces another
 	target.Set(destination, entry.Value, entry.Deadline, genericEvent("copy_to"))
 	return c.flag(true)
 }

@@ -75,10 +75,21 @@ type scanOptions struct {
 	typeName []byte
 }
 
+// parseCursor is as lenient as Redis: clients start with an empty cursor, or hold it in a signed integer.
 func parseCursor(arg []byte) (uint64, error) {
-	cursor, err := strconv.ParseUint(string(arg), 10, 64)
+	if len(arg) == 0 {
+		return 0, nil
+	}
+	sign, digits := arg[0], arg
+	if sign == '-' || sign == '+' {
+		digits = arg[1:]
+	}
+	cursor, err := strconv.ParseUint(string(digits), 10, 64)
 	if err != nil {
 		return 0, errorf("invalid cursor")
+	}
+	if sign == '-' {
+		return -cursor, nil
 	}
 	return cursor, nil
 }
