@@ -39,23 +39,27 @@ func TestReplicasConverge(t *testing.T) {
 
 // The replicas have the master's limit, so one that evicted by itself would differ.
 func TestReplicasConvergeUnderEviction(t *testing.T) {
-	policies := []string{"allkeys-lru", "volatile-ttl", "allkeys-lfu", "volatile-random"}
 	for seed := *firstSeed; seed < *firstSeed+(*seedCount+1)/2; seed++ {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			t.Parallel()
 			g := startGroup(t, seed)
-			g.evicting = true
-			// The writers' three databases have tables of about 200 KB.
-			limit := strconv.FormatInt(g.control[0].InfoInt("used_memory")-g.control[0].InfoInt("mem_not_counted_for_evict")+230_000, 10)
-			for _, c := range g.control {
-				c.Expect("OK", "CONFIG", "SET", "maxmemory", limit, "maxmemory-policy", policies[seed%4],
-					"lazyfree-lazy-eviction", pick(g.random, "yes", "no"))
-			}
+			g.limitMemory(seed)
 			g.sufferEachFault()
 			if g.control[0].InfoInt("evicted_keys") == 0 {
 				t.Error("no key was evicted, so eviction was not tested")
 			}
 		})
+	}
+}
+
+func (g *group) limitMemory(seed uint64) {
+	policies := []string{"allkeys-lru", "volatile-ttl", "allkeys-lfu", "volatile-random"}
+	g.evicting = true
+	// The writers' three databases have tables of about 200 KB.
+	limit := strconv.FormatInt(g.control[0].InfoInt("used_memory")-g.control[0].InfoInt("mem_not_counted_for_evict")+230_000, 10)
+	for _, c := range g.control {
+		c.Expect("OK", "CONFIG", "SET", "maxmemory", limit, "maxmemory-policy", policies[seed%4],
+			"lazyfree-lazy-eviction", pick(g.random, "yes", "no"))
 	}
 }
 

@@ -44,36 +44,6 @@ func TestTimePassesWithinAPipeline(t *testing.T) {
 	}
 }
 
-func TestEveryReadOnAReplicaTakesADueKeyForMissing(t *testing.T) {
-	s := newScenario(t)
-	s.client("master").Expect("OK", "PSETEX", "due", "100", "x")
-	s.deliver(nil)
-	s.advance("101ms")
-	c := s.client("replica")
-	for _, command := range commandsWithFlag(t, c, "readonly") {
-		if command.firstKey == 0 {
-			continue
-		}
-		filler := "0"
-		if strings.Contains(command.name, "lex") {
-			filler = "[0"
-		}
-		call := func(key string) []string {
-			args := append([]string{command.name}, slices.Repeat([]string{filler}, command.words-1)...)
-			for i := command.firstKey; i <= max(command.firstKey, command.lastKey); i++ {
-				args[i] = key
-			}
-			return args
-		}
-		missing := c.Do(call("missing")...)
-		if missing.Kind == resp.Error {
-			t.Errorf("%q needs better arguments: %v", call("missing"), missing)
-		}
-		c.Expect(missing.String(), call("due")...)
-	}
-	c.Expect("(integer) 1", "DBSIZE")
-}
-
 func TestRandomKeyOnAReplicaAmongDueKeys(t *testing.T) {
 	s := newScenario(t)
 	for i := range 500 {

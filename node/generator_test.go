@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"ebb/keyspace/rdb"
 	"ebb/node/internal/nodetest"
 )
 
@@ -90,6 +91,7 @@ var templates = []template{
 	{100, "FCALL generated 2 <key> <key> <ms> <db>"},
 	{2, "FUNCTION DELETE generated"},
 	{1, "FUNCTION FLUSH"},
+	{5, "FUNCTION RESTORE <libraries> REPLACE|FLUSH"},
 
 	{700, "LPUSH|RPUSH <key>|<list> <value> <int>| <int>|"},
 	{100, "LPUSHX|RPUSHX <key>|<list> <value>"},
@@ -129,9 +131,10 @@ var placeholders = vocabulary{
 	"<at-ms>": func(g *generator) string { return strconv.FormatInt(time.Now().UnixMilli()+g.Int64N(40)-10, 10) },
 	"<value>": (*generator).value,
 
-	"<script>":  (*generator).script,
-	"<library>": (*generator).library,
-	"<payload>": (*generator).payload,
+	"<script>":    (*generator).script,
+	"<library>":   (*generator).library,
+	"<payload>":   (*generator).payload,
+	"<libraries>": func(g *generator) string { return string(rdb.DumpFunctions([][]byte{[]byte(g.library())})) },
 }
 
 type generator struct{ *rand.Rand }
@@ -192,15 +195,7 @@ func (g *generator) library() string {
 func pick(random *rand.Rand, choices ...string) string { return choices[random.IntN(len(choices))] }
 
 func TestGeneratorCoversEveryWriteCommand(t *testing.T) {
-	var covered []string
-	for _, template := range templates {
-		covered = append(covered, strings.Split(strings.Fields(template.text)[0], "|")...)
-	}
-	for _, command := range commandsWithFlag(t, nodetest.Start(t).Dial(t), "write") {
-		if name := strings.ToUpper(command.name); !slices.Contains(covered, name) {
-			t.Errorf("no template has %s", name)
-		}
-	}
+	expectTemplatesFor(t, templateTexts(templates), "write")
 }
 
 // commandInfo is the part of COMMAND's reply that says how to call a command.
