@@ -212,14 +212,14 @@ func (p *pair) sortedButForTies(r request, got, want resp.Reply) bool {
 }
 
 // promisedEvents allows for SORT, which looks keys up in the order in which it
-// finds the elements, and under BY and LIMIT may choose among ties.
+// finds the elements. Under BY it may choose among ties, or stop at a bad weight.
 func promisedEvents(batch []request, events []string) []string {
 	for _, r := range batch {
 		if !r.is("SORT", "SORT_RO") {
 			continue
 		}
 		events = sorted(events)
-		if r.has("BY") && r.has("LIMIT") {
+		if r.has("BY") {
 			events = slices.DeleteFunc(events, func(event string) bool { return strings.Contains(event, "keymiss") })
 		}
 	}

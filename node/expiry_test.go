@@ -3,7 +3,6 @@ package node_test
 import (
 	"slices"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 

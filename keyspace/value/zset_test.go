@@ -86,6 +86,9 @@ func changeZSet(t *testing.T, r *rand.Rand, z *ZSet, model zsetModel, member str
 			t.Errorf("Set(%q) = %v at rank %d", member, added, rank)
 		}
 		clear(lent)
+		if score == 0 {
+			score = 0 // -0 is stored without its sign.
+		}
 		return model.with(member, score)
 	case n < 98:
 		if deleted := z.Delete([]byte(member)); deleted != (rank >= 0) {

@@ -51,7 +51,7 @@ const (
 
 // OBJECT ENCODING key
 func objectEncoding(c *call) error {
-	entry := c.db.Inspect(c.args[2])
+	entry := c.db.Peek(c.args[2])
 	if !entry.Exists() {
 		return c.null()
 	}
@@ -88,7 +88,7 @@ func stringEncoding(s []byte) string {
 
 // OBJECT REFCOUNT key
 func objectRefcount(c *call) error {
-	if !c.db.Inspect(c.args[2]).Exists() {
+	if !c.db.Peek(c.args[2]).Exists() {
 		return c.null()
 	}
 	return c.count(1)
@@ -96,7 +96,7 @@ func objectRefcount(c *call) error {
 
 // OBJECT IDLETIME key
 func objectIdleTime(c *call) error {
-	if !c.db.Inspect(c.args[2]).Exists() {
+	if !c.db.Peek(c.args[2]).Exists() {
 		return c.null()
 	}
 	if c.engine.Config().MaxMemoryPolicy.LFU() {
@@ -108,7 +108,7 @@ func objectIdleTime(c *call) error {
 
 // OBJECT FREQ key
 func objectFreq(c *call) error {
-	if !c.db.Inspect(c.args[2]).Exists() {
+	if !c.db.Peek(c.args[2]).Exists() {
 		return c.null()
 	}
 	if !c.engine.Config().MaxMemoryPolicy.LFU() {
