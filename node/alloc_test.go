@@ -24,6 +24,24 @@ func TestGetAndSetAllocateNothing(t *testing.T) {
 		batch = resp.AppendCommand(resp.AppendCommand(batch, "SET", key, value, "EX", "1000"), "GET", key)
 		want = resp.AppendBulkString(append(want, "+OK\r\n"...), value)
 	}
+	checkBatchAllocatesNothing(t, c, batch, want)
+}
+
+func TestQueueCommandsAllocateNothing(t *testing.T) {
+	for _, length := range []int{10, 5000} {
+		c := nodetest.Start(t).Dial(t)
+		c.Do(strings.Fields("RPUSH q" + strings.Repeat(" job", length))...)
+		var batch []byte
+		for _, command := range []string{"LPUSH q job", "RPOP q", "RPUSH q job", "LPOP q", "RPOPLPUSH q q", "LRANGE q 0 1"} {
+			batch = resp.AppendCommand(batch, strings.Fields(command)...)
+		}
+		pushed, job := ":"+strconv.Itoa(length+1)+"\r\n", "$3\r\njob\r\n"
+		checkBatchAllocatesNothing(t, c, batch, []byte(pushed+job+pushed+job+job+"*2\r\n"+job+job))
+	}
+}
+
+func checkBatchAllocatesNothing(t *testing.T, c *nodetest.Client, batch, want []byte) {
+	t.Helper()
 	got := make([]byte, len(want))
 	allocations := testing.AllocsPerRun(500, func() {
 		if _, err := c.Conn().Write(batch); err != nil {
@@ -34,6 +52,6 @@ func TestGetAndSetAllocateNothing(t *testing.T) {
 		}
 	})
 	if allocations != 0 {
-		t.Errorf("a batch of GET and SET EX allocates %v times", allocations)
+		t.Errorf("the batch allocates %v times", allocations)
 	}
 }

@@ -2,7 +2,6 @@ package command
 
 import (
 	"bytes"
-	"iter"
 	"math"
 
 	"ebb/internal/resp"
@@ -89,10 +88,22 @@ func parseListBound(arg []byte, least int64, complaint replyError) (int, error) 
 	return int(min(n, math.MaxInt)), nil
 }
 
-// replyListElements writes an array of the first count of elems.
-func (c *call) replyListElements(elems iter.Seq[[]byte], count int) {
+// replyListRange writes an array of count elements, from first onward.
+func (c *call) replyListRange(list *value.List, first, count int) {
 	c.reply.Array(count)
-	for elem := range elems {
+	for elem := range list.From(first) {
+		if count--; count < 0 {
+			break
+		}
+		c.reply.Bulk(elem)
+	}
+}
+
+// replyListTail writes an array of count elements, from the last backward. It
+// shares no loop with replyListRange, since passing an iterator would allocate.
+func (c *call) replyListTail(list *value.List, count int) {
+	c.reply.Array(count)
+	for elem := range list.Backward() {
 		if count--; count < 0 {
 			break
 		}
@@ -139,7 +150,7 @@ func lrange(c *call) error {
 		return err
 	}
 	first, count := span.within(v.List().Len())
-	c.replyListElements(v.List().From(first), count)
+	c.replyListRange(v.List(), first, count)
 	return nil
 }
 

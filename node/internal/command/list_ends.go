@@ -107,9 +107,9 @@ func (e *listEnd) popMany(c *call, key []byte, most int) (count int, err error) 
 		case !exists:
 			c.reply.NullArray()
 		case e.left:
-			c.replyListElements(list.All(), count)
+			c.replyListRange(list, 0, count)
 		default:
-			c.replyListElements(list.Backward(), count)
+			c.replyListTail(list, count)
 		}
 		if count == 0 {
 			return keyspace.Event{}

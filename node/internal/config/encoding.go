@@ -11,7 +11,7 @@ var encodingDirectives = []directive{
 		doc:   "The longest field or value in a packed hash, in bytes."},
 	{name: "list-max-listpack-size", alias: "list-max-ziplist-size", initial: "-2",
 		field: integer(math.MinInt32, math.MaxInt32, func(c *Config) *int { return &c.Limits.ListSize }),
-		doc:   "The size of a packed list, and of each part of a longer one: a number of elements, or -1 to -5 for 4 to 64 KB."},
+		doc:   "The size of a packed list: a number of elements, or -1 to -5 for 4 to 64 KB."},
 	{name: "set-max-intset-entries", initial: "512",
 		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.Limits.IntSetEntries }),
 		doc:   "The most members in a packed set of integers."},
