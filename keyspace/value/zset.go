@@ -105,7 +105,7 @@ func (z *ZSet) Set(member []byte, score float64, limits *Limits) (added bool) {
 }
 
 func (z *ZSet) unpack() *largeZSet {
-	large := newLargeZSet()
+	large := new(largeZSet)
 	for e := range z.packed().entries() {
 		large.set(e.member, e.score())
 	}

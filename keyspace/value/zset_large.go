@@ -3,18 +3,13 @@ package value
 import (
 	"encoding/binary"
 	"math"
-	"sort"
 	"unsafe"
 
-	"github.com/tidwall/btree"
-
 	"ebb/keyspace/internal/dict"
+	"ebb/keyspace/internal/ranked"
 )
 
 const (
-	// zsetDegree keeps nodes small, because finding a rank adds up the sizes
-	// of a node's children one by one.
-	zsetDegree = 16
 	// The tree does not report its size. These are what it takes while empty,
 	// and for each item with nodes as full as they are on average.
 	zsetTreeBytes = 160
@@ -47,25 +42,20 @@ func zsetLess(a, b zsetItem) bool {
 // order to find it by score or rank.
 type largeZSet struct {
 	scores    dict.Dict
-	order     *btree.BTreeG[zsetItem]
+	order     ranked.Tree[zsetItem]
 	itemBytes int
-}
-
-func newLargeZSet() *largeZSet {
-	return &largeZSet{order: btree.NewBTreeGOptions(zsetLess, btree.Options{Degree: zsetDegree, NoLocks: true})}
 }
 
 func (z *largeZSet) Len() int  { return z.scores.Len() }
 func (z *largeZSet) Size() int { return z.scores.Size() + zsetTreeBytes + z.itemBytes }
 
-// Clone builds a new tree, because the tree's own Copy writes to the original.
 func (z *largeZSet) Clone() Large {
-	clone := newLargeZSet()
-	clone.scores, clone.itemBytes = z.scores.Clone(), z.itemBytes
-	for item := range z.order.Scan {
-		clone.order.Load(item)
-	}
-	return clone
+	return &largeZSet{scores: z.scores.Clone(), order: z.order.Clone(), itemBytes: z.itemBytes}
+}
+
+// position returns the rank that an item has, or would have.
+func (z *largeZSet) position(item zsetItem) int {
+	return z.order.Search(func(other zsetItem) bool { return !zsetLess(other, item) })
 }
 
 func floatOf(raw []byte) float64 { return math.Float64frombits(binary.LittleEndian.Uint64(raw)) }
@@ -87,10 +77,10 @@ func (z *largeZSet) set(member []byte, score float64) (added bool) {
 	case old == score:
 		return false
 	default:
-		item, _ = z.order.Delete(borrowedZSetItem(member, old))
+		item = z.order.Delete(z.position(borrowedZSetItem(member, old)))
 	}
 	item.score = score
-	z.order.Set(item)
+	z.order.Insert(z.position(item), item)
 
 	var raw [floatWidth]byte
 	binary.LittleEndian.PutUint64(raw[:], math.Float64bits(score))
@@ -100,16 +90,14 @@ func (z *largeZSet) set(member []byte, score float64) (added bool) {
 func (z *largeZSet) delete(member []byte) bool {
 	score, exists := z.score(member)
 	if exists {
-		item, _ := z.order.Delete(borrowedZSetItem(member, score))
-		z.forget(item)
+		z.forget(z.order.Delete(z.position(borrowedZSetItem(member, score))))
 	}
 	return exists
 }
 
 func (z *largeZSet) deleteRange(from, to int) {
 	for range to - from {
-		item, _ := z.order.DeleteAt(from)
-		z.forget(item)
+		z.forget(z.order.Delete(from))
 	}
 }
 
@@ -121,8 +109,7 @@ func (z *largeZSet) forget(item zsetItem) {
 }
 
 func (z *largeZSet) at(rank int) (member []byte, score float64) {
-	item, _ := z.order.GetAt(rank)
-	return item.unpack()
+	return z.order.At(rank).unpack()
 }
 
 func (z *largeZSet) rank(member []byte) (int, bool) {
@@ -130,39 +117,19 @@ func (z *largeZSet) rank(member []byte) (int, bool) {
 	if !exists {
 		return 0, false
 	}
-	wanted := borrowedZSetItem(member, score)
-	return z.search(func(m []byte, s float64) bool { return !zsetLess(borrowedZSetItem(m, s), wanted) }), true
+	return z.position(borrowedZSetItem(member, score)), true
 }
 
-// search bisects the ranks, in O(log² n): the tree finds the item at a rank,
-// but not the rank of an item. Open-ended ranges are common, so it tries the
-// ends first.
 func (z *largeZSet) search(reached func(member []byte, score float64) bool) int {
-	if lowest, ok := z.order.Min(); !ok || reached(lowest.unpack()) {
-		return 0
-	}
-	if highest, _ := z.order.Max(); !reached(highest.unpack()) {
-		return z.Len()
-	}
-	return sort.Search(z.Len(), func(rank int) bool { return reached(z.at(rank)) })
+	return z.order.Search(func(item zsetItem) bool { return reached(item.unpack()) })
 }
 
 func (z *largeZSet) ascend(from, to int, yield func([]byte, float64) bool) {
-	if first, _ := z.order.GetAt(from); from < to {
-		z.order.Ascend(first, func(item zsetItem) bool {
-			from++
-			return yield(item.unpack()) && from < to
-		})
-	}
+	z.order.Ascend(from, to, func(item zsetItem) bool { return yield(item.unpack()) })
 }
 
 func (z *largeZSet) descend(from, to int, yield func([]byte, float64) bool) {
-	if last, _ := z.order.GetAt(to - 1); from < to {
-		z.order.Descend(last, func(item zsetItem) bool {
-			to--
-			return yield(item.unpack()) && from < to
-		})
-	}
+	z.order.Descend(from, to, func(item zsetItem) bool { return yield(item.unpack()) })
 }
 
 func (z *largeZSet) scan(cursor uint64, count int, visit func([]byte, float64)) (next uint64) {
