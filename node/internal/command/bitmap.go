@@ -189,6 +189,11 @@ func bitpos(c *call) error {
 	if !entry.Exists() {
 		return c.integer(-bit) // a missing key is zeros without end
 	}
+	if len(c.args) == 6 && !is(c.args[5], "bit") && !is(c.args[5], "byte") {
+		if _, err := parseInt(c.args[3]); err == nil {
+			return errSyntax // Redis looks at the unit before the end
+		}
+	}
 	r, err := parseBitRange(c.args[3:])
 	if err != nil {
 		return err
