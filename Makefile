@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint and containers, and installs what they need.
 
-.PHONY: build test race lint containers bench soak
+.PHONY: build test race lint containers bench soak docs
 
 # A static binary, bin/ebb.
 build:
@@ -11,6 +11,10 @@ test:
 
 race:
 	go test -race ./...
+
+# The parts of docs/ that come from tables in the code.
+docs:
+	UPDATE_DOCS=true go test -count=1 -run '^TestGenerated' ./node/internal/...
 
 lint:
 	go vet -tags containers ./...

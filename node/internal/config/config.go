@@ -63,7 +63,8 @@ type Config struct {
 	LazyfreeLazyUserFlush bool
 	ReplicaLazyFlush      bool
 
-	Limits value.Limits
+	Limits            value.Limits
+	listCompressDepth int
 
 	SlowlogThresholdUs int
 	SlowlogMaxLen      int

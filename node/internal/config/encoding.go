@@ -12,6 +12,9 @@ var encodingDirectives = []directive{
 	{name: "list-max-listpack-size", alias: "list-max-ziplist-size", initial: "-2",
 		field: integer(math.MinInt32, math.MaxInt32, func(c *Config) *int { return &c.Limits.ListSize }),
 		doc:   "The size of a packed list: a number of elements, or -1 to -5 for 4 to 64 KB."},
+	{name: "list-compress-depth", initial: "0",
+		field: integer(0, math.MaxInt32, func(c *Config) *int { return &c.listCompressDepth }).then(warnOfListCompression),
+		doc:   "Ebb does not compress lists, and warns of any value but 0."},
 	{name: "set-max-intset-entries", initial: "512",
 		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.Limits.IntSetEntries }),
 		doc:   "The most members in a packed set of integers."},
@@ -27,4 +30,10 @@ var encodingDirectives = []directive{
 	{name: "zset-max-listpack-value", alias: "zset-max-ziplist-value", initial: "64",
 		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.Limits.ZSetValue }),
 		doc:   "The longest member of a packed sorted set, in bytes."},
+}
+
+func warnOfListCompression(c *Config) {
+	if c.listCompressDepth != 0 {
+		c.Warnings = append(c.Warnings, "list-compress-depth has no effect: Ebb does not compress lists")
+	}
 }
