@@ -85,6 +85,12 @@ func set(c *call) error {
 			return err
 		}
 	}
+	if len(c.args) == 5 && opts.unit == atMilliseconds && !c.passed(deadline) {
+		// This is its own effect already, and is what replicas mostly run.
+		c.db.Set(key, value.String(text), deadline, eventSet)
+		c.db.Announce(key, eventExpire)
+		return c.ok()
+	}
 	if opts.get {
 		if _, err := c.replyString(key); err != nil {
 			return err
