@@ -2,10 +2,13 @@ package pages
 
 import "math/bits"
 
-// Slot sizes rise by 8 bytes up to 128, then by an eighth of each doubling.
+// Slot sizes rise by 8 bytes up to 128, then by an eighth of each doubling up
+// to maxStepped. Larger slots divide a page evenly, or its tail would waste much.
 const (
-	minSlot    = 16
-	classCount = 41
+	minSlot        = 16
+	maxStepped     = 1024
+	steppedClasses = 41
+	classCount     = steppedClasses + pageSize/maxStepped - pageSize/MaxRecord
 )
 
 // class is the pages of one slot size.
@@ -16,7 +19,13 @@ type class struct {
 	live       uint32
 }
 
+// perPage returns how many records of this size fit a page.
+func perPage(size int) int { return pageSize / ((size + alignment - 1) &^ (alignment - 1)) }
+
 func classOf(size int) int {
+	if size > maxStepped {
+		return steppedClasses + pageSize/maxStepped - 1 - perPage(size)
+	}
 	size = max(size, minSlot)
 	shift := stepShift(size)
 	return (shift-3)*8 + (size-1)>>shift + 1
@@ -26,6 +35,9 @@ func stepShift(size int) int { return max(bits.Len(uint(size-1))-4, 3) }
 
 // SlotSize returns the size of the slot that Alloc gives a record of size bytes.
 func SlotSize(size int) int {
+	if size > maxStepped {
+		return pageSize / perPage(size) &^ (alignment - 1)
+	}
 	size = max(size, minSlot)
 	shift := stepShift(size)
 	return ((size-1)>>shift + 1) << shift

@@ -20,9 +20,9 @@ func (h *Heap) wasteful(c *class) bool {
 	if c.head == c.tail {
 		return false
 	}
-	perPage := pageSize / uint32(h.pages[c.head].slotSize)
-	slots := c.pages * perPage
-	return slots-c.live >= max(2*perPage, slots/wasteDivisor)
+	each := pageSize / uint32(h.pages[c.head].slotSize)
+	slots := c.pages * each
+	return slots-c.live >= max(2*each, slots/wasteDivisor)
 }
 
 // sparsest looks at only a few pages, to keep the choice constant in time.

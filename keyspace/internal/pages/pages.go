@@ -18,7 +18,7 @@ const (
 	maxPages   = 1 << (32 - offsetBits)
 
 	// MaxRecord is the size of the largest record.
-	MaxRecord = 1024
+	MaxRecord = 4096
 )
 
 // Ref names a record: its page, then its offset. Zero names none.

@@ -12,7 +12,11 @@ func TestEachSlotSizeHasItsOwnClass(t *testing.T) {
 	slots := map[int]int{}
 	for size := 1; size <= MaxRecord; size++ {
 		class, slot := classOf(size), SlotSize(size)
-		if slot < size || slot%alignment != 0 || slot > max(minSlot, size+max(size/8, alignment)) {
+		waste := max(size/8, alignment)
+		if size > maxStepped {
+			waste = size/perPage(size) + alignment // its share of what would be the page's tail
+		}
+		if slot < size || slot%alignment != 0 || slot > max(minSlot, size+waste) {
 			t.Fatalf("%d bytes get a slot of %d", size, slot)
 		}
 		if other, ok := slots[class]; class >= classCount || classOf(slot) != class || ok && other != slot {

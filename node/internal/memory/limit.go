@@ -9,7 +9,9 @@ import (
 type heap struct {
 	// live is what the last collection kept, and traced the part with pointers.
 	live, traced int64
-	// overhead is what the runtime holds for stacks and its own tables.
+	// overhead is what no collection can free: stacks, the runtime's tables, and
+	// the gaps between live objects. A limit that left out the gaps could not be
+	// met after values change size.
 	overhead int64
 }
 
@@ -19,13 +21,12 @@ func readHeap() heap {
 		{Name: "/gc/scan/total:bytes"},
 		{Name: "/memory/classes/total:bytes"},
 		{Name: "/memory/classes/heap/objects:bytes"},
-		{Name: "/memory/classes/heap/unused:bytes"},
 		{Name: "/memory/classes/heap/free:bytes"},
 		{Name: "/memory/classes/heap/released:bytes"},
 	}
 	metrics.Read(samples)
 	bytes := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
-	return heap{live: bytes(0), traced: bytes(1), overhead: bytes(2) - bytes(3) - bytes(4) - bytes(5) - bytes(6)}
+	return heap{live: bytes(0), traced: bytes(1), overhead: bytes(2) - bytes(3) - bytes(4) - bytes(5)}
 }
 
 // gcPercent sizes the garbage allowed between collections by what a
