@@ -62,7 +62,6 @@ func TestShutdownStopsTheNode(t *testing.T) {
 	for _, line := range []string{"SHUTDOWN", "SHUTDOWN NOSAVE NOW FORCE"} {
 		server := nodetest.Start(t)
 		c := server.Dial(t)
-		c.Expect("(error) ERR SHUTDOWN SAVE is not supported: Ebb keeps no data on disk", "SHUTDOWN", "SAVE")
 		c.Send("PING")
 		c.Post(strings.Fields(line)...)
 		if got := c.Next().String(); got != "PONG" {
@@ -90,7 +89,7 @@ func TestDebugRefusesBadArguments(t *testing.T) {
 		c.Expect("(error) ERR value is not a valid float", "DEBUG", "SLEEP", seconds)
 	}
 	c.Expect("(error) ERR value is not an integer or out of range", "DEBUG", "SET-ACTIVE-EXPIRE", "off")
-	c.Expect("(error) ERR unknown subcommand or wrong number of arguments for 'RELOAD'. Try DEBUG HELP.", "DEBUG", "RELOAD")
+	c.Expect("(error) ERR unknown subcommand or wrong number of arguments for 'JMAP'. Try DEBUG HELP.", "DEBUG", "JMAP")
 }
 
 func TestDigestCountsDueKeysUntilTheyAreDeleted(t *testing.T) {

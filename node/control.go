@@ -1,6 +1,7 @@
 package node
 
 import (
+	"ebb/keyspace"
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
 )
@@ -9,11 +10,26 @@ import (
 type control struct{ *Node }
 
 // Reconfigure passes new settings to the parts that keep their own copy.
-func (c control) Reconfigure(cfg *config.Config) {
+func (c control) Reconfigure(cfg *config.Config) error {
+	if err := c.store.Configure(cfg); err != nil {
+		return err
+	}
 	c.replicator.Configure(replicationSettings(cfg))
 	if c.logs != nil {
 		c.logs.SetLevel(cfg.LogLevel)
 	}
+	return nil
+}
+
+// Reload replaces the data with the RDB's. If that may differ, neither the AOF
+// nor any replica can go on from where it was.
+func (c control) Reload(same bool) error {
+	err := c.store.Reload()
+	if err == nil && !same {
+		c.replicator.Forget()
+		c.exclusive(func(*keyspace.Tx) { c.store.Replaced() })
+	}
+	return err
 }
 
 // Shutdown begins to stop the node.

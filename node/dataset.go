@@ -2,15 +2,13 @@ package node
 
 import (
 	"bufio"
-	"errors"
 	"fmt"
-	"os"
 
 	"ebb/keyspace"
 	"ebb/node/internal/command"
-	"ebb/node/internal/config"
 	"ebb/node/internal/persist"
 	"ebb/node/internal/script"
+	"ebb/node/internal/yield"
 	"ebb/replication"
 )
 
@@ -31,38 +29,52 @@ func (d *dataset) Apply(db int, commands [][][]byte) (applied, endDB int, err er
 	return d.replayer.Apply(db, commands)
 }
 
-func (d *dataset) Snapshot(mark func() replication.Position) (snapshot replication.Snapshot, err error) {
-	d.node.exclusive(func(tx *keyspace.Tx) {
-		var keys *keyspace.Snapshot
-		if keys, err = tx.Snapshot(); err == nil {
-			snapshot = &persist.Snapshot{Keys: keys, Functions: d.node.engine.Libraries().Code(), Position: mark(), TakenMs: tx.Now}
-		}
-	})
-	return snapshot, err
-}
-
-func (d *dataset) Load(r *bufio.Reader) (replication.Loaded, error) {
-	loaded, err := persist.Load(r, d.node.keyspace.Databases(), &d.node.engine.Config().Limits, d.node.clock.Now().UnixMilli())
+// Snapshot leaves due keys in. Their deletes follow on the stream.
+func (d *dataset) Snapshot(mark func() replication.Position) (replication.Snapshot, error) {
+	snapshot, err := d.node.engine.Capture(false, func(s *persist.Snapshot) { s.Position = mark() })
 	if err != nil {
 		return nil, err
 	}
-	libraries, err := d.node.engine.CompileLibraries(loaded.Functions)
-	if err != nil {
-		return nil, fmt.Errorf("load the snapshot's function libraries: %w", err)
-	}
-	return &staged{d.node, loaded, libraries}, nil
+	return snapshot, nil
 }
 
-// staged is a master's data, whole but not yet served.
+func (d *dataset) Load(r *bufio.Reader) (replication.Loaded, error) {
+	loaded, err := d.node.stage(r)
+	if err != nil {
+		return nil, err
+	}
+	return loaded, nil
+}
+
+// staged is the contents of an RDB, whole but not yet served.
 type staged struct {
 	node      *Node
 	loaded    *persist.Loaded
 	libraries *script.Libraries
 }
 
-func (s *staged) StreamDB() int { return s.loaded.StreamDB }
+func (n *Node) stage(r *bufio.Reader) (*staged, error) {
+	loaded, err := persist.ReadRDB(r, n.keyspace.Databases(), &n.engine.Config().Limits, n.clock.Now().UnixMilli())
+	if err != nil {
+		return nil, err
+	}
+	libraries, err := n.engine.CompileLibraries(loaded.Functions)
+	if err != nil {
+		return nil, fmt.Errorf("load the snapshot's function libraries: %w", err)
+	}
+	return &staged{n, loaded, libraries}, nil
+}
+
+func (s *staged) Position() replication.Position { return s.loaded.Position }
 
 func (s *staged) Install(switched func()) {
+	s.install(func() {
+		switched()
+		s.node.store.Replaced()
+	})
+}
+
+func (s *staged) install(switched func()) {
 	s.node.exclusive(func(tx *keyspace.Tx) {
 		tx.Install(s.loaded.Keys)
 		s.node.engine.InstallLibraries(s.libraries)
@@ -70,37 +82,39 @@ func (s *staged) Install(switched func()) {
 	})
 }
 
-func replicationSettings(cfg *config.Config) replication.Settings {
-	port := cfg.Port
-	if cfg.ReplicaAnnouncePort != 0 {
-		port = cfg.ReplicaAnnouncePort
+// stored is the keyspace as persistence sees it: its persist.Data.
+type stored struct{ *dataset }
+
+func (s stored) Changes() int64 { return s.node.engine.Changes() }
+
+func (s stored) Capture(at func(*persist.Snapshot)) (snapshot *persist.Snapshot, err error) {
+	n := s.node
+	yielder, err := yield.New()
+	if err != nil {
+		return nil, err
 	}
-	return replication.Settings{
-		ListeningPort:  port,
-		AnnounceIP:     cfg.ReplicaAnnounceIP,
-		BacklogSize:    cfg.ReplBacklogSize,
-		BacklogTTL:     cfg.ReplBacklogTTL,
-		Timeout:        cfg.ReplTimeout,
-		PingPeriod:     cfg.ReplPingReplicaPeriod,
-		DisklessDelay:  cfg.ReplDisklessSyncDelay,
-		MaxLag:         cfg.MinReplicasMaxLag,
-		Diskless:       cfg.ReplDisklessSync,
-		DisableNoDelay: cfg.ReplDisableTCPNoDelay,
-		OutputHard:     cfg.OutputLimits.Replica.Hard,
-		OutputSoft:     cfg.OutputLimits.Replica.Soft,
-		OutputSoftFor:  cfg.OutputLimits.Replica.SoftFor,
-		SpoolLimit:     cfg.ReplSpoolLimit,
-	}
+	defer yielder.Close()
+	// Most of the expiring is done here, where clients need not wait for it.
+	n.engine.ExpireDue(yielder.Pace)
+	n.replicator.Quiesce(func() {
+		snapshot, err = n.engine.Capture(true, func(snapshot *persist.Snapshot) {
+			snapshot.Position = n.replicator.History()
+			at(snapshot)
+		})
+	})
+	return snapshot, err
 }
 
-// unlinkedFile returns a file in dir that disappears when it is closed, even by a crash.
-func unlinkedFile(dir string) (*os.File, error) {
-	file, err := os.CreateTemp(dir, "temp-sync-*")
+func (s stored) Restore(r *bufio.Reader) (replication.Position, error) {
+	loaded, err := s.node.stage(r)
 	if err != nil {
-		return nil, fmt.Errorf("create a file for a full sync: %w", err)
+		return replication.Position{}, err
 	}
-	if err := os.Remove(file.Name()); err != nil {
-		return nil, errors.Join(fmt.Errorf("create a file for a full sync: %w", err), file.Close())
-	}
-	return file, nil
+	loaded.install(func() {})
+	return loaded.Position(), nil
+}
+
+func (s stored) Apply(db int, commands [][][]byte) (endDB int, err error) {
+	_, endDB, err = s.replayer.Apply(db, commands)
+	return endDB, err
 }

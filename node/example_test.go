@@ -16,7 +16,7 @@ func ExampleStart() {
 	if err != nil {
 		log.Panic(err)
 	}
-	n, err := node.Start(node.Options{Args: []string{"--databases", "4"}, Listener: listener, Logger: zap.NewNop()})
+	n, err := node.Start(node.Options{Args: []string{"--save", ""}, Listener: listener, Logger: zap.NewNop()})
 	if err != nil {
 		log.Panic(err)
 	}

@@ -51,7 +51,7 @@ func TestCommandInfoAgreesWithRedis(t *testing.T) {
 	oracle, c := nodetest.Dial(t, testenv.StartRedis(t).Addr), nodetest.Start(t).Dial(t)
 	var changedSince []string
 	if strings.HasPrefix(oracle.Info("redis_version"), "7.0.") {
-		changedSince = []string{"client|no-touch", "client|setinfo", "command|getkeys", "command|getkeysandflags", "wait"}
+		changedSince = []string{"client|no-touch", "client|setinfo", "command|getkeys", "command|getkeysandflags", "wait", "waitaof"}
 		changedSince = append(changedSince, "zrank", "zrevrank", "bzpopmin", "bzpopmax")
 		changedSince = append(changedSince, "blpop", "brpop", "blmove", "brpoplpush") // 7.2 allows them in scripts
 	}

@@ -1,11 +1,12 @@
 // Package node runs one Ebb server, in its own process or inside a Go program.
 //
-// Start returns once the node is listening, and Close stops it. A Node's
+// Start returns once the node is serving, and Close stops it. A Node's
 // methods are safe for concurrent use, and several nodes can share a process.
 // Start with Start, which puts the parts together.
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,11 +17,13 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/vfs"
 	"ebb/keyspace"
 	"ebb/node/internal/clock"
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
 	"ebb/node/internal/logging"
+	"ebb/node/internal/persist"
 	"ebb/replication"
 )
 
@@ -39,8 +42,11 @@ type Options struct {
 	// OwnProcess lets the node tune the Go runtime's collector, which affects
 	// everything else in the process.
 	OwnProcess bool
+	// Interrupt, once closed, makes Start give up loading the data.
+	Interrupt <-chan struct{}
 
-	// For tests: a clock to use, and an expirer that they step themselves.
+	// For tests: a clock and files to use, and an expirer that they step themselves.
+	files        vfs.FS
 	clock        clock.Clock
 	manualExpiry bool
 }
@@ -53,6 +59,7 @@ type Node struct {
 	clock      clock.Clock
 	keyspace   *keyspace.Keyspace
 	replicator *replication.Replicator
+	store      *persist.Store
 	engine     *command.Engine
 	listeners  []net.Listener
 
@@ -62,12 +69,14 @@ type Node struct {
 	// cleanups run in reverse order once everything has stopped.
 	cleanups []func() error
 
-	stopping sync.Once
-	done     chan struct{}
-	closeErr error
+	// starting is held until Start has returned, and stopping by a shutdown.
+	starting, stopping sync.Mutex
+	releasing          sync.Once
+	done               chan struct{}
+	closeErr           error
 }
 
-// Start starts a node.
+// Start starts a node, and returns once it has loaded its data.
 func Start(opts Options) (*Node, error) {
 	n := &Node{log: opts.Logger, clock: opts.clock, done: make(chan struct{})}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
@@ -77,8 +86,13 @@ func Start(opts Options) (*Node, error) {
 	if opts.Listener != nil {
 		n.listeners = []net.Listener{opts.Listener}
 	}
-	if err := n.start(opts); err != nil {
-		return nil, errors.Join(err, n.release())
+	n.starting.Lock()
+	err := n.start(opts)
+	n.starting.Unlock()
+	if err != nil {
+		n.stop()
+		<-n.done
+		return nil, errors.Join(err, n.closeErr)
 	}
 	return n, nil
 }
@@ -99,18 +113,18 @@ func (n *Node) start(opts Options) error {
 	if err := n.writePidFile(cfg); err != nil {
 		return err
 	}
-	n.assemble(cfg)
+	n.assemble(cfg, cmp.Or[vfs.FS](opts.files, vfs.OS{}))
 	if err := n.startBackground(opts); err != nil {
 		return err
 	}
 	if err := n.startHTTP(); err != nil {
 		return err
 	}
-	if !cfg.ReplicaOf.IsZero() {
-		n.engine.Follow(cfg.ReplicaOf)
-	}
 	for _, listener := range n.listeners {
 		n.running.Go(func() { n.accept(listener, n.serveClient) })
+	}
+	if err := n.load(cfg, opts.Interrupt); err != nil {
+		return err
 	}
 	n.log.Info("Ready to accept connections", zap.String("version", Version), zap.Int("port", cfg.Port), zap.Int("pid", os.Getpid()))
 	return nil
@@ -156,20 +170,19 @@ func (n *Node) writePidFile(cfg *config.Config) error {
 }
 
 // assemble builds the keyspace, the replicator and the engine, and joins them.
-func (n *Node) assemble(cfg *config.Config) {
+func (n *Node) assemble(cfg *config.Config, files vfs.FS) {
 	n.keyspace = keyspace.New(cfg.Databases)
 	data := &dataset{node: n}
-	n.replicator = replication.New(replication.Options{
-		Host:     data,
-		Logger:   n.log,
-		Settings: replicationSettings(cfg),
-		Now:      n.clock.Now,
-		TempFile: func() (*os.File, error) { return unlinkedFile(cfg.Dir) },
+	n.replicator = n.newReplicator(cfg, data)
+	n.store = persist.New(persist.Options{
+		FS: files, Data: stored{data}, Stream: n.replicator, Config: cfg,
+		Clock: n.clock, Logger: n.log, Synced: n.replicator.Acknowledge,
 	})
 	n.engine = command.New(command.Options{
 		Node:       control{n},
 		Keyspace:   n.keyspace,
 		Replicator: n.replicator,
+		Store:      n.store,
 		Config:     cfg,
 		Clock:      n.clock,
 		Logger:     n.log,
@@ -184,7 +197,8 @@ func (n *Node) Addr() net.Addr { return n.listeners[0].Addr() }
 // Done is closed once the node has stopped, after Close or the SHUTDOWN command.
 func (n *Node) Done() <-chan struct{} { return n.done }
 
-// Close stops the node as SHUTDOWN does, and waits until it has stopped.
+// Close stops the node as SHUTDOWN does, and waits until it has stopped. If the
+// data cannot be saved, it returns the error and the node goes on running.
 func (n *Node) Close() error {
 	if err := n.shutdown(command.ShutdownOptions{}); err != nil {
 		return err

@@ -12,18 +12,29 @@ import (
 // maxReplicaCommand bounds one command from a replica.
 const maxReplicaCommand = 4 << 10
 
+// Ack is what a replica can say of an offset.
+type Ack uint8
+
+const (
+	// Applied means that it has run the stream up to there.
+	Applied Ack = iota
+	// Synced means that its AOF also has that on disk.
+	Synced
+)
+
 // waiter is a client in WAIT.
 type waiter struct {
 	offset   int64
+	kind     Ack
 	replicas int
 	done     chan struct{}
 }
 
 // Acked returns how many replicas have acknowledged offset.
-func (r *Replicator) Acked(offset int64) int {
+func (r *Replicator) Acked(offset int64, kind Ack) int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.ackedLocked(offset)
+	return r.ackedLocked(offset, kind)
 }
 
 // GoodReplicas returns how many replicas have acknowledged within MaxLag.
@@ -32,11 +43,11 @@ func (r *Replicator) GoodReplicas() int { return int(r.good.Load()) }
 // AwaitAcks asks the replicas where they are. done is closed when n of them have
 // acknowledged offset, or when the node is no longer a master. Call cancel to
 // stop waiting before that.
-func (r *Replicator) AwaitAcks(offset int64, n int) (done <-chan struct{}, cancel func()) {
-	w := &waiter{offset: offset, replicas: n, done: make(chan struct{})}
+func (r *Replicator) AwaitAcks(offset int64, kind Ack, n int) (done <-chan struct{}, cancel func()) {
+	w := &waiter{offset: offset, kind: kind, replicas: n, done: make(chan struct{})}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.ackedLocked(offset) >= n || !r.IsMaster() || r.ctx.Err() != nil {
+	if r.ackedLocked(offset, kind) >= n || !r.IsMaster() || r.ctx.Err() != nil {
 		close(w.done)
 		return w.done, func() {}
 	}
@@ -51,9 +62,9 @@ func (r *Replicator) AwaitAcks(offset int64, n int) (done <-chan struct{}, cance
 	}
 }
 
-func (r *Replicator) ackedLocked(offset int64) (n int) {
+func (r *Replicator) ackedLocked(offset int64, kind Ack) (n int) {
 	for _, rep := range r.replicas {
-		if rep.online() && rep.acked >= offset {
+		if rep.online() && (kind == Applied && rep.acked >= offset || kind == Synced && rep.syncs && rep.synced >= offset) {
 			n++
 		}
 	}
@@ -67,7 +78,7 @@ func (rep *replica) online() bool { return rep.state == ReplicaOnline && rep.ctx
 func (r *Replicator) acksChangedLocked() {
 	r.countGoodLocked()
 	for w := range r.waiters {
-		if r.ackedLocked(w.offset) >= w.replicas {
+		if r.ackedLocked(w.offset, w.kind) >= w.replicas {
 			close(w.done)
 			delete(r.waiters, w)
 		}
@@ -142,6 +153,9 @@ func (rep *replica) hear(commands [][][]byte) error {
 				return fmt.Errorf("the replica acknowledged %.32q, which is not an offset", command[2])
 			}
 			rep.acked = max(rep.acked, offset)
+			if rep.syncs = len(command) >= 5 && isWord(command[3], "fack"); rep.syncs {
+				rep.synced, rep.syncs = resp.ParseInt(command[4])
+			}
 			nudge(rep.ackArrived)
 		case isWord(command[0], "replconf"), isWord(command[0], "ping"):
 			// These get no reply from Redis either: it would corrupt the stream.

@@ -2,10 +2,10 @@ package replication
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 
 	"ebb/internal/resp"
 )
@@ -21,14 +21,11 @@ const (
 // follow applies and acknowledges the master's stream until the connection ends.
 func (s *session) follow() error {
 	r := s.link.r
-	a := &applier{r: r, db: r.Position().DB, ackNow: make(chan struct{}, 1)}
+	a := &applier{r: r, db: r.Position().DB, ackNow: r.ackNow, ended: s.link.ctx.Done()}
 	nudge(a.ackNow)
-	var command, digits []byte
+	var command []byte
 	stop := s.wire.beat(a.ackNow, func() error {
-		digits = strconv.AppendInt(digits[:0], r.Offset(), 10)
-		command = append(command[:0], "*3\r\n$8\r\nREPLCONF\r\n$3\r\nACK\r\n$"...)
-		command = append(strconv.AppendInt(command, int64(len(digits)), 10), "\r\n"...)
-		command = append(append(command, digits...), "\r\n"...)
+		command = r.appendAck(command[:0])
 		_, err := s.wire.Write(command)
 		return err
 	})
@@ -38,17 +35,38 @@ func (s *session) follow() error {
 		if err := a.read(s.in); err != nil {
 			return err
 		}
-		if err := a.applyWholeUnits(); err != nil {
+		if err := a.applyWholeUnits(); errors.Is(err, errLinkEnded) {
+			return err
+		} else if err != nil {
 			return haltError{err}
 		}
 	}
 }
+
+var errLinkEnded = errors.New("the link was stopped")
+
+// appendAck appends a REPLCONF ACK. With an AOF it also says how much is synced.
+func (r *Replicator) appendAck(dst []byte) []byte {
+	pos, synced, words := r.Position(), r.opts.Synced(), 3
+	if synced.ID == pos.ID {
+		words = 5
+	}
+	dst = resp.AppendBulkString(resp.AppendBulkString(resp.AppendArray(dst, words), "REPLCONF"), "ACK")
+	if dst = resp.AppendBulkInt(dst, pos.Offset); words == 5 {
+		dst = resp.AppendBulkInt(resp.AppendBulkString(dst, "FACK"), synced.Offset)
+	}
+	return dst
+}
+
+// Acknowledge makes a replica tell its master where it is, without delay.
+func (r *Replicator) Acknowledge() { nudge(r.ackNow) }
 
 // applier cuts the master's stream into batches of whole units and applies them.
 type applier struct {
 	r      *Replicator
 	db     int
 	ackNow chan struct{}
+	ended  <-chan struct{}
 
 	// buf[:applied] is done with. buf[applied:scanned] is whole commands that
 	// wait for their EXEC; they are not looked at again until it comes, or a
@@ -157,6 +175,13 @@ func (a *applier) apply(raw []byte, commands [][][]byte, ends []int) error {
 		}
 	}
 	r := a.r
+	for held := r.opts.Hold(); held != nil; held = r.opts.Hold() {
+		select {
+		case <-held:
+		case <-a.ended:
+			return errLinkEnded
+		}
+	}
 	r.applyMu.Lock()
 	defer r.applyMu.Unlock()
 	if len(a.effects) > 0 {
@@ -166,6 +191,7 @@ func (a *applier) apply(raw []byte, commands [][][]byte, ends []int) error {
 		}
 	}
 	r.stream.record(raw, a.db)
+	r.opts.Applied(r.Position())
 	if ackWanted {
 		nudge(a.ackNow)
 	}

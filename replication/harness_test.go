@@ -185,11 +185,11 @@ func (n *node) serveScript(req Request) *script {
 // syncScript attaches a scripted replica that is online.
 func (n *node) syncScript() *script {
 	n.t.Helper()
-	before := n.Acked(0)
+	before := n.Acked(0, Applied)
 	s := n.serveScript(Request{ID: "?", Offset: -1})
 	s.line()
 	s.sizedPayload()
-	testenv.Eventually(n.t, "the replica to be online", func() bool { return n.Acked(0) > before })
+	testenv.Eventually(n.t, "the replica to be online", func() bool { return n.Acked(0, Applied) > before })
 	return s
 }
 

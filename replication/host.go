@@ -39,8 +39,9 @@ type Snapshot interface {
 
 // Loaded is a whole data set that is not being served yet.
 type Loaded interface {
-	// StreamDB returns the database that the stream had selected at the snapshot.
-	StreamDB() int
+	// Position returns what the snapshot says of its place in the stream. The ID
+	// and offset that the master announced take precedence.
+	Position() Position
 	// Install replaces the data being served. It calls switched at that
 	// instant, while no command runs.
 	Install(switched func())
@@ -55,3 +56,6 @@ type Position struct {
 	// DB is the database that the stream has selected here.
 	DB int
 }
+
+// Valid reports whether p names a place. The zero Position does not.
+func (p Position) Valid() bool { return isID(p.ID) && p.Offset >= 0 && p.DB >= 0 }

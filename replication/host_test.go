@@ -89,8 +89,8 @@ func (h *mapHost) Snapshot(mark func() Position) (Snapshot, error) {
 	return &image{host: h, data: maps.Clone(h.data), db: mark().DB}, nil
 }
 
-func (m *image) Close()        { m.host.openSnapshots.Add(-1) }
-func (m *image) StreamDB() int { return m.db }
+func (m *image) Close()             { m.host.openSnapshots.Add(-1) }
+func (m *image) Position() Position { return Position{DB: m.db} }
 
 func (m *image) Install(switched func()) {
 	m.host.Exclusive(func() {

@@ -128,7 +128,7 @@ func TestReplicaRecordsNothingOfItsOwn(t *testing.T) {
 	r, _, _ := startSyncedReplica(t)
 	equal(t, "recording", r.Recording(), false)
 	equal(t, "offset", r.write(0, "SET local 1"), 100)
-	done, _ := r.AwaitAcks(100, 1)
+	done, _ := r.AwaitAcks(100, Applied, 1)
 	equal(t, "WAIT is done", isClosed(done), true)
 }
 

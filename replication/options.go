@@ -26,6 +26,16 @@ type Options struct {
 	Dial func(ctx context.Context, addr string) (net.Conn, error)
 	// TempFile returns an empty file that is already unlinked.
 	TempFile func() (*os.File, error)
+
+	// Hold is asked before each batch from the master. It returns nil to let the
+	// batch be applied, or else a channel that is closed when to ask again.
+	Hold func() <-chan struct{}
+	// Applied is told the position after each batch, before anything else is
+	// applied or a snapshot is taken.
+	Applied func(Position)
+	// Synced returns the position up to which the data is safe on disk, or the
+	// zero Position. Call Acknowledge when it has advanced.
+	Synced func() Position
 }
 
 // Settings are the options that can change while a Replicator runs.
@@ -66,6 +76,15 @@ type Settings struct {
 func (o Options) withDefaults() Options {
 	if o.Logger == nil {
 		o.Logger = zap.NewNop()
+	}
+	if o.Hold == nil {
+		o.Hold = func() <-chan struct{} { return nil }
+	}
+	if o.Applied == nil {
+		o.Applied = func(Position) {}
+	}
+	if o.Synced == nil {
+		o.Synced = func() Position { return Position{} }
 	}
 	if o.Now == nil {
 		o.Now = time.Now

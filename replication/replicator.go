@@ -42,6 +42,7 @@ type Replicator struct {
 	stream   *stream
 	stats    counters
 	good     atomic.Int64
+	ackNow   chan struct{}
 
 	ctx     context.Context
 	cancel  context.CancelCauseFunc
@@ -68,7 +69,7 @@ type Replicator struct {
 // New returns a master with a fresh replication ID and no backlog.
 func New(opts Options) *Replicator {
 	opts = opts.withDefaults()
-	r := &Replicator{opts: opts, log: opts.Logger, waiters: map[*waiter]struct{}{}}
+	r := &Replicator{opts: opts, log: opts.Logger, waiters: map[*waiter]struct{}{}, ackNow: make(chan struct{}, 1)}
 	r.ctx, r.cancel = context.WithCancelCause(context.Background())
 	r.stream = newStream(r.newID())
 	r.Configure(opts.Settings)
@@ -130,6 +131,46 @@ func (r *Replicator) Offset() int64 { return r.stream.end.Load() }
 
 // Position returns the end of the stream.
 func (r *Replicator) Position() Position { return r.stream.position() }
+
+// History returns the end of the stream if the data is exactly what the stream
+// leads to, and otherwise the zero Position. It is what to store with the data.
+func (r *Replicator) History() Position {
+	if pos, known := r.stream.resumePoint(); known {
+		return pos
+	}
+	return Position{}
+}
+
+// Resume tells a new Replicator that the data was loaded as of pos, so that a
+// partial resync can go on from there. A node that will be the master continues
+// under a new ID, because its replicas may have more of the old history.
+func (r *Replicator) Resume(pos Position, master bool) {
+	id := r.newID()
+	r.opts.Host.Exclusive(func() {
+		if r.stream.restart(pos); master {
+			r.stream.promote(id)
+		}
+	})
+}
+
+// Forget is for when the data has changed behind the stream's back. Every link
+// is cut, and has to start again with a full sync.
+func (r *Replicator) Forget() {
+	r.roleMu.Lock()
+	defer r.roleMu.Unlock()
+	l := r.link.Load()
+	if l != nil {
+		l.stop()
+	}
+	id := r.newID()
+	r.opts.Host.Exclusive(func() { r.stream.forget(id) })
+	if l != nil && r.ctx.Err() == nil {
+		st := l.describe()
+		l = r.newLink(st.Host, st.Port)
+		r.link.Store(l)
+		r.running.Go(l.run)
+	}
+}
 
 // BufferBytes returns the memory that holds the backlog and what replicas have
 // yet to be sent.

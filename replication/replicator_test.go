@@ -17,7 +17,7 @@ func TestFullSyncThenResume(t *testing.T) {
 		m.write(0, "SET before sync")
 		r.write(0, "SET stale key")
 		r.follow(m)
-		done, _ := m.AwaitAcks(m.write(2, "APPEND a 1", "APPEND b 1"), 1)
+		done, _ := m.AwaitAcks(m.write(2, "APPEND a 1", "APPEND b 1"), Applied, 1)
 		receive(t, done)
 		got := m.Status().Replicas[0]
 		equal(t, "replica", fmt.Sprint(got.IP, got.Port, got.State), fmt.Sprint("replica-1", r.port, ReplicaOnline))
@@ -88,7 +88,7 @@ func TestChainedReplicaGetsTheSameBytesAndDatabase(t *testing.T) {
 	r.awaitCopyOf(m)
 	last.follow(r)
 	s := r.syncScript()
-	m.AwaitAcks(m.write(7, "SET b 1", "SET c 1"), 2)
+	m.AwaitAcks(m.write(7, "SET b 1", "SET c 1"), Applied, 2)
 	s.expect(encode("MULTI", "SET b 1", "SET c 1", "EXEC", "REPLCONF GETACK *"))
 	last.awaitCopyOf(m)
 	r.Promote()
@@ -134,7 +134,7 @@ func writeAndCut(random *rand.Rand, chain []*node) {
 		}
 		end := chain[0].write(random.IntN(3), commands...)
 		if i%100 == 0 {
-			done, _ := chain[0].AwaitAcks(end, 1)
+			done, _ := chain[0].AwaitAcks(end, Applied, 1)
 			<-done
 		}
 		if random.IntN(200) == 0 {
@@ -170,7 +170,7 @@ func TestBetweenTwoRedisServers(t *testing.T) {
 		contains(t, master("INFO", "stats").Text, "sync_full:1\r\n")
 
 		n.Promote()
-		done, _ := n.AwaitAcks(n.write(4, "APPEND log end"), 1)
+		done, _ := n.AwaitAcks(n.write(4, "APPEND log end"), Applied, 1)
 		receive(t, done)
 		equal(t, "log", replica("GET", "log").Text, "start0,1,2,end")
 		n.expectSyncs(1, 1)

@@ -33,6 +33,9 @@ type replica struct {
 	state  ReplicaState
 	cursor *cursor
 	acked  int64
+	// synced is what its AOF has on disk, if it syncs one.
+	synced int64
+	syncs  bool
 	// ackedAt is by Options.Now, and heardAt by the real clock.
 	ackedAt, heardAt time.Time
 	overSoftSince    time.Time

@@ -126,7 +126,7 @@ func (s *session) syncFully(pos Position) error {
 	if err != nil {
 		return fmt.Errorf("full sync: %w", err)
 	}
-	pos.DB = max(loaded.StreamDB(), 0)
+	pos.DB = max(loaded.Position().DB, 0)
 	l.r.Quiesce(func() {
 		loaded.Install(func() { l.r.stream.restart(pos) })
 	})

@@ -2,6 +2,9 @@ package main
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"os"
 	"os/signal"
 	"syscall"
 
@@ -44,14 +47,30 @@ func serve(ctx context.Context, args []string) error {
 	ctx, restoreSignals := untilStopped(ctx)
 	defer restoreSignals()
 
-	n, err := node.Start(node.Options{Args: args, OwnProcess: true})
-	if err != nil {
+	n, err := node.Start(node.Options{Args: args, OwnProcess: true, Interrupt: ctx.Done()})
+	if errors.Is(err, context.Canceled) {
+		return nil // stopped while it was loading
+	} else if err != nil {
 		return err
 	}
-	select {
-	case <-ctx.Done():
-	case <-n.Done():
+	// As in Redis, a node that cannot save its data goes on, until the next signal.
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	defer signal.Stop(signals)
+	if ctx.Err() != nil && len(signals) == 0 {
+		signals <- syscall.SIGTERM
 	}
-	restoreSignals() // A second signal ends a stop that hangs.
-	return n.Close()
+	for {
+		select {
+		case <-signals:
+		case <-n.Done():
+		}
+		err := n.Close()
+		select {
+		case <-n.Done():
+			return err
+		default:
+			fmt.Fprintln(os.Stderr, "ebb:", err)
+		}
+	}
 }

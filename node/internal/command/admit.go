@@ -56,14 +56,12 @@ func (s *Session) enter(d demand) error {
 			s.tx.Unlock()
 			return err
 		}
-		resumed := e.pauses.holdBack(d, s.replaying)
-		if resumed == nil {
+		resumed := e.pauses.holdBack(d)
+		if resumed == nil || s.replaying { // a stream is held back between its batches
 			return nil
 		}
 		s.tx.Unlock()
-		if s.replaying {
-			<-resumed
-		} else if s.await(resumed, 0) != nil {
+		if s.await(resumed, 0) != nil {
 			s.ended = true
 			return errEnded
 		}
@@ -77,6 +75,14 @@ func (s *Session) admit(d demand) error {
 		return nil
 	}
 	e, cfg := s.engine, s.engine.Config()
+	if e.loading.Load() && !d.is(loading) {
+		return errLoading
+	}
+	if d.is(write) {
+		if err := e.store.Refusal(); err != nil {
+			return err
+		}
+	}
 	if !e.replica.Load() {
 		if cfg.MaxMemory > 0 && d.is(denyOOM) && e.overMemory() {
 			return errOOM

@@ -35,9 +35,9 @@ type waiter struct {
 	end  context.CancelCauseFunc
 
 	// These are the outcome, which is final once finished is set.
-	reply    resp.Writer
-	offset   int64
-	finished bool
+	reply            resp.Writer
+	offset, sequence int64
+	finished         bool
 }
 
 type waiters struct{ keyIndex[*waiter] }
@@ -80,6 +80,7 @@ func (s *Session) awaitTurn(w *waiter, shards keyspace.Shards, timeout time.Dura
 	}
 	s.out.Raw(w.reply.Buf)
 	s.offset = max(s.offset, w.offset)
+	s.logged.sequence.Store(max(s.logged.sequence.Load(), w.sequence))
 }
 
 func (s *Session) giveUp(w *waiter, why error) {
@@ -159,7 +160,7 @@ func (s *Session) retry(w *waiter) {
 	s.invalidateFor(w)
 	s.commit(true)
 	if len(w.reply.Buf) > 0 {
-		w.offset = s.offset
+		w.offset, w.sequence = s.offset, s.logged.sequence.Load()
 		s.engine.waiters.finish(w)
 	}
 }

@@ -32,7 +32,10 @@ func (c *call) effect(name string) *effect {
 }
 
 // replicate marks the command as a change even if it changed no key.
-func (c *call) replicate() { c.changes++ }
+func (c *call) replicate() {
+	c.changes++
+	c.engine.keylessChanges.Add(1)
+}
 
 // These write a whole reply, so that a handler can end with "return c.ok()".
 

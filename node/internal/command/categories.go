@@ -45,7 +45,7 @@ var familyCategories = map[string]category{
 // extraCategories are those that follow from neither flags nor family. A
 // command's subcommands share them.
 var extraCategories = map[string]category{
-	"select": inConnection, "wait": inConnection, "command": inConnection, "role": inAdmin,
+	"select": inConnection, "wait": inConnection, "waitaof": inConnection, "lastsave": inAdmin, "command": inConnection, "role": inAdmin,
 }
 
 // categories returns the command's ACL categories.

@@ -48,7 +48,13 @@ func swapdb(c *call) error {
 func flushdb(c *call) error { return c.flush(c.db.Index(), c.db.Index()+1) }
 
 // FLUSHALL [ASYNC | SYNC]
-func flushall(c *call) error { return c.flush(0, c.engine.keyspace.Databases()) }
+func flushall(c *call) error {
+	err := c.flush(0, c.engine.keyspace.Databases())
+	if err == nil && !c.engine.loading.Load() {
+		c.engine.store.Flushed()
+	}
+	return err
+}
 
 // flush empties databases [from, to). Either way it takes constant time: the
 // collector frees the memory.

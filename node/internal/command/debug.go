@@ -18,11 +18,13 @@ var debugCommands = []spec{
 var debugSubcommands = []spec{
 	{name: "set-active-expire", arity: 3, run: debugSetActiveExpire},
 	{name: "sleep", arity: 3, run: debugSleep},
+	{name: "reload", arity: -2, run: debugReload},
 	{name: "digest", arity: 2, run: debugDigest},
 	{name: "digest-value", arity: -2, run: debugDigestValue},
 	helpSubcommand("DEBUG",
 		usage{"SET-ACTIVE-EXPIRE 0|1", "With 0, a due key stays until a command comes across it."},
 		usage{"SLEEP <seconds>", "Keep every client away from the data for a while. Fractions are allowed."},
+		usage{"RELOAD [NOSAVE]", "Save the RDB, unless told not to, and load it again."},
 		usage{"DIGEST", "Hash all the data, to compare it with another server's."},
 		usage{"DIGEST-VALUE <key> ...", "Hash the value of each key."},
 	),

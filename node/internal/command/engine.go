@@ -20,6 +20,7 @@ import (
 	"ebb/node/internal/config"
 	"ebb/node/internal/expirer"
 	"ebb/node/internal/latency"
+	"ebb/node/internal/persist"
 	"ebb/node/internal/pubsub"
 	"ebb/node/internal/tracking"
 	"ebb/replication"
@@ -27,8 +28,11 @@ import (
 
 // Node is what commands ask of the server around them.
 type Node interface {
-	// Reconfigure applies settings that have changed. It may be called with shards held.
-	Reconfigure(*config.Config)
+	// Reconfigure applies settings that have changed, or fails and applies none.
+	// It may be called with shards held.
+	Reconfigure(*config.Config) error
+	// Reload replaces the data with the RDB's. same says that it is known to be equal.
+	Reload(same bool) error
 	// Shutdown stops the server. It returns once that is certain to happen.
 	Shutdown(ShutdownOptions) error
 }
@@ -37,6 +41,10 @@ type Node interface {
 type ShutdownOptions struct {
 	// Now skips waiting for replicas to catch up.
 	Now bool
+	// Save and NoSave override whether the RDB is saved, which follows from having save points.
+	Save, NoSave bool
+	// Force stops the node even if its files cannot be written.
+	Force bool
 }
 
 // Options are the parts of an Engine.
@@ -44,6 +52,7 @@ type Options struct {
 	Node       Node
 	Keyspace   *keyspace.Keyspace
 	Replicator *replication.Replicator
+	Store      *persist.Store
 	Config     *config.Config
 	Clock      clock.Clock
 	Logger     *zap.Logger
@@ -56,6 +65,7 @@ type Engine struct {
 	node       Node
 	keyspace   *keyspace.Keyspace
 	replicator *replication.Replicator
+	store      *persist.Store
 	expirer    *expirer.Expirer
 	clock      clock.Clock
 	log        *zap.Logger
@@ -71,6 +81,10 @@ type Engine struct {
 	following sync.Mutex
 	// replica changes only with every shard held, so a command sees one role.
 	replica atomic.Bool
+	// So does loading, which is set from the start until FinishLoading.
+	loading atomic.Bool
+	// keylessChanges counts changes that the keyspace does not, such as to functions.
+	keylessChanges atomic.Int64
 
 	sessions sessions
 	watchers keyIndex[*watch]
@@ -89,12 +103,13 @@ type Engine struct {
 	monitors monitors
 }
 
-// New returns the engine of a master.
+// New returns the engine of a master that has yet to load its data.
 func New(opts Options) *Engine {
 	e := &Engine{
 		node:       opts.Node,
 		keyspace:   opts.Keyspace,
 		replicator: opts.Replicator,
+		store:      opts.Store,
 		clock:      opts.Clock,
 		log:        opts.Logger,
 		version:    opts.Version,
@@ -103,6 +118,7 @@ func New(opts Options) *Engine {
 		table:      newTable(),
 	}
 	e.config.Store(opts.Config)
+	e.loading.Store(true)
 	e.InstallLibraries(e.noLibraries())
 	e.configureMemory(opts.Config)
 	e.stats.commands = make([]commandStats, len(e.table.all))
@@ -136,6 +152,9 @@ func (e *Engine) reconfigure(change func(*config.Config) (*config.Config, error)
 	if err != nil {
 		return err
 	}
+	if err := e.node.Reconfigure(cfg); err != nil {
+		return errorf("CONFIG SET failed - %v", err)
+	}
 	e.config.Store(cfg)
 	e.configureMemory(cfg)
 	e.expirer.Configure(cfg)
@@ -143,13 +162,12 @@ func (e *Engine) reconfigure(change func(*config.Config) (*config.Config, error)
 	for _, s := range e.sessions.list() {
 		s.applyLimits(cfg)
 	}
-	e.node.Reconfigure(cfg)
 	return nil
 }
 
 // duePolicy says what this node's own clients and background work do with due keys.
 func (e *Engine) duePolicy() keyspace.DuePolicy {
-	if e.replica.Load() || e.pauses.current() != NotPaused {
+	if e.replica.Load() || e.loading.Load() || e.pauses.current() != NotPaused {
 		return keyspace.HideDue
 	}
 	return keyspace.DeleteDue

@@ -4,8 +4,10 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"ebb/internal/aof"
 	"ebb/keyspace"
 	"ebb/node/internal/tracking"
+	"ebb/replication"
 )
 
 // Executor is one goroutine's way into the keyspace. It sets the time and the
@@ -18,6 +20,8 @@ type Executor struct {
 	effects effects
 	// replaying means that the commands come from a stream, not from a client.
 	replaying bool
+	// background work sends no reply, so nothing else would write its effects to the AOF.
+	background bool
 	// ignoresBusy is for work that reads only totals, which a script can bear.
 	ignoresBusy bool
 	// ready lists the changed keys that clients are waiting for.
@@ -37,11 +41,14 @@ type Executor struct {
 	changes int
 	// offset is where this executor's last effect ends in the stream.
 	offset int64
+	logged logged
+	// log is the AOF as of the last lock, or nil.
+	log *aof.Log
 }
 
 // NewExecutor returns an Executor for background work.
 func (e *Engine) NewExecutor() *Executor {
-	x := new(Executor)
+	x := &Executor{background: true}
 	x.init(e)
 	return x
 }
@@ -65,7 +72,12 @@ func (x *Executor) Do(shards keyspace.Shards, fn func(*keyspace.Tx)) {
 
 // Flush sends replicas the effects so far. Doing so once for many commands
 // spares the senders a wake-up for each.
-func (x *Executor) Flush() { x.engine.replicator.Flush() }
+func (x *Executor) Flush() {
+	x.engine.replicator.Flush()
+	if x.log != nil && x.background {
+		_ = x.log.Write() // the store reports it, and tries again
+	}
+}
 
 func (x *Executor) setClock() {
 	x.base = x.engine.clock.Now()
@@ -92,7 +104,8 @@ func (x *Executor) lock(shards keyspace.Shards) (busy *longRun) {
 	if x.replaying {
 		x.tx.Due = keyspace.IgnoreDue
 	}
-	x.effects.recording = x.engine.replicator.Recording()
+	x.log = x.engine.store.Log()
+	x.effects.recording = x.log != nil || x.engine.replicator.Recording()
 	return nil
 }
 
@@ -111,7 +124,18 @@ func (x *Executor) commit(atomic bool) {
 		x.engine.tracking.Send(&x.invalidations, x.cache, nil)
 	}
 	if x.effects.count > 0 {
-		x.offset = x.engine.replicator.Append(x.effects.unit(atomic))
+		x.append(x.effects.unit(atomic))
 		x.effects.reset()
 	}
+}
+
+// append leaves messages, which alone need no database, out of the AOF.
+func (x *Executor) append(unit replication.Unit) {
+	if x.log == nil || unit.DB == noDB {
+		x.offset = x.engine.replicator.Append(unit)
+		return
+	}
+	var sequence int64
+	x.offset, sequence = x.log.Append(unit)
+	x.logged.sequence.Store(sequence)
 }

@@ -11,7 +11,7 @@ var expiryCommands = []spec{
 	{name: "pexpire", arity: -3, flags: write | fast, keys: firstArg, run: expire(inMilliseconds)},
 	{name: "expireat", arity: -3, flags: write | fast, keys: firstArg, run: expire(atSeconds)},
 	{name: "pexpireat", arity: -3, flags: write | fast, keys: firstArg, run: expire(atMilliseconds)},
-	{name: "persist", arity: 2, flags: write | fast, keys: firstArg, run: persist},
+	{name: "persist", arity: 2, flags: write | fast, keys: firstArg, run: persistKey},
 	{name: "ttl", arity: 2, flags: readOnly | fast, keys: firstArg, run: ttl(inSeconds)},
 	{name: "pttl", arity: 2, flags: readOnly | fast, keys: firstArg, run: ttl(inMilliseconds)},
 	{name: "expiretime", arity: 2, flags: readOnly | fast, keys: firstArg, run: ttl(atSeconds)},
@@ -149,7 +149,7 @@ func (cond expireCondition) allows(current, next int64) bool {
 }
 
 // PERSIST key
-func persist(c *call) error {
+func persistKey(c *call) error {
 	timed := c.db.Peek(c.args[1]).Deadline != keyspace.NoDeadline
 	if timed {
 		c.db.SetDeadline(c.args[1], keyspace.NoDeadline, eventPersist)

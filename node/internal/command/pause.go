@@ -26,6 +26,7 @@ type PauseReason uint8
 // The reasons.
 const (
 	forClient PauseReason = iota
+	forReload
 	ForShutdown
 	ForFailover
 	pauseReasons
@@ -43,22 +44,20 @@ type pauses struct {
 	timer *time.Timer
 	// eased, if anyone waits, is closed when a pause ends.
 	eased chan struct{}
-	// streamReleases counts those who need the master's stream to move.
-	streamReleases int
 }
 
 func (p *pauses) current() Pause { return Pause(p.strongest.Load()) }
 
 // holdBack returns nil if the command may run, and otherwise a channel that is
 // closed when it is worth asking again.
-func (p *pauses) holdBack(d demand, replaying bool) <-chan struct{} {
+func (p *pauses) holdBack(d demand) <-chan struct{} {
 	if p.current() == NotPaused {
 		return nil
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	pause := p.current()
-	if pause == NotPaused || pause == PauseWrites && !d.is(write|mayReplicate) || replaying && p.streamReleases > 0 {
+	if pause == NotPaused || pause == PauseWrites && !d.is(write|mayReplicate) {
 		return nil
 	}
 	if p.eased == nil {
@@ -71,28 +70,14 @@ func (p *pauses) holdBack(d demand, replaying bool) <-chan struct{} {
 func (p *pauses) set(reason PauseReason, pause Pause) {
 	p.byReason[reason] = pause
 	p.strongest.Store(uint32(slices.Max(p.byReason[:])))
-	p.wake()
-}
-
-func (p *pauses) wake() {
 	if p.eased != nil {
 		close(p.eased)
 		p.eased = nil
 	}
 }
 
-// releaseStream lets the master's stream through any pause, until restore is
-// called. A link cannot be ended while it is in the middle of a command.
-func (p *pauses) releaseStream() (restore func()) {
-	add := func(n int) {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		p.streamReleases += n
-		p.wake()
-	}
-	add(1)
-	return func() { add(-1) }
-}
+// StreamHold is replication.Options.Hold: a pause stops the master's stream too.
+func (e *Engine) StreamHold() <-chan struct{} { return e.pauses.holdBack(demand{flags: write}) }
 
 // PauseWrites holds back writes until Resume. When it returns, none is running.
 // The caller must hold no shard.
@@ -137,6 +122,8 @@ func clientPause(c *call) error {
 		return err
 	}
 	c.engine.pauseClients(pause, length)
+	// A batch from the master may have begun before the pause.
+	c.unlocked(func() { c.engine.replicator.Quiesce(func() {}) })
 	return c.ok()
 }
 

@@ -1,7 +1,6 @@
 package command
 
 import (
-	"errors"
 	"math"
 	"strconv"
 
@@ -9,7 +8,6 @@ import (
 
 	"ebb/internal/resp"
 	"ebb/node/internal/config"
-	"ebb/node/internal/wire"
 	"ebb/replication"
 )
 
@@ -17,7 +15,6 @@ var replicationCommands = []spec{
 	{name: "replicaof", arity: 3, flags: admin | noScript | stale, run: replicaof},
 	{name: "slaveof", arity: 3, flags: admin | noScript | stale, run: replicaof},
 	{name: "role", arity: 1, flags: noScript | fast | dangerous | anytime, run: role},
-	{name: "wait", arity: 3, run: wait},
 	{name: "replconf", arity: -1, flags: operator | allowBusy, run: replconf},
 	{name: "psync", arity: -3, flags: admin | noScript | noMulti, run: psync},
 	{name: "sync", arity: 1, flags: admin | noScript | noMulti, run: legacySync},
@@ -51,7 +48,6 @@ func replicaof(c *call) error {
 func (e *Engine) Follow(master config.Master) {
 	e.following.Lock()
 	defer e.following.Unlock()
-	defer e.pauses.releaseStream()()
 	if master.IsZero() {
 		e.replicator.Promote()
 	} else {
@@ -89,44 +85,6 @@ func role(c *call) error {
 		}
 	}
 	c.reply.InsertArray(mark, online)
-	return nil
-}
-
-const errUnblockedByRole replyError = "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)"
-
-// WAIT numreplicas timeout
-func wait(c *call) error {
-	replicator := c.engine.replicator
-	if c.engine.replica.Load() {
-		return errorf("WAIT cannot be used with replica instances. Please also note that since Redis 4.0 " +
-			"if a replica is configured to be writable (which is not the default) writes to replicas are " +
-			"just local and are not propagated.")
-	}
-	wanted, err := parseInt(c.args[1])
-	if err != nil {
-		return err
-	}
-	timeout, err := c.parseTimeoutMs(c.args[2])
-	if err != nil {
-		return err
-	}
-	if acked := replicator.Acked(c.offset); int64(acked) >= wanted || !c.mayWait() {
-		return c.count(acked)
-	}
-	c.unlocked(func() {
-		done, cancel := replicator.AwaitAcks(c.offset, int(wanted))
-		defer cancel()
-		switch err := c.awaitOrUnblock(done, timeout); {
-		case errors.Is(err, errUnblocked):
-			c.replyError(err)
-		case err != nil && !errors.Is(err, wire.ErrTimeout):
-			c.ended = true
-		case c.engine.replica.Load():
-			c.replyError(errUnblockedByRole)
-		default:
-			c.reply.Int(int64(replicator.Acked(c.offset)))
-		}
-	})
 	return nil
 }
 

@@ -31,7 +31,7 @@ func (e *Engine) report(tx *keyspace.Tx) *report.Report {
 		Server:      e.reportServer(cfg),
 		Clients:     e.reportClients(cfg),
 		Memory:      e.reportMemory(tx),
-		Persistence: report.Persistence{Unsaved: counts.Changes},
+		Persistence: e.store.Report(counts.Changes + e.keylessChanges.Load()),
 		Replication: e.reportReplication(cfg),
 		Messaging:   e.reportMessaging(),
 		CPU:         report.ProcessCPU(),

@@ -22,7 +22,6 @@ func serverTime(c *call) error {
 // SHUTDOWN [NOSAVE | SAVE] [NOW] [FORCE]
 // SHUTDOWN ABORT
 func shutdown(c *call) error {
-	// FORCE overrides a failure to save, and without persistence there is none.
 	var save, noSave, now, force, abort bool
 	for _, arg := range c.args[1:] {
 		switch {
@@ -49,12 +48,10 @@ func shutdown(c *call) error {
 		return errorf("No shutdown in progress.")
 	case busy != nil && !noSave:
 		return busy.refusal
-	case save:
-		return errorf("SHUTDOWN SAVE is not supported: Ebb keeps no data on disk")
 	case c.conn == nil:
 		return errorf("only a client can shut the server down")
 	}
-	c.unlocked(func() { c.stopNode(ShutdownOptions{Now: now}) })
+	c.unlocked(func() { c.stopNode(ShutdownOptions{Now: now, Save: save, NoSave: noSave, Force: force}) })
 	return nil
 }
 

@@ -77,6 +77,7 @@ func (e *Engine) Serve(socket net.Conn) {
 	s := e.newSession()
 	s.socket, s.conn = socket, wire.New(socket, &e.stats.traffic)
 	s.out = &s.conn.Reply
+	s.conn.SetGate(s.gate)
 	s.subscriber = pubsub.NewSubscriber(s.conn)
 	defer s.conn.CloseAfterReply()
 	if err := e.sessions.add(s, e.Config().MaxClients); err != nil {

@@ -80,7 +80,6 @@ func (e *Engine) CloseSessions() {
 	e.sessions.mu.Lock()
 	e.sessions.closed = true
 	e.sessions.mu.Unlock()
-	e.pauses.releaseStream()
 	for _, s := range e.sessions.list() {
 		s.kill()
 	}

@@ -41,6 +41,8 @@ func families() []family {
 		{"server", latencyCommands},
 		{"server", monitorCommands},
 		{"server", replicationCommands},
+		{"server", persistenceCommands},
+		{"server", waitCommands},
 	}
 }
 

@@ -66,6 +66,21 @@ type Config struct {
 	Limits            value.Limits
 	listCompressDepth int
 
+	SavePoints            []SavePoint
+	DBFileName            string
+	RDBCompression        bool
+	RDBChecksum           bool
+	StopWritesOnSaveError bool
+	AppendOnly            bool
+	AppendFsync           Fsync
+	AppendFileName        string
+	AppendDirName         string
+	AOFLoadTruncated      bool
+	AutoRewritePercentage int
+	AutoRewriteMinSize    int64
+	// While loading, a second save line adds to the first instead of replacing it.
+	loading, addsSavePoints bool
+
 	SlowlogThresholdUs int
 	SlowlogMaxLen      int
 	LatencyThresholdMs int

@@ -17,9 +17,11 @@ import (
 // A file named "-", first or last, is standard input.
 func Load(args []string) (*Config, error) {
 	l := loader{config: Default()}
+	l.config.loading = true
 	if err := l.arguments(args); err != nil {
 		return nil, err
 	}
+	l.config.loading, l.config.addsSavePoints = false, false
 	if err := l.config.check(); err != nil {
 		return nil, err
 	}

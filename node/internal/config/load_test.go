@@ -131,8 +131,8 @@ func TestLoadErrors(t *testing.T) {
 		"--replicaof db x":    "invalid master port",
 		"--bind=":             "an address is missing",
 		"--dir typo.conf":     "not a directory",
-		"--save 60 1":         "save points are not supported",
-		"--appendonly yes":    "append-only file is not supported",
+		"--save 60":           "Invalid save parameters",
+		"--dbfilename a/b":    "not a path",
 		"--daemonize yes":     "daemonize yes is not supported",
 	} {
 		if _, err := Load(strings.Fields(args)); err == nil || !strings.Contains(err.Error(), want) {

@@ -1,24 +1,109 @@
 package config
 
-import "errors"
-
-// Ebb keeps nothing on disk. These directives let a config file say so, and
-// let tools such as redis-benchmark ask.
-var persistenceDirectives = []directive{
-	{name: "save", field: field{list: true, set: setSave, get: func(*Config) string { return "" }},
-		doc: `Only "": Ebb has no save points.`},
-	{name: "appendonly", initial: "no", field: alwaysNo(errAppendOnly),
-		doc: "Only no: Ebb has no append-only file."},
-}
-
-var (
-	errSavePoints = errors.New(`save points are not supported: Ebb keeps its data in memory only, so use save ""`)
-	errAppendOnly = errors.New("the append-only file is not supported: Ebb keeps its data in memory only, so use appendonly no")
+import (
+	"errors"
+	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
 )
 
-func setSave(_ *Config, words []string) error {
-	if len(words) > 0 {
+var persistenceDirectives = []directive{
+	{name: "save", initial: "3600 1 300 100 60 10000",
+		field: field{list: true, set: setSavePoints, get: formatSavePoints},
+		doc:   `Pairs of seconds and changes. The RDB is saved once both of any pair are reached. "" for none.`},
+	{name: "dbfilename", initial: "dump.rdb", access: protected,
+		field: fileName(func(c *Config) *string { return &c.DBFileName }),
+		doc:   "The RDB's name in dir."},
+	{name: "rdbcompression", initial: "yes",
+		field: boolean(func(c *Config) *bool { return &c.RDBCompression }),
+		doc:   "Compress long strings in an RDB."},
+	{name: "rdbchecksum", initial: "yes", access: immutable,
+		field: boolean(func(c *Config) *bool { return &c.RDBChecksum }),
+		doc:   "End an RDB with a checksum. One that is there is always verified."},
+	{name: "stop-writes-on-bgsave-error", initial: "yes",
+		field: boolean(func(c *Config) *bool { return &c.StopWritesOnSaveError }),
+		doc:   "With save points, refuse writes after a failed save until one succeeds."},
+	{name: "appendonly", initial: "no",
+		field: boolean(func(c *Config) *bool { return &c.AppendOnly }),
+		doc:   "Keep an AOF, and load it at start-up in place of the RDB."},
+	{name: "appendfsync", initial: "everysec",
+		field: enum(fsyncNames, func(c *Config) *Fsync { return &c.AppendFsync }),
+		doc:   "When the AOF is synced: always (before each reply), everysec or no."},
+	{name: "appendfilename", initial: "appendonly.aof", access: immutable,
+		field: fileName(func(c *Config) *string { return &c.AppendFileName }),
+		doc:   "The start of the name of each of the AOF's files."},
+	{name: "appenddirname", initial: "appendonlydir", access: immutable,
+		field: fileName(func(c *Config) *string { return &c.AppendDirName }),
+		doc:   "The AOF's directory in dir."},
+	{name: "aof-load-truncated", initial: "yes",
+		field: boolean(func(c *Config) *bool { return &c.AOFLoadTruncated }),
+		doc:   "Cut a torn tail off the AOF at start-up, instead of stopping."},
+	{name: "auto-aof-rewrite-percentage", initial: "100",
+		field: integer(0, math.MaxInt32, func(c *Config) *int { return &c.AutoRewritePercentage }),
+		doc:   "Rewrite the AOF when it has grown this much since the last rewrite; 0 for never."},
+	{name: "auto-aof-rewrite-min-size", initial: "64mb",
+		field: size(0, func(c *Config) *int64 { return &c.AutoRewriteMinSize }),
+		doc:   "The size below which the AOF is not rewritten automatically."},
+}
+
+// Fsync says when the AOF is synced.
+type Fsync uint8
+
+// The values of appendfsync.
+const (
+	FsyncEverySecond Fsync = iota
+	FsyncAlways
+	FsyncNo
+)
+
+var fsyncNames = []string{FsyncEverySecond: "everysec", FsyncAlways: "always", FsyncNo: "no"}
+
+// SavePoint asks for a save once this much time has passed and this many changes were made.
+type SavePoint struct {
+	After   time.Duration
+	Changes int64
+}
+
+// RDBPath returns where the RDB is.
+func (c *Config) RDBPath() string { return c.Path(c.DBFileName) }
+
+var errSavePoints = errors.New("Invalid save parameters")
+
+func setSavePoints(c *Config, words []string) error {
+	if len(words)%2 != 0 {
 		return errSavePoints
 	}
+	if !c.addsSavePoints || len(words) == 0 {
+		c.SavePoints = nil
+	}
+	for pair := range slices.Chunk(words, 2) {
+		seconds, secondsErr := parseInteger(pair[0], 1, math.MaxInt32)
+		changes, changesErr := parseInteger(pair[1], 0, math.MaxInt64)
+		if secondsErr != nil || changesErr != nil {
+			return errSavePoints
+		}
+		c.SavePoints = append(slices.Clip(c.SavePoints), SavePoint{time.Duration(seconds) * time.Second, changes})
+	}
+	c.addsSavePoints = c.loading
 	return nil
+}
+
+func formatSavePoints(c *Config) string {
+	var pairs []string
+	for _, p := range c.SavePoints {
+		pairs = append(pairs, fmt.Sprintf("%s %d", formatSeconds(p.After), p.Changes))
+	}
+	return strings.Join(pairs, " ")
+}
+
+func fileName(at func(*Config) *string) field {
+	return scalar(at, func(name string) (string, error) {
+		if name != filepath.Base(name) || name == "." || name == ".." || strings.ContainsAny(name, "/\r\n") {
+			return "", errors.New("it must be a file name, not a path")
+		}
+		return name, nil
+	}, func(name string) string { return name })
 }

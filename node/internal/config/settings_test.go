@@ -14,7 +14,7 @@ func TestGet(t *testing.T) {
 		{[]string{"HZ"}, []Setting{{"HZ", "10"}}},
 		{[]string{"H?", "hz"}, []Setting{{"hz", "10"}}},
 		{[]string{"*-priority"}, []Setting{{"replica-priority", "100"}, {"slave-priority", "100"}}},
-		{[]string{"save", "appendonly"}, []Setting{{"save", ""}, {"appendonly", "no"}}},
+		{[]string{"save", "appendonly"}, []Setting{{"save", "3600 1 300 100 60 10000"}, {"appendonly", "no"}}},
 		{[]string{"nothing"}, nil},
 	}
 	for _, test := range tests {

@@ -38,7 +38,7 @@ func Start(t testing.TB, args ...string) *Server {
 func StartWith(t testing.TB, opts node.Options) *Server {
 	t.Helper()
 	dir := t.TempDir()
-	defaults := []string{"--dir", dir, "--enable-debug-command", "yes", "--repl-diskless-sync-delay", "0"}
+	defaults := []string{"--dir", dir, "--save", "", "--enable-debug-command", "yes", "--repl-diskless-sync-delay", "0"}
 	opts.Args = append(defaults, opts.Args...)
 	if opts.Logger == nil {
 		opts.Logger = zap.NewNop()

@@ -1,4 +1,3 @@
-// Package persist turns a keyspace into an RDB and back.
 package persist
 
 import (
@@ -27,6 +26,10 @@ type Snapshot struct {
 	Functions [][]byte
 	// TakenMs is the Unix time of the capture.
 	TakenMs int64
+	// Changes is what Data.Changes returned then.
+	Changes int64
+
+	Compress, Checksum, ForAOF bool
 }
 
 // WriteTo writes the snapshot, giving way to clients as it goes.
@@ -38,13 +41,18 @@ func (s *Snapshot) WriteTo(w io.Writer) (int64, error) {
 	}
 	defer yielder.Close()
 
-	out := rdb.NewWriter(w, rdb.WriterOptions{Compress: true, Checksum: true})
+	out := rdb.NewWriter(w, rdb.WriterOptions{Compress: s.Compress, Checksum: s.Checksum})
 	out.Aux("redis-ver", redisVersion)
 	out.Aux("redis-bits", strconv.Itoa(strconv.IntSize))
 	out.Aux("ctime", strconv.FormatInt(s.TakenMs/1000, 10))
-	out.Aux("repl-stream-db", strconv.Itoa(max(s.Position.DB, 0)))
-	out.Aux("repl-id", s.Position.ID)
-	out.Aux("repl-offset", strconv.FormatInt(s.Position.Offset, 10))
+	if s.Position.Valid() {
+		out.Aux("repl-stream-db", strconv.Itoa(s.Position.DB))
+		out.Aux("repl-id", s.Position.ID)
+		out.Aux("repl-offset", strconv.FormatInt(s.Position.Offset, 10))
+	}
+	if s.ForAOF {
+		out.Aux("aof-base", "1")
+	}
 	for _, code := range s.Functions {
 		out.Function(code)
 	}
@@ -69,12 +77,12 @@ type Loaded struct {
 	Keys *keyspace.Keyspace
 	// Functions holds the source of each function library.
 	Functions [][]byte
-	// StreamDB is the database that the stream had selected.
-	StreamDB int
+	// Position is as much of one as the RDB gives.
+	Position replication.Position
 }
 
-// Load reads one RDB, and keeps every key, due or not.
-func Load(r *bufio.Reader, databases int, limits *value.Limits, nowMs int64) (*Loaded, error) {
+// ReadRDB reads one RDB, and keeps every key, due or not.
+func ReadRDB(r *bufio.Reader, databases int, limits *value.Limits, nowMs int64) (*Loaded, error) {
 	loaded := &Loaded{Keys: keyspace.New(databases)}
 	tx := loaded.Keys.NewTx(nil, rand.New(rand.NewPCG(0, 0)))
 	tx.Now, tx.Due = nowMs, keyspace.IgnoreDue
@@ -86,10 +94,7 @@ func Load(r *bufio.Reader, databases int, limits *value.Limits, nowMs int64) (*L
 		entry, err := in.Next()
 		switch {
 		case errors.Is(err, io.EOF):
-			if db, ok := in.Aux("repl-stream-db"); ok {
-				loaded.StreamDB, _ = strconv.Atoi(db)
-			}
-			loaded.Functions = in.Functions()
+			loaded.Position, loaded.Functions = positionIn(in), in.Functions()
 			return loaded, nil
 		case err != nil:
 			return nil, err
@@ -101,3 +106,15 @@ func Load(r *bufio.Reader, databases int, limits *value.Limits, nowMs int64) (*L
 }
 
 var eventLoaded = keyspace.Event{Class: keyspace.ClassGeneric, Name: "loaded"}
+
+// positionIn leaves out the ID unless the offset is there too.
+func positionIn(in *rdb.Reader) (pos replication.Position) {
+	db, _ := in.Aux("repl-stream-db")
+	pos.DB, _ = strconv.Atoi(db)
+	offset, _ := in.Aux("repl-offset")
+	if n, err := strconv.ParseInt(offset, 10, 64); err == nil {
+		pos.Offset = n
+		pos.ID, _ = in.Aux("repl-id")
+	}
+	return pos
+}

@@ -119,15 +119,6 @@ func writeMemory(t *text, r *Report) {
 	t.integer("lazyfreed_objects", m.LazyFreed)
 }
 
-func writePersistence(t *text, r *Report) {
-	// No client is ever told to wait for a load: a replica serves its old data
-	// until a full sync has arrived whole.
-	t.flag("loading", false)
-	t.flag("async_loading", r.Replication.Syncing())
-	t.integer("rdb_changes_since_last_save", r.Persistence.Unsaved)
-	t.flag("aof_enabled", false)
-}
-
 func writeStats(t *text, r *Report) {
 	s, links := &r.Stats, &r.Replication
 	t.integer("total_connections_received", s.Connections)

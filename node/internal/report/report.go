@@ -94,12 +94,6 @@ func (m Memory) Fragmentation() float64 {
 	return float64(m.Resident) / float64(m.Used())
 }
 
-// Persistence is the state of the node's files.
-type Persistence struct {
-	// Unsaved counts the changes to keys that no file holds.
-	Unsaved int64
-}
-
 // Stats are running totals and their recent rates.
 type Stats struct {
 	Connections, RejectedConnections int64

@@ -1,0 +1,42 @@
+package node
+
+import (
+	"context"
+
+	"go.uber.org/zap"
+
+	"ebb/node/internal/config"
+)
+
+// load restores the data and its place in the stream, and takes up the node's
+// role. Clients are told LOADING meanwhile.
+func (n *Node) load(cfg *config.Config, interrupt <-chan struct{}) error {
+	ctx, cancel := context.WithCancel(n.ctx)
+	defer cancel()
+	go func() {
+		select {
+		case <-interrupt:
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+
+	restored, err := n.store.Load(ctx)
+	if err != nil {
+		return err
+	}
+	master := cfg.ReplicaOf.IsZero()
+	if restored.Exact {
+		n.replicator.Resume(restored.Position, master)
+		n.log.Info("Restored the stream's position", zap.String("id", restored.Position.ID), zap.Int64("offset", restored.Position.Offset))
+	}
+	if err := n.store.Resume(); err != nil {
+		return err
+	}
+	if !master {
+		n.engine.Follow(cfg.ReplicaOf)
+	}
+	n.engine.FinishLoading()
+	n.store.Start()
+	return nil
+}

@@ -1,0 +1,63 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"ebb/node/internal/config"
+	"ebb/replication"
+)
+
+func (n *Node) newReplicator(cfg *config.Config, data *dataset) *replication.Replicator {
+	return replication.New(replication.Options{
+		Host:     data,
+		Logger:   n.log,
+		Settings: replicationSettings(cfg),
+		Now:      n.clock.Now,
+		TempFile: func() (*os.File, error) { return unlinkedFile(n.engine.Config().Dir) },
+		Hold:     func() <-chan struct{} { return n.engine.StreamHold() },
+		Applied:  func(pos replication.Position) { n.store.Applied(pos) },
+		Synced: func() replication.Position {
+			if log := n.store.Log(); log != nil {
+				return log.Status().Durable.Position
+			}
+			return replication.Position{}
+		},
+	})
+}
+
+func replicationSettings(cfg *config.Config) replication.Settings {
+	port := cfg.Port
+	if cfg.ReplicaAnnouncePort != 0 {
+		port = cfg.ReplicaAnnouncePort
+	}
+	return replication.Settings{
+		ListeningPort:  port,
+		AnnounceIP:     cfg.ReplicaAnnounceIP,
+		BacklogSize:    cfg.ReplBacklogSize,
+		BacklogTTL:     cfg.ReplBacklogTTL,
+		Timeout:        cfg.ReplTimeout,
+		PingPeriod:     cfg.ReplPingReplicaPeriod,
+		DisklessDelay:  cfg.ReplDisklessSyncDelay,
+		MaxLag:         cfg.MinReplicasMaxLag,
+		Diskless:       cfg.ReplDisklessSync,
+		DisableNoDelay: cfg.ReplDisableTCPNoDelay,
+		OutputHard:     cfg.OutputLimits.Replica.Hard,
+		OutputSoft:     cfg.OutputLimits.Replica.Soft,
+		OutputSoftFor:  cfg.OutputLimits.Replica.SoftFor,
+		SpoolLimit:     cfg.ReplSpoolLimit,
+	}
+}
+
+// unlinkedFile returns a file in dir that disappears when it is closed, even by a crash.
+func unlinkedFile(dir string) (*os.File, error) {
+	file, err := os.CreateTemp(dir, "temp-sync-*")
+	if err != nil {
+		return nil, fmt.Errorf("create a file for a full sync: %w", err)
+	}
+	if err := os.Remove(file.Name()); err != nil {
+		return nil, errors.Join(fmt.Errorf("create a file for a full sync: %w", err), file.Close())
+	}
+	return file, nil
+}
