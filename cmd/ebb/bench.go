@@ -24,8 +24,8 @@ func benchCommand() *cobra.Command {
 		Use:   "bench [workload ...]",
 		Short: "Measure Ebb beside other servers",
 		Long: `Measure this binary beside other servers, in alternating rounds, each on a
-fresh server on loopback. Without names, every workload runs. The throughput
-workloads need redis-benchmark on PATH.`,
+fresh server on loopback. Without names, all but the slow workloads run. The
+throughput workloads need redis-benchmark on PATH.`,
 		Example: `  ebb bench
   ebb bench get set-ex --against redis-server --against ./valkey-server --rounds 5`,
 		RunE: f.run,
@@ -72,6 +72,9 @@ func (f *benchFlags) run(cmd *cobra.Command, workloads []string) error {
 
 func listWorkloads(w io.Writer) error {
 	for _, workload := range bench.Workloads() {
+		if workload.Slow {
+			workload.Summary += " (slow: runs only when named)"
+		}
 		if _, err := fmt.Fprintf(w, "%-18s%s\n", workload.Name, workload.Summary); err != nil {
 			return err
 		}

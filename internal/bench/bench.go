@@ -20,7 +20,7 @@ type Options struct {
 	// Subject is the server under test, and Peers are those it is compared with.
 	Subject Server
 	Peers   []Server
-	// Workloads names the workloads to run. Empty means all.
+	// Workloads names the workloads to run. Empty means all but the slow ones.
 	Workloads []string
 	Rounds    int
 	// Keys is how many keys each trial preloads.

@@ -44,6 +44,26 @@ func TestEveryWorkloadRunsOnRedis(t *testing.T) {
 	}
 }
 
+func TestPersistenceRunsOnlyWhenNamed(t *testing.T) {
+	usual, err := selectWorkloads(nil)
+	must(t, err)
+	for _, workload := range usual {
+		expect(t, workload.Name+" is persistence", workload.Name == "persistence", false)
+	}
+	options := tinyOptions(testenv.Program(t, "redis-server"))
+	options.Workloads = []string{"persistence"}
+	expectNoLeftovers(t)
+	report, err := Run(t.Context(), options)
+	must(t, err)
+	for _, figure := range []Figure{saveTime, loadTime, bgsaveStall, overwritesRate} {
+		for _, series := range report.result("persistence", figure).Series {
+			if len(series.Rounds) != 1 || series.Median.Value <= 0 {
+				t.Errorf("%s: got %+v, want one value above zero", figure.Name, series)
+			}
+		}
+	}
+}
+
 func TestServersTakeTurns(t *testing.T) {
 	testenv.Program(t, "redis-benchmark")
 	options := tinyOptions(testenv.Program(t, "redis-server"))

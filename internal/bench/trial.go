@@ -24,6 +24,7 @@ type trial struct {
 	server  *process.Process
 	client  *resp.Client
 
+	line  []string
 	dir   string
 	ports *process.Reservation
 }
@@ -43,29 +44,40 @@ func startTrial(ctx context.Context, options Options, launcher []string, server 
 	if t.dir, err = os.MkdirTemp("", "ebb-bench-"); err != nil {
 		return nil, err
 	}
-	line := slices.Concat(launcher, server.commandLine(t.port, t.port+1))
-	starting, cancel := context.WithTimeout(ctx, replyTimeout)
-	defer cancel()
-	t.server, err = process.Start(starting, process.Options{Path: line[0], Args: line[1:], Dir: t.dir, Addr: process.Loopback(t.port)})
-	if err != nil {
-		return nil, err
-	}
-	// Killing the server also ends whichever read or write is waiting for it.
-	context.AfterFunc(ctx, t.server.Kill)
-	if t.client, err = resp.Dial(process.Loopback(t.port), replyTimeout); err != nil {
+	t.line = slices.Concat(launcher, server.commandLine(t.port, t.port+1))
+	if err := t.launch(ctx); err != nil {
 		return nil, err
 	}
 	return t, nil
 }
 
-// close undoes as much of startTrial as was done.
-func (t *trial) close() error {
+// launch starts the server, and connects once it has loaded its data.
+func (t *trial) launch(ctx context.Context) (err error) {
+	starting, cancel := context.WithTimeout(ctx, replyTimeout)
+	defer cancel()
+	t.server, err = process.Start(starting, process.Options{Path: t.line[0], Args: t.line[1:], Dir: t.dir, Addr: process.Loopback(t.port)})
+	if err != nil {
+		return err
+	}
+	// Killing the server also ends whichever read or write is waiting for it.
+	context.AfterFunc(ctx, t.server.Kill)
+	t.client, err = resp.Dial(process.Loopback(t.port), replyTimeout)
+	return err
+}
+
+// kill undoes as much of launch as was done.
+func (t *trial) kill() {
 	if t.client != nil {
 		_ = t.client.Close()
 	}
 	if t.server != nil {
 		t.server.Kill()
 	}
+}
+
+// close undoes as much of startTrial as was done.
+func (t *trial) close() error {
+	t.kill()
 	if t.ports != nil {
 		t.ports.Release()
 	}
@@ -94,17 +106,25 @@ func (t *trial) pipeline(n int, command func(i int) []string) error {
 		for i := start; i < end; i++ {
 			t.client.Send(command(i)...)
 		}
-		if err := t.client.Flush(); err != nil {
+		if err := exchange(t.client, end-start); err != nil {
 			return err
 		}
-		for range end - start {
-			reply, err := t.client.Receive()
-			if err != nil {
-				return err
-			}
-			if err := reply.Err(); err != nil {
-				return err
-			}
+	}
+	return nil
+}
+
+// exchange flushes the n commands that client has been sent, and checks each reply.
+func exchange(client *resp.Client, n int) error {
+	if err := client.Flush(); err != nil {
+		return err
+	}
+	for range n {
+		reply, err := client.Receive()
+		if err != nil {
+			return err
+		}
+		if err := reply.Err(); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -131,10 +151,12 @@ const (
 	withTTL
 )
 
+func keyName(i int) string { return fmt.Sprintf("key:%012d", i) }
+
 // preload sets every key that randomKey can become.
 func (t *trial) preload(life lifetime) error {
 	err := t.pipeline(t.options.Keys, func(i int) []string {
-		key := fmt.Sprintf("key:%012d", i)
+		key := keyName(i)
 		if life == forever {
 			return []string{"SET", key, value}
 		}

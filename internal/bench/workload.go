@@ -11,6 +11,8 @@ import (
 type Workload struct {
 	Name    string
 	Summary string
+	// Slow workloads run only when they are named.
+	Slow bool
 
 	run func(context.Context, *trial) ([]reading, error)
 }
@@ -38,10 +40,16 @@ func Workloads() []Workload {
 			Summary: "peak resident memory under sustained SETs at maxmemory with allkeys-lru, as value sizes shift",
 			run:     sustainedEviction,
 		},
+		{
+			Name:    "persistence",
+			Summary: "save and load time, and BGSAVE's extra memory and worst stall under overwrites, at 5 times the keys",
+			Slow:    true,
+			run:     persistence,
+		},
 	}
 }
 
-// selectWorkloads returns the named workloads, or all of them given no names.
+// selectWorkloads returns the named workloads, or given no names all but the slow ones.
 func selectWorkloads(names []string) ([]Workload, error) {
 	all := Workloads()
 	var known []string
@@ -54,7 +62,10 @@ func selectWorkloads(names []string) ([]Workload, error) {
 		}
 	}
 	return slices.DeleteFunc(all, func(w Workload) bool {
-		return len(names) > 0 && !slices.Contains(names, w.Name)
+		if len(names) == 0 {
+			return w.Slow
+		}
+		return !slices.Contains(names, w.Name)
 	}), nil
 }
 
