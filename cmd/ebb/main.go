@@ -32,6 +32,7 @@ func rootCommand() *cobra.Command {
 		serverCommand(),
 		upCommand(),
 		pingCommand(),
+		checkCommand(),
 		benchCommand(),
 		versionCommand(),
 	)
