@@ -1,6 +1,8 @@
 package node
 
 import (
+	"errors"
+
 	"ebb/keyspace"
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
@@ -34,3 +36,13 @@ func (c control) Reload(same bool) error {
 
 // Shutdown begins to stop the node.
 func (c control) Shutdown(opts command.ShutdownOptions) error { return c.shutdown(opts) }
+
+// AbortShutdown calls off a shutdown that is still waiting for replicas.
+func (c control) AbortShutdown() bool {
+	attempt := c.stopping.abort()
+	if attempt == nil {
+		return false
+	}
+	<-attempt.done
+	return errors.Is(attempt.err, errShutdownAborted)
+}

@@ -69,11 +69,12 @@ type Node struct {
 	// cleanups run in reverse order once everything has stopped.
 	cleanups []func() error
 
-	// starting is held until Start has returned, and stopping by a shutdown.
-	starting, stopping sync.Mutex
-	releasing          sync.Once
-	done               chan struct{}
-	closeErr           error
+	// starting is held until Start has returned.
+	starting  sync.Mutex
+	stopping  stopRequests
+	releasing sync.Once
+	done      chan struct{}
+	closeErr  error
 }
 
 // Start starts a node, and returns once it has loaded its data.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -12,18 +13,97 @@ import (
 	"ebb/replication"
 )
 
-// shutdown begins to stop the node. It does not wait, because its caller may
-// be one of the sessions that have to end.
+var errShutdownAborted = errors.New("the node keeps running, because of SHUTDOWN ABORT")
+
+// stopRequests joins the requests to stop that overlap into one attempt.
+type stopRequests struct {
+	mu sync.Mutex
+	// current is nil unless an attempt is under way.
+	current *stopAttempt
+}
+
+type stopAttempt struct {
+	// stopRequests.mu guards these three. Until the attempt is decided, a later
+	// request replaces its options, as in Redis, and ABORT calls it off.
+	opts             command.ShutdownOptions
+	decided, aborted bool
+
+	// hurry ends the wait for replicas.
+	hurry   func()
+	hurried chan struct{}
+	done    chan struct{}
+	err     error
+}
+
+// join returns the attempt under way, or else a new one, which the caller must
+// run. heard is false if it was too late for opts to count.
+func (r *stopRequests) join(opts command.ShutdownOptions) (a *stopAttempt, first, heard bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if first = r.current == nil; first {
+		hurried := make(chan struct{})
+		r.current = &stopAttempt{hurried: hurried, hurry: sync.OnceFunc(func() { close(hurried) }), done: make(chan struct{})}
+	}
+	if a = r.current; a.decided {
+		return a, false, false
+	}
+	if a.opts = opts; opts.Now {
+		a.hurry()
+	}
+	return a, first, true
+}
+
+// abort calls off the attempt under way, and returns it, unless it is too late.
+func (r *stopRequests) abort() *stopAttempt {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	a := r.current
+	if a == nil || a.decided {
+		return nil
+	}
+	a.decided, a.aborted = true, true
+	a.hurry()
+	return a
+}
+
+func (r *stopRequests) decide() (opts command.ShutdownOptions, aborted bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.current.decided = true
+	return r.current.opts, r.current.aborted
+}
+
+func (r *stopRequests) finish(err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.current.err = err
+	close(r.current.done)
+	r.current = nil
+}
+
+// shutdown begins to stop the node. It does not wait for the end, because its
+// caller may be one of the sessions that have to end.
 func (n *Node) shutdown(opts command.ShutdownOptions) error {
-	n.stopping.Lock()
-	defer n.stopping.Unlock()
+	for {
+		attempt, first, heard := n.stopping.join(opts)
+		if first {
+			n.stopping.finish(n.tryToStop(attempt.hurried))
+		}
+		if <-attempt.done; heard {
+			return attempt.err
+		}
+	}
+}
+
+func (n *Node) tryToStop(hurried <-chan struct{}) error {
 	if n.ctx.Err() != nil {
 		return nil
 	}
 	n.log.Info("Shutting down")
 	// Half-loaded data must not replace the files that it came from.
 	if !n.engine.Loading() {
-		if err := n.prepareToStop(opts); err != nil {
+		if err := n.prepareToStop(hurried); err != nil {
+			n.engine.Resume(command.ForShutdown)
 			return err
 		}
 	}
@@ -31,13 +111,15 @@ func (n *Node) shutdown(opts command.ShutdownOptions) error {
 	return nil
 }
 
-func (n *Node) prepareToStop(opts command.ShutdownOptions) error {
+func (n *Node) prepareToStop(hurried <-chan struct{}) error {
 	// A write accepted from here on might reach no replica and no file.
 	n.engine.PauseForShutdown()
-	if !opts.Now {
-		n.awaitReplicas()
+	n.awaitReplicas(hurried)
+	opts, aborted := n.stopping.decide()
+	if aborted {
+		return errShutdownAborted
 	}
-	if n.engine.Busy() {
+	if !n.engine.EndHarmlessScripts() {
 		n.log.Error("Stopping without a save, because a script is still running and the data may hold half of its writes")
 		return nil
 	}
@@ -46,7 +128,6 @@ func (n *Node) prepareToStop(opts command.ShutdownOptions) error {
 		err = errors.Join(err, n.store.SaveNow())
 	}
 	if err != nil && !opts.Force {
-		n.engine.Resume(command.ForShutdown)
 		return fmt.Errorf("the node keeps running, because it could not store its data; SHUTDOWN FORCE stops it anyway: %w", err)
 	}
 	return nil
@@ -66,7 +147,7 @@ func (n *Node) stop() {
 }
 
 // awaitReplicas gives replicas that are online a while to receive the last writes.
-func (n *Node) awaitReplicas() {
+func (n *Node) awaitReplicas(hurried <-chan struct{}) {
 	status := n.replicator.Status()
 	online := func(status replication.Status) (count int) {
 		for _, replica := range status.Replicas {
@@ -88,6 +169,8 @@ func (n *Node) awaitReplicas() {
 	for n.replicator.Acked(status.Offset, replication.Applied) < online(n.replicator.Status()) {
 		select {
 		case <-done:
+			return
+		case <-hurried:
 			return
 		case <-recount.C:
 		case <-timeout:

@@ -79,6 +79,3 @@ func (r *longRun) end() {
 		close(r.done)
 	}
 }
-
-// Busy reports whether a script has run past its time and is still running.
-func (e *Engine) Busy() bool { return e.busy.Load() != nil }

@@ -35,6 +35,8 @@ type Node interface {
 	Reload(same bool) error
 	// Shutdown stops the server. It returns once that is certain to happen.
 	Shutdown(ShutdownOptions) error
+	// AbortShutdown reports whether there was a shutdown that it could call off.
+	AbortShutdown() bool
 }
 
 // ShutdownOptions are the arguments of SHUTDOWN.

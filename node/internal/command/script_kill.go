@@ -1,6 +1,10 @@
 package command
 
-import "time"
+import (
+	"time"
+
+	"ebb/keyspace"
+)
 
 // scriptKind is what differs between a script and a function that runs long.
 type scriptKind struct {
@@ -60,6 +64,36 @@ func (e *Engine) PauseForShutdown() {
 			if r := e.scripts.running.Load(); r != nil {
 				r.letGo()
 			}
+		}
+	}
+}
+
+// EndHarmlessScripts kills running scripts that have not written, so that a
+// shutdown can save. It reports whether none is left.
+func (e *Engine) EndHarmlessScripts() bool {
+	// A kill does not reach a script that is inside a pattern match.
+	giveUp := time.After(10 * time.Second)
+	x := e.NewExecutor()
+	x.ignoresBusy = true
+	for {
+		e.PauseForShutdown() // so that a script that is running is also busy
+		var busy *longRun
+		var wrote bool
+		x.Do(keyspace.AllShards, func(*keyspace.Tx) {
+			busy = e.busy.Load()
+			if r := e.scripts.running.Load(); r != nil {
+				if wrote = r.wrote; !wrote {
+					r.Kill(haltedScript)
+				}
+			}
+		})
+		if busy == nil || wrote {
+			return busy == nil
+		}
+		select {
+		case <-busy.done:
+		case <-giveUp:
+			return false
 		}
 	}
 }

@@ -33,9 +33,13 @@ var scriptLogLevels = [...]zapcore.Level{
 }
 
 func (e *Engine) scriptOptions() script.Options {
-	return script.Options{RedisVersion: report.RedisVersion, Log: func(level script.LogLevel, message string) {
-		e.log.Log(scriptLogLevels[level], "Script says", zap.String("text", message))
-	}}
+	return script.Options{
+		RedisVersion: report.RedisVersion,
+		AppendOnly:   func() bool { return e.Config().AppendOnly },
+		Log: func(level script.LogLevel, message string) {
+			e.log.Log(scriptLogLevels[level], "Script says", zap.String("text", message))
+		},
+	}
 }
 
 // declare makes a script's flags the command's, so that a script which may

@@ -42,10 +42,9 @@ func shutdown(c *call) error {
 	switch busy := c.engine.busy.Load(); {
 	case save && noSave, abort && (save || noSave || now || force):
 		return errSyntax
-	case abort && c.engine.sessions.leaving.Load():
-		return errorf("SHUTDOWN ABORT is not supported: a shutdown that has begun cannot be called off")
 	case abort:
-		return errorf("No shutdown in progress.")
+		c.unlocked(func() { c.abortShutdown() })
+		return nil
 	case busy != nil && !noSave:
 		return busy.refusal
 	case c.conn == nil:
@@ -62,12 +61,18 @@ func (s *Session) stopNode(opts ShutdownOptions) {
 	_ = s.conn.Flush() // the node stops even if the client has left
 
 	e := s.engine
-	e.sessions.leaving.Store(true)
 	if err := e.node.Shutdown(opts); err != nil {
-		e.sessions.leaving.Store(false)
 		e.log.Error("Cannot shut down", zap.Error(err))
 		s.replyError(errorf("Errors trying to SHUTDOWN. Check logs."))
 		return
 	}
 	s.ended = true
+}
+
+func (s *Session) abortShutdown() {
+	if s.engine.node.AbortShutdown() {
+		s.out.OK()
+	} else {
+		s.replyError(errorf("No shutdown in progress."))
+	}
 }

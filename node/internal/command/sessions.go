@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"ebb/node/internal/tracking"
@@ -21,8 +20,6 @@ type sessions struct {
 	closed bool
 	// masterID stands for the link to the master, which has no session here.
 	masterID int64
-	// leaving is set once a client has asked the node to shut down.
-	leaving atomic.Bool
 }
 
 func (l *sessions) add(s *Session, limit int) error {

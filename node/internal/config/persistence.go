@@ -47,7 +47,27 @@ var persistenceDirectives = []directive{
 	{name: "auto-aof-rewrite-min-size", initial: "64mb",
 		field: size(0, func(c *Config) *int64 { return &c.AutoRewriteMinSize }),
 		doc:   "The size below which the AOF is not rewritten automatically."},
+	{name: "aof-use-rdb-preamble", initial: "yes",
+		field: alwaysYes(errors.New("Ebb always writes the AOF's base as an RDB, though it reads either form")),
+		doc:   "Only yes: a rewrite writes an RDB."},
+	{name: "no-appendfsync-on-rewrite", initial: "no",
+		field: alwaysNo(errors.New("Ebb keeps to appendfsync during saves and rewrites")),
+		doc:   "Only no: appendfsync holds at all times."},
+	{name: "aof-timestamp-enabled", initial: "no",
+		field: alwaysNo(errors.New("Ebb writes no timestamps in the AOF, and skips those that it reads")),
+		doc:   "Only no: the AOF has no timestamps."},
+	{name: "rdb-del-sync-files", initial: "yes",
+		field: field{set: setDelSyncFiles, get: func(*Config) string { return formatBoolean(true) }},
+		doc:   "Only yes: a full sync leaves no file."},
+	{name: "rdb-save-incremental-fsync", initial: "yes",
+		field: alwaysYes(errIncrementalFsync),
+		doc:   "Only yes: an RDB is synced as it is written."},
+	{name: "aof-rewrite-incremental-fsync", initial: "yes",
+		field: alwaysYes(errIncrementalFsync),
+		doc:   "Only yes: the AOF's base is synced as it is written."},
 }
+
+var errIncrementalFsync = errors.New("Ebb always syncs a large file as it writes it")
 
 // Fsync says when the AOF is synced.
 type Fsync uint8
@@ -69,6 +89,15 @@ type SavePoint struct {
 
 // RDBPath returns where the RDB is.
 func (c *Config) RDBPath() string { return c.Path(c.DBFileName) }
+
+// setDelSyncFiles only warns of "no", because Redis's stock file has it.
+func setDelSyncFiles(c *Config, words []string) error {
+	on, err := parseBoolean(words[0])
+	if err == nil && !on {
+		c.Warnings = append(c.Warnings, "rdb-del-sync-files no has no effect: Ebb never keeps the RDB of a full sync")
+	}
+	return err
+}
 
 var errSavePoints = errors.New("Invalid save parameters")
 

@@ -14,6 +14,7 @@ func TestNamesAndDefaultsMatchRedis(t *testing.T) {
 		"repl-diskless-sync-delay", "repl-diskless-load", // different on purpose
 		"set-max-listpack-entries", "set-max-listpack-value", // newer than Redis 7.0
 		"port", "bind", "dir", "save", "enable-debug-command", // set by StartRedis
+		"rdb-del-sync-files", // a full sync leaves no file here
 	}
 	client, err := resp.Dial(testenv.StartRedis(t).Addr, testenv.Patience)
 	if err != nil {

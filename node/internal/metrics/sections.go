@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"time"
@@ -61,7 +62,26 @@ func writeMemory(s sink, r *report.Report) {
 }
 
 func writePersistence(s sink, r *report.Report) {
-	s.gauge("redis_rdb_changes_since_last_save", float64(r.Persistence.Unsaved), "Changes to keys that no file holds.")
+	p := &r.Persistence
+	aof := cmp.Or(p.AOF, &report.AOF{})
+	s.flag("redis_loading_dump_file", p.Loading != nil, "1 while the data is loading at start-up.")
+	s.gauge("redis_rdb_changes_since_last_save", float64(p.Unsaved), "Changes since the RDB was last saved.")
+	s.flag("redis_rdb_bgsave_in_progress", p.Save.Running, "1 while the RDB is being saved.")
+	s.gauge("redis_rdb_last_save_timestamp_seconds", float64(p.LastSave.Unix()), "Unix time of the last good save, or else of the start.")
+	s.flag("redis_rdb_last_bgsave_status", p.Save.Failures == 0, "0 if the last save failed.")
+	s.gauge("redis_rdb_last_bgsave_duration_sec", float64(p.Save.LastSeconds()), "Length of the last save, or -1.")
+	s.gauge("redis_rdb_current_bgsave_duration_sec", float64(p.Save.ElapsedSeconds()), "Age of the running save, or -1.")
+	s.counter("redis_rdb_saves_total", float64(p.Save.Runs), "Saves begun.")
+	s.flag("redis_aof_enabled", p.AOF != nil, "The appendonly directive.")
+	s.flag("redis_aof_rewrite_in_progress", p.Rewrite.Running, "1 while the AOF is being rewritten.")
+	s.flag("redis_aof_rewrite_scheduled", p.Rewrite.Scheduled, "1 while a rewrite waits to start.")
+	s.gauge("redis_aof_last_rewrite_duration_sec", float64(p.Rewrite.LastSeconds()), "Length of the last rewrite, or -1.")
+	s.gauge("redis_aof_current_rewrite_duration_sec", float64(p.Rewrite.ElapsedSeconds()), "Age of the running rewrite, or -1.")
+	s.flag("redis_aof_last_bgrewrite_status", p.Rewrite.Failures == 0, "0 if the last rewrite failed.")
+	s.flag("redis_aof_last_write_status", !p.AOFFailing(), "0 while the AOF cannot be written.")
+	s.gauge("redis_aof_current_size_bytes", float64(aof.Size), "Size of the AOF; 0 without one.")
+	s.gauge("redis_aof_base_size_bytes", float64(aof.BaseSize), "Size of the AOF after the last rewrite or load.")
+	s.gauge("redis_aof_buffer_length", float64(aof.Buffered), "Bytes that wait to be written to the AOF.")
 }
 
 func writeStats(s sink, r *report.Report) {

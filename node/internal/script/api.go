@@ -157,6 +157,10 @@ func (v *VM) setReplication(L *lua.LState) int {
 	if targets&^(toAOF|toReplicas) != 0 {
 		fail(L, "Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.")
 	}
+	// The AOF holds the stream, which is what lets a restarted node resume it.
+	if (targets == toAOF || targets == toReplicas) && v.opts.AppendOnly != nil && v.opts.AppendOnly() {
+		fail(L, "REPL_AOF and REPL_REPLICA are not supported while appendonly is on. Use REPL_ALL or REPL_NONE.")
+	}
 	v.run.unreplicated = targets&toReplicas == 0
 	return 0
 }

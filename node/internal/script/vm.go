@@ -69,6 +69,8 @@ type Options struct {
 	RedisVersion string
 	// Log receives the messages of redis.log.
 	Log func(level LogLevel, message string)
+	// AppendOnly, if set, reports whether the node keeps an AOF.
+	AppendOnly func() bool
 }
 
 // VM is a sandboxed Lua interpreter.
