@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint and containers, and installs what they need.
 
-.PHONY: build test race lint containers bench soak docs
+.PHONY: build test race lint containers bench soak crash docs
 
 # A static binary, bin/ebb.
 build:
@@ -33,3 +33,8 @@ CUTS ?= 500
 SEED ?= $(shell date +%s)
 soak:
 	go test -count=1 -timeout 1h -v -run '^TestChain' ./e2e -cuts $(CUTS) -seed $(SEED)
+
+# kill -9 under load with appendfsync always, during saves and rewrites too.
+KILLS ?= 200
+crash:
+	go test -count=1 -timeout 1h -v -run '^TestKillLosesNoAcknowledgedWrite' ./e2e -kills $(KILLS) -seed $(SEED)

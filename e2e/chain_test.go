@@ -12,7 +12,7 @@ import (
 
 var (
 	cuts = flag.Int("cuts", 8, "link cuts in each replication chain")
-	seed = flag.Uint64("seed", 1, "seed of the writes to a replication chain")
+	seed = flag.Uint64("seed", 1, "seed of the random writes and faults")
 )
 
 const burst = 1000 // writes
