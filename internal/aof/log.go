@@ -70,9 +70,12 @@ type Log struct {
 	advanced        chan struct{}
 }
 
-// file is an open increment. Its fields are guarded by Log.mu.
+// file is an open increment. Log.mu guards the fields from buffer on.
 type file struct {
 	vfs.File
+	syncMu  sync.Mutex
+	syncErr error
+
 	buffer   []byte
 	end      Progress // with the buffer written
 	selected int
@@ -82,6 +85,17 @@ type file struct {
 	// unmarked means that effects have followed the last mark.
 	unmarked bool
 	size     int64
+}
+
+// Sync fails for good once it has failed. The kernel reports lost pages to only
+// one fsync, and another, even one that overlaps it, would succeed and prove nothing.
+func (f *file) Sync() error {
+	f.syncMu.Lock()
+	defer f.syncMu.Unlock()
+	if f.syncErr == nil {
+		f.syncErr = f.File.Sync()
+	}
+	return f.syncErr
 }
 
 // New returns a detached Log, which a rewrite will attach. found is the AOF that
@@ -99,7 +113,6 @@ func Open(m *Manifest, stream Stream) (*Log, error) {
 	if err := m.upgrade(); err != nil {
 		return nil, err
 	}
-	m.removeLeftovers()
 	// What the last process wrote may not have reached the disk, and is about
 	// to be served and built upon.
 	for _, path := range m.Paths() {
@@ -115,6 +128,7 @@ func Open(m *Manifest, stream Stream) (*Log, error) {
 	if err := m.FS.SyncDir(m.Dir); err != nil {
 		return nil, err
 	}
+	m.removeLeftovers()
 	var out vfs.File
 	var err error
 	if increments := m.ofKind(increment); len(increments) > 0 {
@@ -185,6 +199,14 @@ func (l *Log) Detach() {
 	l.detachLocked()
 }
 
+// Reset is Detach for a Log that is taken back into use. It forgets any failure.
+func (l *Log) Reset() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.detachLocked()
+	l.failure.Store(nil)
+}
+
 func (l *Log) detachLocked() {
 	l.dropped, l.files = append(l.dropped, l.files...), nil
 	l.generation++
@@ -218,11 +240,14 @@ func (l *Log) Status() Status {
 	if l.advanced == nil {
 		l.advanced = make(chan struct{})
 	}
-	s := Status{Attached: l.attachedLocked(), Size: l.size, Durable: l.durable, Advanced: l.advanced}
+	return Status{Attached: l.attachedLocked(), Size: l.size, Buffered: l.bufferedLocked(), Durable: l.durable, Advanced: l.advanced}
+}
+
+func (l *Log) bufferedLocked() (bytes int64) {
 	for _, f := range l.files {
-		s.Buffered += int64(len(f.buffer))
+		bytes += int64(len(f.buffer))
 	}
-	return s
+	return bytes
 }
 
 func (l *Log) attachedLocked() bool { return len(l.files) > 0 && l.files[0].listed }

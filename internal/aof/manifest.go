@@ -169,7 +169,8 @@ func (m *Manifest) parseLine(line string) error {
 	return nil
 }
 
-// save durably replaces the list of files.
+// save durably replaces the list of files. After vfs.ErrInDoubt the disk may hold
+// either list while m keeps the old, so both must stay whole until a save succeeds.
 func (m *Manifest) save(parts []part) error {
 	err := vfs.Replace(m.FS, m.manifestPath(), func(w io.Writer) error {
 		var text []byte
@@ -187,6 +188,19 @@ func (m *Manifest) save(parts []part) error {
 		m.parts = parts
 	}
 	return err
+}
+
+// discard gets rid of a file that err kept out of the list. If the manifest on
+// disk may name it all the same, it stays until the next rewrite succeeds.
+func (m *Manifest) discard(p part, err error) {
+	if errors.Is(err, vfs.ErrInDoubt) || !m.remove(p) {
+		m.parts = append(slices.Clone(m.parts), part{p.name, p.sequence, history})
+	}
+}
+
+func (m *Manifest) remove(p part) (gone bool) {
+	err := m.FS.Remove(m.path(p.name))
+	return err == nil || errors.Is(err, fs.ErrNotExist)
 }
 
 func (m *Manifest) makeDir() error {
@@ -242,15 +256,10 @@ func (m *Manifest) newPart(k kind) (part, error) {
 }
 
 // removeLeftovers deletes replaced files, and temporary ones from a crash. One
-// that cannot be deleted stays listed, for the next time.
+// that cannot be deleted stays listed, for the next time. The manifest must be
+// durable, or a power cut could bring back one that needs those files.
 func (m *Manifest) removeLeftovers() {
-	m.parts = slices.DeleteFunc(slices.Clone(m.parts), func(p part) bool {
-		if p.kind != history {
-			return false
-		}
-		err := m.FS.Remove(m.path(p.name))
-		return err == nil || errors.Is(err, fs.ErrNotExist)
-	})
+	m.parts = slices.DeleteFunc(slices.Clone(m.parts), func(p part) bool { return p.kind == history && m.remove(p) })
 	names, _ := m.FS.List(m.Dir)
 	for _, name := range names {
 		listed := slices.ContainsFunc(m.parts, func(p part) bool { return p.name == name })

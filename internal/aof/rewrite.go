@@ -1,6 +1,7 @@
 package aof
 
 import (
+	"context"
 	"errors"
 	"io"
 	"slices"
@@ -13,20 +14,31 @@ var ErrSuperseded = errors.New("the AOF was detached during the rewrite")
 
 // Rewrite replaces the AOF with a new base while appends go on, and attaches the
 // Log if it was detached. Only one may run at a time. If it fails, the files
-// on disk are as good as before.
+// on disk are as good as before, and a Log that it leaves detached has failed too.
 //
 // writeBase must take a snapshot, call rotate at that instant, while nothing is
 // being appended, and write the snapshot as an RDB.
 func (l *Log) Rewrite(writeBase func(w io.Writer, rotate func()) error) error {
 	r := &rewrite{Log: l}
-	if err := r.prepare(); err != nil {
-		return err
+	err := r.prepare()
+	if err == nil {
+		if err = r.run(writeBase); err != nil {
+			r.abandon()
+		}
 	}
-	err := r.run(writeBase)
-	if err != nil {
-		r.abandon()
+	if err != nil && !errors.Is(err, ErrSuperseded) && !errors.Is(err, context.Canceled) {
+		l.failIfDetached(err)
 	}
 	return err
+}
+
+// failIfDetached keeps writes from being acknowledged that reach no file.
+func (l *Log) failIfDetached(err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !l.attachedLocked() {
+		l.failure.Store(&err)
+	}
 }
 
 type rewrite struct {
@@ -83,6 +95,7 @@ func (m *Manifest) addIncrement() (vfs.File, part, error) {
 		err = m.save(append(slices.Clone(m.parts), p))
 	}
 	if err != nil {
+		m.discard(p, err)
 		return nil, p, errors.Join(err, out.Close())
 	}
 	return out, p, nil
@@ -106,28 +119,35 @@ func (r *rewrite) run(writeBase func(w io.Writer, rotate func()) error) error {
 	}
 	basePath := m.path(newBase.name)
 	if err := vfs.Replace(m.FS, basePath, func(w io.Writer) error { return writeBase(w, r.rotate) }); err != nil {
+		m.discard(newBase, nil) // no manifest lists it, whatever the doubt
 		return err
 	}
 	baseSize, err := m.FS.Size(basePath)
 	if err == nil {
 		err = r.readyIncrement()
 	}
+	if err == nil {
+		err = m.save(r.partsOn(newBase))
+	}
 	if err != nil {
-		_ = m.FS.Remove(basePath) // nothing lists it
-		return err
-	}
-
-	parts := []part{newBase}
-	for _, old := range m.parts {
-		if old != r.nextPart {
-			parts = append(parts, part{old.name, old.sequence, history})
+		if m.discard(newBase, err); !r.next.listed {
+			m.discard(r.nextPart, err)
 		}
-	}
-	if err := m.save(append(parts, r.nextPart)); err != nil {
 		return err
 	}
 	m.removeLeftovers()
 	return r.attach(baseSize)
+}
+
+// partsOn returns the list of files that ends the rewrite.
+func (r *rewrite) partsOn(newBase part) []part {
+	parts := []part{newBase}
+	for _, old := range r.manifest.parts {
+		if old != r.nextPart {
+			parts = append(parts, part{old.name, old.sequence, history})
+		}
+	}
+	return append(parts, r.nextPart)
 }
 
 // readyIncrement makes the new increment durable under its real name, so that

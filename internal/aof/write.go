@@ -66,8 +66,7 @@ func (l *Log) syncAll() error {
 	return nil
 }
 
-// syncFile gives up on a file that fails. The kernel may have thrown the pages
-// away, so that a second fsync would succeed and prove nothing.
+// syncFile gives up on a file that fails. The kernel may have thrown the pages away.
 func (l *Log) syncFile(f *file) error {
 	err := f.Sync()
 	if err != nil {
@@ -128,7 +127,7 @@ func (l *Log) writeFile(f *file, bytes []byte, end Progress) (err error) {
 	}
 	if err != nil {
 		l.failure.Store(&err)
-		if f.buffer = append(bytes[n:], f.buffer...); len(f.buffer) > maxUnwritten {
+		if f.buffer = append(bytes[n:], f.buffer...); l.bufferedLocked() > maxUnwritten {
 			l.failure.Store(&errBacklog)
 			l.detachLocked()
 		}

@@ -43,6 +43,10 @@ type File interface {
 // ErrLocked means that another server holds a lock.
 var ErrLocked = errors.New("another server is using it")
 
+// ErrInDoubt means that a Replace failed so late that the file, now or after a
+// power cut, may hold either version.
+var ErrInDoubt = errors.New("the file may or may not have been replaced")
+
 // Exists reports whether there is a file of this name.
 func Exists(fsys FS, name string) (bool, error) {
 	_, err := fsys.Size(name)
@@ -62,15 +66,18 @@ func TempName(name string) string {
 // included, it holds either all of the old or all of the new.
 func Replace(fsys FS, name string, write func(io.Writer) error) error {
 	temp := TempName(name)
-	err := writeSynced(fsys, temp, write)
-	if err == nil {
-		err = fsys.Rename(temp, name)
-	}
-	if err != nil {
+	if err := writeSynced(fsys, temp, write); err != nil {
 		_ = fsys.Remove(temp) // it may never have been made
 		return err
 	}
-	return fsys.SyncDir(filepath.Dir(name))
+	if err := fsys.Rename(temp, name); err != nil {
+		_ = fsys.Remove(temp) // the next Replace overwrites one left behind
+		return fmt.Errorf("%w; %w", err, ErrInDoubt)
+	}
+	if err := fsys.SyncDir(filepath.Dir(name)); err != nil {
+		return fmt.Errorf("%w; %w", err, ErrInDoubt)
+	}
+	return nil
 }
 
 func writeSynced(fsys FS, name string, write func(io.Writer) error) error {

@@ -124,6 +124,7 @@ func (s *Store) switchAppendingLocked(cfg *config.Config) error {
 		return err
 	}
 	s.detachLocked()
+	s.log.Reset()
 	s.appending.Store(s.log)
 	s.rewrite.failures = 0
 	s.rewriteIfDueLocked()
