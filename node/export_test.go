@@ -3,6 +3,7 @@ package node
 import (
 	"fmt"
 
+	"ebb/internal/vfs"
 	"ebb/keyspace"
 	"ebb/keyspace/value"
 	"ebb/node/internal/clock"
@@ -14,6 +15,12 @@ import (
 // only when the test steps it.
 func (o Options) WithClock(c clock.Clock) Options {
 	o.clock, o.manualExpiry = c, true
+	return o
+}
+
+// WithFiles returns options for a node that keeps its data in files.
+func (o Options) WithFiles(files vfs.FS) Options {
+	o.files = files
 	return o
 }
 
