@@ -7,7 +7,3 @@ import "syscall"
 // childAttributes leaves the child in the parent's process group: nothing here
 // ends it with its parent, so Ctrl-C has to reach it directly.
 func childAttributes() *syscall.SysProcAttr { return nil }
-
-// holdForks does nothing: here package net may take the fork lock itself, and
-// taking it twice can deadlock.
-func holdForks() (release func()) { return func() {} }

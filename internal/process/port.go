@@ -89,12 +89,11 @@ func FreePort() (int, error) {
 
 // CheckFree returns an error if a server could not listen on the TCP address.
 func CheckFree(addr string) error {
-	defer holdForks()()
-	probe, err := net.Listen("tcp", addr)
+	held, err := probe(addr)
 	if err != nil {
 		return err
 	}
-	return probe.Close()
+	return held.Close()
 }
 
 // Loopback returns the address of a port on 127.0.0.1.
