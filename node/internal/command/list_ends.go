@@ -128,7 +128,7 @@ func (e *listEnd) popOrBlock(c *call) error {
 		return err
 	}
 	keys := c.args[1:last]
-	at, err := c.firstList(keys)
+	at, err := c.firstHolding(keys, value.TypeList)
 	if err != nil {
 		return err
 	}
@@ -141,86 +141,18 @@ func (e *listEnd) popOrBlock(c *call) error {
 	return e.popOne(c, keys[at])
 }
 
-// firstList returns the index of the first key that exists, which must be a
-// list, or -1.
-func (c *call) firstList(keys [][]byte) (int, error) {
-	for i, key := range keys {
-		if entry, err := expect(c.db.Peek(key), value.TypeList); err != nil || entry.Exists() {
-			return i, err
-		}
-	}
-	return -1, nil
-}
-
-// listMultiPop is the arguments of LMPOP and BLMPOP.
-type listMultiPop struct {
-	keys  [][]byte
-	end   *listEnd
-	count int
-}
-
 // LMPOP numkeys key [key ...] LEFT | RIGHT [COUNT count]
-func lmpop(c *call) error {
-	pop, err := parseListMultiPop(c.args[1:])
-	if err != nil {
-		return err
-	}
-	if done, err := pop.try(c); done {
-		return err
-	}
-	c.reply.NullArray()
-	return nil
-}
+func lmpop(c *call) error { return listMultiPop.run(c) }
 
 // BLMPOP timeout numkeys key [key ...] LEFT | RIGHT [COUNT count]
-func blmpop(c *call) error {
-	pop, err := parseListMultiPop(c.args[2:])
-	if err != nil {
-		return err
-	}
-	timeout, err := c.parseTimeoutSeconds(c.args[1])
-	if err != nil {
-		return err
-	}
-	if done, err := pop.try(c); done {
-		return err
-	}
-	return c.block(pop.keys, value.TypeList, timeout)
-}
+func blmpop(c *call) error { return listMultiPop.runOrBlock(c) }
 
-func parseListMultiPop(args [][]byte) (pop listMultiPop, err error) {
-	n, err := parseListBound(args[0], 1, "ERR numkeys should be greater than 0")
-	if err != nil {
-		return pop, err
-	}
-	if n > len(args)-2 {
-		return pop, errSyntax
-	}
-	pop = listMultiPop{keys: args[1 : 1+n], count: 1}
-	if pop.end, err = parseListEnd(args[1+n]); err != nil {
-		return pop, err
-	}
-	options := args[2+n:]
-	if len(options) >= 2 && is(options[0], "count") {
-		pop.count, err = parseListBound(options[1], 1, "ERR count should be greater than 0")
-		options = options[2:]
-	}
-	if err == nil && len(options) > 0 {
-		err = errSyntax
-	}
-	return pop, err
-}
+var listMultiPop = multiPopper[*listEnd]{value.TypeList, parseListEnd, popListAt}
 
-// try answers the command, unless all of its keys are missing.
-func (p listMultiPop) try(c *call) (done bool, err error) {
-	at, err := c.firstList(p.keys)
-	if err != nil || at < 0 {
-		return err != nil, err
-	}
-	key := p.keys[at]
+func popListAt(c *call, key []byte, end *listEnd, most int64) error {
 	c.reply.Array(2)
 	c.reply.Bulk(key)
-	count, err := p.end.popMany(c, key, p.count)
-	c.effect(p.end.popCommand).Bytes(key).Int(int64(count))
-	return true, err
+	count, err := end.popMany(c, key, int(most))
+	c.effect(end.popCommand).Bytes(key).Int(int64(count))
+	return err
 }

@@ -13,6 +13,50 @@ type multiPop[End any] struct {
 	count int64
 }
 
+// multiPopper is what differs between LMPOP and ZMPOP.
+type multiPopper[End any] struct {
+	holds    value.Type
+	parseEnd func([]byte) (End, error)
+	// popAt pops from a key that exists, and gives the reply and the effect.
+	popAt func(c *call, key []byte, end End, most int64) error
+}
+
+func (m multiPopper[End]) run(c *call) error {
+	pop, err := parseMultiPop(c.args[1:], m.parseEnd)
+	if err != nil {
+		return err
+	}
+	answered, err := m.try(c, pop)
+	if !answered {
+		c.reply.NullArray()
+	}
+	return err
+}
+
+func (m multiPopper[End]) runOrBlock(c *call) error {
+	pop, err := parseMultiPop(c.args[2:], m.parseEnd)
+	if err != nil {
+		return err
+	}
+	timeout, err := c.parseTimeoutSeconds(c.args[1])
+	if err != nil {
+		return err
+	}
+	if answered, err := m.try(c, pop); answered {
+		return err
+	}
+	return c.block(pop.keys, m.holds, timeout)
+}
+
+// try answers the command, unless all of its keys are missing.
+func (m multiPopper[End]) try(c *call, pop multiPop[End]) (answered bool, err error) {
+	at, err := c.firstHolding(pop.keys, m.holds)
+	if err != nil || at < 0 {
+		return err != nil, err
+	}
+	return true, m.popAt(c, pop.keys[at], pop.end, pop.count)
+}
+
 // parseMultiPop parses "numkeys key [key ...] end [COUNT count]".
 func parseMultiPop[End any](args [][]byte, parseEnd func([]byte) (End, error)) (pop multiPop[End], err error) {
 	n, ok := resp.ParseInt(args[0])

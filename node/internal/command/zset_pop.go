@@ -75,45 +75,18 @@ func bzpop(order zsetOrder) func(*call) error {
 }
 
 // ZMPOP numkeys key [key ...] MIN | MAX [COUNT count]
-func zmpop(c *call) error {
-	pop, err := parseMultiPop(c.args[1:], parseZSetEnd)
-	if err != nil {
-		return err
-	}
-	answered, err := c.popFirstZSet(pop)
-	if !answered {
-		c.reply.NullArray()
-	}
-	return err
-}
+func zmpop(c *call) error { return zsetMultiPop.run(c) }
 
 // BZMPOP timeout numkeys key [key ...] MIN | MAX [COUNT count]
-func bzmpop(c *call) error {
-	pop, err := parseMultiPop(c.args[2:], parseZSetEnd)
-	if err != nil {
-		return err
-	}
-	timeout, err := c.parseTimeoutSeconds(c.args[1])
-	if err != nil {
-		return err
-	}
-	if answered, err := c.popFirstZSet(pop); answered {
-		return err
-	}
-	return c.block(pop.keys, value.TypeZSet, timeout)
-}
+func bzmpop(c *call) error { return zsetMultiPop.runOrBlock(c) }
 
-// popFirstZSet answers the command, unless all of its keys are missing.
-func (c *call) popFirstZSet(pop multiPop[zsetOrder]) (answered bool, err error) {
-	at, err := c.firstHolding(pop.keys, value.TypeZSet)
-	if err != nil || at < 0 {
-		return err != nil, err
-	}
-	key := pop.keys[at]
-	return true, c.popZSet(key, pop.end, pop.count, func(z *value.ZSet, span zsetSpan) {
-		c.effect(zsetPops[pop.end].command).Bytes(key).Int(int64(span.len()))
+var zsetMultiPop = multiPopper[zsetOrder]{value.TypeZSet, parseZSetEnd, popZSetAt}
+
+func popZSetAt(c *call, key []byte, end zsetOrder, most int64) error {
+	return c.popZSet(key, end, most, func(z *value.ZSet, span zsetSpan) {
+		c.effect(zsetPops[end].command).Bytes(key).Int(int64(span.len()))
 		c.reply.Array(2)
 		c.reply.Bulk(key)
-		c.replySpan(z, span, pop.end, pairedScores)
+		c.replySpan(z, span, end, pairedScores)
 	})
 }
