@@ -28,7 +28,7 @@ type call struct {
 // command that changed something is replicated as it was given.
 func (c *call) effect(name string) *effect {
 	c.rewritten = true
-	return c.effects.begin(c.db.Index(), name)
+	return c.effects.beginRewrite(c.db.Index(), name)
 }
 
 // replicate marks the command as a change even if it changed no key.

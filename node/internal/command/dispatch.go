@@ -103,6 +103,7 @@ func (s *Session) run(c *call) error {
 	}
 
 	err := spec.run(c)
+	s.effects.endCommand()
 	if s.changes != changes && !c.rewritten {
 		s.effects.repeat(c.db.Index(), c.args)
 	}

@@ -79,8 +79,7 @@ func restore(c *call) error {
 	if err != nil {
 		return err
 	}
-	// Always look: the delete of a due key must go ahead of the effect.
-	if c.db.Peek(key).Exists() && !opts.replace {
+	if !opts.replace && c.db.Peek(key).Exists() {
 		return errBusyKey
 	}
 	deadline, err := c.restoreDeadline(c.args[2], opts.absolute)

@@ -24,6 +24,11 @@ type effects struct {
 	count           int
 	firstDB, lastDB int
 	open            effect
+	// rewrite is where the running command's own effects begin, once it has any.
+	rewrite struct {
+		begun  bool
+		at, db int
+	}
 }
 
 // effect adds words to the latest effect. A nil *effect discards them.
@@ -38,6 +43,43 @@ func (e *effects) begin(db int, name string) *effect {
 		return nil
 	}
 	e.next(db)
+	return e.openEffect(name)
+}
+
+// beginRewrite is begin for an effect that a handler gives in place of its command.
+func (e *effects) beginRewrite(db int, name string) *effect {
+	if !e.recording {
+		return nil
+	}
+	e.next(db)
+	if r := &e.rewrite; !r.begun {
+		r.begun, r.at, r.db = true, len(e.buf), db
+	}
+	return e.openEffect(name)
+}
+
+func (e *effects) endCommand() { e.rewrite.begun = false }
+
+// expire adds the delete of a due key. Time stands still during a command, so
+// the key was due before it: the delete goes ahead of the command's effects,
+// even if the handler gave those before it looked the key up.
+func (e *effects) expire(db int, name string, key []byte) {
+	r := &e.rewrite
+	if !r.begun {
+		e.begin(db, name).Bytes(key)
+		return
+	}
+	deletion := resp.AppendBulk(resp.AppendBulkString(resp.AppendArray(nil, 2), name), key)
+	if db != r.db {
+		deletion = appendSelect(append(appendSelect(nil, db), deletion...), r.db)
+	}
+	e.buf = slices.Insert(e.buf, r.at, deletion...)
+	r.at += len(deletion)
+	e.open.start += len(deletion)
+	e.count++
+}
+
+func (e *effects) openEffect(name string) *effect {
 	e.open = effect{buf: &e.buf, start: len(e.buf) + len("*"), words: 1}
 	e.buf = resp.AppendBulkString(append(e.buf, "*1\r\n"...), name)
 	return &e.open
@@ -60,10 +102,14 @@ func (e *effects) next(db int) {
 	case e.count == 0 || e.firstDB == noDB:
 		e.firstDB, e.lastDB = db, db
 	case db != noDB && db != e.lastDB:
-		e.buf = resp.AppendBulkInt(resp.AppendBulkString(resp.AppendArray(e.buf, 2), "SELECT"), int64(db))
+		e.buf = appendSelect(e.buf, db)
 		e.lastDB = db
 	}
 	e.count++
+}
+
+func appendSelect(buf []byte, db int) []byte {
+	return resp.AppendBulkInt(resp.AppendBulkString(resp.AppendArray(buf, 2), "SELECT"), int64(db))
 }
 
 func (e *effects) unit(atomic bool) replication.Unit {
@@ -72,6 +118,7 @@ func (e *effects) unit(atomic bool) replication.Unit {
 
 func (e *effects) reset() {
 	e.buf, e.count = e.buf[:0], 0
+	e.endCommand()
 	if cap(e.buf) > keptEffectBytes {
 		e.buf = nil
 	}

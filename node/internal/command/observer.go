@@ -48,6 +48,6 @@ func (o *observer) Noticed(db int, key []byte, event keyspace.Event) { o.notify(
 
 // Expired synthesizes the delete that replicas wait for.
 func (o *observer) Expired(db int, key []byte, deadline int64, _ keyspace.Cause) {
-	o.effects.begin(db, o.engine.expiryCommand()).Bytes(key)
+	o.effects.expire(db, o.engine.expiryCommand(), key)
 	o.engine.stats.lateness.observe(o.tx.Now - deadline)
 }
