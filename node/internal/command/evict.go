@@ -62,9 +62,11 @@ func (e *Engine) configureMemory(cfg *config.Config) {
 func (e *Engine) tolerateExcess() { e.eviction.tolerated.Store(e.limitedMemory()) }
 
 // makeRoom evicts ahead of a command that may write, or that looks at the
-// whole keyspace. It must hold no shard.
+// whole keyspace. A client that caches also learns of evictions ahead of the
+// reply to a read. It must hold no shard.
 func (s *Session) makeRoom(d demand) {
-	if s.replaying || !d.is(write|denyOOM|mayReplicate) && d.shards != keyspace.AllShards {
+	needed := d.is(write|denyOOM|mayReplicate) || d.shards == keyspace.AllShards || d.shards != 0 && s.cache != nil
+	if s.replaying || !needed {
 		return
 	}
 	for slices := 1; s.evictSlice(); slices++ {
