@@ -114,6 +114,7 @@ func set(c *call) error {
 func (c *call) setString(key, text []byte, deadline int64) {
 	if deadline > keyspace.NoDeadline && c.passed(deadline) {
 		c.deleteInstead(key)
+		c.failWatches(key) // it was set, if only for no time
 		return
 	}
 	c.db.Set(key, value.String(text), deadline, eventSet)

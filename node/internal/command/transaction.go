@@ -70,6 +70,13 @@ func (w *watch) replaced(arrives bool) {
 	}
 }
 
+// failWatches is for a write that may leave no change for the observer to see.
+func (c *call) failWatches(key []byte) {
+	for _, w := range c.engine.watchers.find(c.db.Index(), key) {
+		w.conflict.Store(true)
+	}
+}
+
 // MULTI
 func multi(c *call) error {
 	if c.transaction.open {
