@@ -96,8 +96,8 @@ func (c *call) runScript(kind *scriptKind, name string, flags script.Flags, keys
 	c.inScript, c.selected = false, selected
 	e.scripts.running.Store(nil)
 
-	if r.wrote && r.Killed() {
-		// Only a shutdown does this. What follows in a transaction is dropped too.
+	if r.wrote && r.Killed() && e.scripts.halted.Load() {
+		// A shutdown keeps none of it. What follows in a transaction is dropped too.
 		c.effects.reset()
 		c.effects.recording = false
 	}

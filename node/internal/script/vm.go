@@ -90,6 +90,8 @@ type VM struct {
 	// behind maps each read-only table to the one that holds its fields.
 	behind map[*lua.LTable]*lua.LTable
 	random *rand.PCG
+	// heapLimit is how many bytes the heap may grow during a run.
+	heapLimit uint64
 
 	run *Run
 	// raisedAt is the source and line of the latest error.
@@ -115,6 +117,8 @@ func newVM(opts Options) *VM {
 		root:   lua.NewState(threadOptions(coroutineCallDepth)),
 		behind: map[*lua.LTable]*lua.LTable{},
 		random: rand.NewPCG(0, 0),
+
+		heapLimit: maxHeapGrowth,
 	}
 	v.enter = v.root.NewFunction(v.callArguments)
 	v.openSandbox()
@@ -151,6 +155,7 @@ func (v *VM) execute(name string, fn *lua.LFunction, run *Run, reply *resp.Write
 func (v *VM) start(fn *lua.LFunction, run *Run, args ...lua.LValue) (result lua.LValue, ok bool) {
 	v.run, v.raisedAt, v.hostError = run, "", ""
 	defer v.finish()
+	defer watchHeap(run, v.heapLimit).stop()
 	thread := v.thread()
 	thread.Push(fn)
 	for _, arg := range args {
