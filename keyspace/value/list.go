@@ -46,9 +46,9 @@ func (l *List) Encoding() string {
 
 // At returns the element at index.
 func (l *List) At(index int) []byte {
-	run, offset := l.run(), 0
+	run := l.run()
+	var chunk, offset int
 	if d := l.deque(); d != nil {
-		var chunk int
 		chunk, offset = d.seek(index)
 		run = d.chunk(chunk).run()
 	} else {

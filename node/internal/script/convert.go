@@ -135,11 +135,12 @@ func (w *replyWriter) value(value lua.LValue, depth int) bool {
 	case lua.LNumber:
 		w.Int(toInteger(value))
 	case lua.LBool:
-		if w.booleans {
+		switch {
+		case w.booleans:
 			w.Bool(bool(value))
-		} else if value {
+		case bool(value):
 			w.Int(1)
-		} else {
+		default:
 			w.Null()
 		}
 	case *lua.LTable:

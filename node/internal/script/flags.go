@@ -16,9 +16,9 @@ const (
 	NoWrites Flags = 1 << iota
 	AllowOOM
 	AllowStale
-	// These two restrict nothing outside cluster mode.
-	noCluster
-	allowCrossSlotKeys
+	// The next two restrict nothing outside cluster mode.
+	_
+	_
 	// Undeclared marks a script without a shebang line. Whether it may write is
 	// not settled until it tries.
 	Undeclared
