@@ -105,6 +105,14 @@ func New(databases int) *Keyspace {
 	return ks
 }
 
+// Barrier returns once every Tx that held a shard when it was called has let go.
+func (ks *Keyspace) Barrier() {
+	for i := range ks.shards {
+		ks.shards[i].mu.Lock()
+		ks.shards[i].mu.Unlock() //nolint:staticcheck,gocritic // the wait is the point
+	}
+}
+
 // Databases returns the number of databases.
 func (ks *Keyspace) Databases() int { return ks.databases }
 

@@ -13,6 +13,17 @@ type control struct{ *Node }
 
 // Reconfigure passes new settings to the parts that keep their own copy.
 func (c control) Reconfigure(cfg *config.Config) error {
+	if err := cfg.CheckGroup(); err != nil {
+		return err
+	}
+	if g := c.engine.Group(); g != nil {
+		if !cfg.SyncsAlways() {
+			if err := g.EndDurability(); err != nil {
+				return err
+			}
+		}
+		g.SetPriority(cfg.ReplicaPriority)
+	}
 	if err := c.store.Configure(cfg); err != nil {
 		return err
 	}

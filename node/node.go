@@ -135,13 +135,15 @@ func (n *Node) start(opts Options) error {
 // since replicas announce it to their master.
 func loadConfig(opts Options) (*config.Config, error) {
 	cfg, err := config.Load(opts.Args)
-	if err != nil || opts.Listener == nil {
-		return cfg, err
+	if err != nil {
+		return nil, err
 	}
-	if addr, ok := opts.Listener.Addr().(*net.TCPAddr); ok {
-		cfg.Port = addr.Port
+	if opts.Listener != nil {
+		if addr, ok := opts.Listener.Addr().(*net.TCPAddr); ok {
+			cfg.Port = addr.Port
+		}
 	}
-	return cfg, nil
+	return cfg, cfg.CheckGroup()
 }
 
 func (n *Node) openLog(cfg *config.Config) (err error) {

@@ -16,6 +16,8 @@ func (n *Node) newReplicator(cfg *config.Config, data *dataset) *replication.Rep
 		Settings: replicationSettings(cfg),
 		Now:      n.clock.Now,
 		TempFile: func() (*os.File, error) { return unlinkedFile(n.engine.Config().Dir) },
+		Admit:    n.admitMember,
+		Acked:    n.memberAcked,
 		Hold:     func() <-chan struct{} { return n.engine.StreamHold() },
 		Applied:  func(pos replication.Position) { n.store.Applied(pos) },
 		Synced: func() replication.Position {
@@ -32,11 +34,16 @@ func replicationSettings(cfg *config.Config) replication.Settings {
 	if cfg.ReplicaAnnouncePort != 0 {
 		port = cfg.ReplicaAnnouncePort
 	}
+	backlogTTL := cfg.ReplBacklogTTL
+	if cfg.Group.On() {
+		backlogTTL = 0 // a master without a backlog has no position to compare
+	}
 	return replication.Settings{
+		AckSynced:      cfg.Group.On() && cfg.SyncsAlways(),
 		ListeningPort:  port,
 		AnnounceIP:     cfg.ReplicaAnnounceIP,
 		BacklogSize:    cfg.ReplBacklogSize,
-		BacklogTTL:     cfg.ReplBacklogTTL,
+		BacklogTTL:     backlogTTL,
 		Timeout:        cfg.ReplTimeout,
 		PingPeriod:     cfg.ReplPingReplicaPeriod,
 		DisklessDelay:  cfg.ReplDisklessSyncDelay,

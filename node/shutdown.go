@@ -112,6 +112,11 @@ func (n *Node) tryToStop(hurried <-chan struct{}) error {
 }
 
 func (n *Node) prepareToStop(hurried <-chan struct{}) error {
+	select {
+	case <-hurried:
+	default:
+		n.handOver()
+	}
 	// A write accepted from here on might reach no replica and no file.
 	n.engine.PauseForShutdown()
 	n.awaitReplicas(hurried)
@@ -186,13 +191,24 @@ func (n *Node) release() (err error) {
 		_ = listener.Close() // the caller's own may be closed already
 	}
 	if n.engine != nil {
-		n.engine.CloseSessions()
-		n.replicator.Close()
-		err = n.store.Close()
+		err = n.releaseParts()
 	}
 	n.running.Wait()
 	for _, cleanup := range slices.Backward(n.cleanups) {
 		err = errors.Join(err, cleanup())
 	}
 	return err
+}
+
+func (n *Node) releaseParts() (err error) {
+	g := n.engine.Group()
+	if g != nil {
+		g.Leave()
+	}
+	n.engine.CloseSessions()
+	n.replicator.Close()
+	if g != nil {
+		err = g.Close()
+	}
+	return errors.Join(err, n.store.Close())
 }

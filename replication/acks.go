@@ -153,6 +153,9 @@ func (rep *replica) hear(commands [][][]byte) error {
 				return fmt.Errorf("the replica acknowledged %.32q, which is not an offset", command[2])
 			}
 			rep.acked = max(rep.acked, offset)
+			if member := rep.req.Peer.Member; member != (Member{}) && rep.ctx.Err() == nil {
+				r.opts.Acked(member, offset)
+			}
 			if rep.syncs = len(command) >= 5 && isWord(command[3], "fack"); rep.syncs {
 				rep.synced, rep.syncs = resp.ParseInt(command[4])
 			}

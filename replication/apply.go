@@ -21,7 +21,8 @@ const (
 // follow applies and acknowledges the master's stream until the connection ends.
 func (s *session) follow() error {
 	r := s.link.r
-	a := &applier{r: r, db: r.Position().DB, ackNow: r.ackNow, ended: s.link.ctx.Done()}
+	pos, inGroup := r.Position(), s.link.member != Member{}
+	a := &applier{r: r, db: pos.DB, epoch: pos.Epoch, ackNow: r.ackNow, ended: s.link.ctx.Done()}
 	nudge(a.ackNow)
 	var command []byte
 	stop := s.wire.beat(a.ackNow, func() error {
@@ -40,6 +41,9 @@ func (s *session) follow() error {
 		} else if err != nil {
 			return haltError{err}
 		}
+		if inGroup && !r.settings.Load().AckSynced {
+			nudge(a.ackNow) // replies on the master are waiting for it
+		}
 	}
 }
 
@@ -50,6 +54,11 @@ func (r *Replicator) appendAck(dst []byte) []byte {
 	pos, synced, words := r.Position(), r.opts.Synced(), 3
 	if synced.ID == pos.ID {
 		words = 5
+	} else {
+		synced.Offset = 0
+	}
+	if r.settings.Load().AckSynced {
+		pos.Offset = synced.Offset
 	}
 	dst = resp.AppendBulkString(resp.AppendBulkString(resp.AppendArray(dst, words), "REPLCONF"), "ACK")
 	if dst = resp.AppendBulkInt(dst, pos.Offset); words == 5 {
@@ -65,6 +74,7 @@ func (r *Replicator) Acknowledge() { nudge(r.ackNow) }
 type applier struct {
 	r      *Replicator
 	db     int
+	epoch  int64
 	ackNow chan struct{}
 	ended  <-chan struct{}
 
@@ -165,11 +175,14 @@ func isForLink(command [][]byte) bool { return isWord(command[0], "ping") || isG
 
 // apply runs the commands parsed from raw, of which command i ends at ends[i].
 func (a *applier) apply(raw []byte, commands [][][]byte, ends []int) error {
-	ackWanted := false
+	ackWanted, epoch := false, a.epoch
 	a.effects = a.effects[:0]
 	for _, command := range commands {
 		if isForLink(command) {
 			ackWanted = ackWanted || isGetAck(command)
+			if begun, ok := epochBegunBy(command); ok {
+				epoch = begun
+			}
 		} else {
 			a.effects = append(a.effects, command)
 		}
@@ -190,7 +203,8 @@ func (a *applier) apply(raw []byte, commands [][][]byte, ends []int) error {
 			return a.salvage(raw, commands, ends, applied, err)
 		}
 	}
-	r.stream.record(raw, a.db)
+	a.epoch = epoch
+	r.stream.record(raw, a.db, epoch)
 	r.opts.Applied(r.Position())
 	if ackWanted {
 		nudge(a.ackNow)
@@ -214,7 +228,7 @@ func (a *applier) salvage(raw []byte, commands [][][]byte, ends []int, applied i
 		}
 	}
 	stream := a.r.stream
-	stream.record(raw[:end], a.db)
+	stream.record(raw[:end], a.db, a.epoch)
 	if torn {
 		// No offset describes the data any more, so nobody may resume from it.
 		stream.forget(a.r.newID())

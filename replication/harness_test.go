@@ -86,7 +86,7 @@ func (n *node) handshake(conn net.Conn) {
 		case "PSYNC":
 			req.ID = words[1].Text
 			req.Offset, _ = strconv.ParseInt(words[2].Text, 10, 64)
-			if err = n.CanServe(); err == nil {
+			if err = n.CanServe(Peer{}); err == nil {
 				_ = n.Serve(conn, nil, req)
 				return
 			}

@@ -55,6 +55,9 @@ type Position struct {
 	Offset int64
 	// DB is the database that the stream has selected here.
 	DB int
+	// Epoch is that of the last group master whose first entry is at or before
+	// this place. Outside a group it is zero.
+	Epoch int64
 }
 
 // Valid reports whether p names a place. The zero Position does not.

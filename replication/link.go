@@ -18,6 +18,8 @@ import (
 const (
 	firstRetryDelay = 50 * time.Millisecond
 	maxRetryDelay   = time.Second
+	// A group may be unable to commit until its member is back.
+	maxMemberRetryDelay = 100 * time.Millisecond
 )
 
 // haltError is a failure that would recur on every attempt, because its cause
@@ -39,7 +41,8 @@ type link struct {
 	// command again. It belongs to run until done is closed.
 	mustSyncFully bool
 
-	up atomic.Bool
+	up     atomic.Bool
+	member Member
 
 	mu     sync.Mutex
 	status LinkStatus
@@ -66,6 +69,9 @@ func (l *link) run() {
 		}
 		if retry := l.wentDown(err); !retry {
 			return
+		}
+		if l.member != (Member{}) {
+			delay = min(delay, maxMemberRetryDelay)
 		}
 		select {
 		case <-time.After(delay):

@@ -46,7 +46,7 @@ func TestReplicaTakesAStreamRightBehindThePayload(t *testing.T) {
 		master.send("\n\n" + fullResync + "\n\n" + payload + stream)
 		master.awaitAck(100 + len(stream))
 		equal(t, "data", fmt.Sprint(r.host.copy()), "map[{0 new}:data {5 a}:1]")
-		equal(t, "position", r.Position(), Position{masterID, int64(100 + len(stream)), 5})
+		equal(t, "position", r.Position(), Position{ID: masterID, Offset: int64(100 + len(stream)), DB: 5})
 	}
 }
 
@@ -78,7 +78,7 @@ func TestReplicaRefusesBadRepliesToPSync(t *testing.T) {
 		master, _ = accept()
 		contains(t, r.Status().Link.LastError, reply)
 	}
-	contains(t, fmt.Sprint(r.CanServe()), "NOMASTERLINK")
+	contains(t, fmt.Sprint(r.CanServe(Peer{})), "NOMASTERLINK")
 }
 
 func TestReplicaSendsKeepAlivesWhileItLoads(t *testing.T) {

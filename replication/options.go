@@ -36,6 +36,11 @@ type Options struct {
 	// Synced returns the position up to which the data is safe on disk, or the
 	// zero Position. Call Acknowledge when it has advanced.
 	Synced func() Position
+
+	// Admit returns the reply with which to refuse a member of a group, or nil.
+	// Without it, all are refused. Acked is told what they acknowledge.
+	Admit func(Member) error
+	Acked func(member Member, offset int64)
 }
 
 // Settings are the options that can change while a Replicator runs.
@@ -71,11 +76,19 @@ type Settings struct {
 	// SpoolLimit is how many bytes of the stream may wait on disk for one
 	// replica during its full sync. Zero keeps them all in memory.
 	SpoolLimit int64
+	// AckSynced makes a replica acknowledge only what Options.Synced has reached.
+	AckSynced bool
 }
 
 func (o Options) withDefaults() Options {
 	if o.Logger == nil {
 		o.Logger = zap.NewNop()
+	}
+	if o.Admit == nil {
+		o.Admit = func(Member) error { return errNoGroup }
+	}
+	if o.Acked == nil {
+		o.Acked = func(Member, int64) {}
 	}
 	if o.Hold == nil {
 		o.Hold = func() <-chan struct{} { return nil }

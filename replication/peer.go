@@ -22,11 +22,13 @@ type Peer struct {
 	PSync2 bool
 	// RDBOnly says that it wants the payload and no stream.
 	RDBOnly bool
+	// Member is who it is in a group, if it is in one.
+	Member Member
 }
 
 // Set applies one REPLCONF option. The error's text is Redis's whole reply,
 // code included.
-func (p *Peer) Set(option, value string) error {
+func (p *Peer) Set(option, value string) (err error) {
 	switch strings.ToLower(option) {
 	case "listening-port":
 		port, ok := resp.ParseInt([]byte(value))
@@ -43,6 +45,9 @@ func (p *Peer) Set(option, value string) error {
 		// A replica lists all it can do, and the master uses what it knows.
 		p.EOF = p.EOF || strings.EqualFold(value, "eof")
 		p.PSync2 = p.PSync2 || strings.EqualFold(value, "psync2")
+	case memberOption:
+		p.Member, err = parseMember(value)
+		return err
 	case "rdb-only":
 		return p.setRDBOnly(value)
 	case "rdb-filter-only":

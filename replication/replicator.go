@@ -164,11 +164,13 @@ func (r *Replicator) Forget() {
 	}
 	id := r.newID()
 	r.opts.Host.Exclusive(func() { r.stream.forget(id) })
-	if l != nil && r.ctx.Err() == nil {
-		st := l.describe()
-		l = r.newLink(st.Host, st.Port)
-		r.link.Store(l)
-		r.running.Go(l.run)
+	if l == nil || r.ctx.Err() != nil {
+		return
+	}
+	if st := l.describe(); st.Host != "" {
+		again := r.newLink(st.Host, st.Port)
+		again.member = l.member
+		r.startLink(again)
 	}
 }
 
@@ -194,21 +196,29 @@ func (r *Replicator) Follow(host string, port int) (already bool) {
 	if r.ctx.Err() != nil {
 		return false
 	}
-	old := r.link.Load()
-	if old != nil && old.follows(host, port) {
+	if old := r.link.Load(); old != nil && old.follows(host, port) {
 		return true
 	}
-	l := r.newLink(host, port)
-	if old == nil {
-		r.demote(l)
-	} else {
-		old.stop()
-		l.mustSyncFully = old.mustSyncFully
-		r.link.Store(l)
-	}
+	r.startLink(r.newLink(host, port))
+	return false
+}
+
+// startLink and replaceLink need roleMu.
+func (r *Replicator) startLink(l *link) {
+	r.replaceLink(l)
 	l.log.Info("following a master")
 	r.running.Go(l.run)
-	return false
+}
+
+func (r *Replicator) replaceLink(l *link) {
+	old := r.link.Load()
+	if old == nil {
+		r.demote(l)
+		return
+	}
+	old.stop()
+	l.mustSyncFully = old.mustSyncFully
+	r.link.Store(l)
 }
 
 func (r *Replicator) demote(l *link) {
@@ -224,7 +234,10 @@ func (r *Replicator) demote(l *link) {
 
 // Promote makes the node a master, under a new replication ID. Replicas of its
 // former master can resume from it.
-func (r *Replicator) Promote() {
+func (r *Replicator) Promote() { r.promote(func() {}) }
+
+// promote calls promoted before any command can run.
+func (r *Replicator) promote(promoted func()) {
 	r.roleMu.Lock()
 	defer r.roleMu.Unlock()
 	l := r.link.Load()
@@ -235,6 +248,7 @@ func (r *Replicator) Promote() {
 	id := r.newID()
 	r.opts.Host.Exclusive(func() {
 		r.stream.promote(id)
+		promoted()
 		r.link.Store(nil)
 		r.opts.Host.RoleChanged(true)
 	})

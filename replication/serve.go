@@ -42,7 +42,10 @@ type replica struct {
 }
 
 // CanServe returns the reply with which to refuse SYNC or PSYNC, or nil.
-func (r *Replicator) CanServe() error {
+func (r *Replicator) CanServe(peer Peer) error {
+	if peer.Member != (Member{}) {
+		return r.opts.Admit(peer.Member)
+	}
 	if l := r.link.Load(); l != nil && !l.up.Load() {
 		return errNoMasterLink
 	}

@@ -83,7 +83,12 @@ func (s *session) greet() error {
 				zap.String("option", command[1]), zap.String("reply", reply))
 		}
 	}
-	return nil
+	if member := s.link.member; member != (Member{}) {
+		if reply, err = s.ask("REPLCONF", memberOption, member.String()); err == nil && !strings.HasPrefix(reply, "+") {
+			err = fmt.Errorf("the master answered a member of its group with %.200q", reply)
+		}
+	}
+	return err
 }
 
 // ask sends a command whose reply is one line.
@@ -126,7 +131,7 @@ func (s *session) syncFully(pos Position) error {
 	if err != nil {
 		return fmt.Errorf("full sync: %w", err)
 	}
-	pos.DB = max(loaded.Position().DB, 0)
+	pos.DB, pos.Epoch = max(loaded.Position().DB, 0), loaded.Position().Epoch
 	l.r.Quiesce(func() {
 		loaded.Install(func() { l.r.stream.restart(pos) })
 	})

@@ -41,6 +41,9 @@ type stream struct {
 	db int
 	// askedAt is the offset after the last REPLCONF GETACK, or -1.
 	askedAt int64
+	epoch   int64
+	// hushed counts those who need the stream to stand still.
+	hushed int
 
 	backlog   backlog
 	cursors   []*cursor
@@ -85,12 +88,12 @@ func (s *stream) appendLocked(u Unit) int64 {
 
 // record adds bytes from the master that have been applied, after which db is
 // selected.
-func (s *stream) record(applied []byte, db int) {
+func (s *stream) record(applied []byte, db int, epoch int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	tail := s.backlog.tail
 	s.backlog.write(applied)
-	s.db = db
+	s.db, s.epoch = db, epoch
 	s.publishLocked(tail)
 }
 
@@ -124,7 +127,11 @@ func (s *stream) trimLocked() {
 }
 
 func (s *stream) ping() {
-	s.append(Unit{Commands: []byte(pingCommand), DB: noDB, EndDB: noDB})
+	s.mu.Lock()
+	if s.hushed == 0 {
+		s.appendLocked(Unit{Commands: []byte(pingCommand), DB: noDB, EndDB: noDB})
+	}
+	s.mu.Unlock()
 	s.flush()
 }
 
@@ -132,7 +139,7 @@ func (s *stream) ping() {
 // covers it is already on its way.
 func (s *stream) askForAcks(offset int64) {
 	s.mu.Lock()
-	if offset > s.askedAt {
+	if offset > s.askedAt && s.hushed == 0 {
 		s.askedAt = s.appendLocked(Unit{Commands: []byte(getAckCommand), DB: noDB, EndDB: noDB})
 	}
 	s.mu.Unlock()
@@ -160,7 +167,7 @@ func (s *stream) position() Position {
 }
 
 func (s *stream) positionLocked() Position {
-	return Position{ID: s.id, Offset: s.end.Load(), DB: max(s.db, 0)}
+	return Position{ID: s.id, Offset: s.end.Load(), DB: max(s.db, 0), Epoch: s.epoch}
 }
 
 // resumePoint returns the end of the stream, and whether the data is known to
@@ -181,7 +188,7 @@ func (s *stream) openAtEnd(spareID string, drops []context.CancelCauseFunc) (Pos
 			return s.positionLocked(), nil, errNoHistory
 		}
 		// Writes went unrecorded, so an offset under the old ID proves nothing.
-		s.restartLocked(Position{ID: spareID, Offset: s.end.Load(), DB: noDB})
+		s.restartLocked(Position{ID: spareID, Offset: s.end.Load(), DB: noDB, Epoch: s.epoch})
 	}
 	pos := s.positionLocked()
 	if s.master {
@@ -225,7 +232,8 @@ func (s *stream) promote(id string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.forkLocked(id)
-	s.master, s.db, s.askedAt = true, noDB, -1
+	// What a master writes outside a group belongs to no epoch.
+	s.master, s.db, s.askedAt, s.epoch = true, noDB, -1, 0
 	s.recording.Store(s.backlog.active())
 }
 
@@ -254,7 +262,7 @@ func (s *stream) restart(pos Position) {
 
 func (s *stream) restartLocked(pos Position) {
 	s.forgetLocked(pos.ID)
-	s.db = pos.DB
+	s.db, s.epoch = pos.DB, pos.Epoch
 	s.end.Store(pos.Offset)
 	s.backlog.start(pos.Offset)
 	s.recording.Store(s.master)

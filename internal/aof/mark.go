@@ -11,7 +11,7 @@ import (
 // position the data has reached. The file's length cannot say that, because the
 // stream also carries pings and messages.
 //
-//	#EBB:offset=1520,db=0,id=8c3a...
+//	#EBB:offset=1520,db=0,epoch=3,id=8c3a...
 //
 // A field that is left out has not changed since the file's last mark.
 const markPrefix = "#EBB:"
@@ -20,6 +20,9 @@ func appendMark(dst []byte, pos, last replication.Position) []byte {
 	dst = strconv.AppendInt(append(dst, markPrefix+"offset="...), pos.Offset, 10)
 	if pos.DB != last.DB || last.ID == "" {
 		dst = strconv.AppendInt(append(dst, ",db="...), int64(pos.DB), 10)
+	}
+	if pos.Epoch != last.Epoch || last.ID == "" {
+		dst = strconv.AppendInt(append(dst, ",epoch="...), pos.Epoch, 10)
 	}
 	if pos.ID != last.ID {
 		dst = append(append(dst, ",id="...), pos.ID...)
@@ -42,6 +45,8 @@ func parseMark(line string, last replication.Position) (pos replication.Position
 			pos.Offset, err = strconv.ParseInt(value, 10, 64)
 		case "db":
 			pos.DB, err = strconv.Atoi(value)
+		case "epoch":
+			pos.Epoch, err = strconv.ParseInt(value, 10, 64)
 		case "id":
 			pos.ID = value
 		}

@@ -84,6 +84,11 @@ func (s *Session) admit(d demand) error {
 		}
 	}
 	if !e.replica.Load() {
+		if g := e.Group(); g != nil {
+			if err := s.admitToTerm(g, d); err != nil {
+				return err
+			}
+		}
 		if cfg.MaxMemory > 0 && d.is(denyOOM) && e.overMemory() {
 			return errOOM
 		}

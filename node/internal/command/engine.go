@@ -24,6 +24,7 @@ import (
 	"ebb/node/internal/pubsub"
 	"ebb/node/internal/tracking"
 	"ebb/replication"
+	"ebb/replication/group"
 )
 
 // Node is what commands ask of the server around them.
@@ -83,6 +84,8 @@ type Engine struct {
 	following sync.Mutex
 	// replica changes only with every shard held, so a command sees one role.
 	replica atomic.Bool
+	// group is nil outside a group.
+	group atomic.Pointer[group.Group]
 	// So does loading, which is set from the start until FinishLoading.
 	loading atomic.Bool
 	// keylessChanges counts changes that the keyspace does not, such as to functions.
@@ -143,6 +146,9 @@ func (e *Engine) RoleChanged(master bool) {
 	e.keyspace.ReviewAll()
 	if !master {
 		e.waiters.dismiss(errUnblockedByRole)
+		if e.Group() != nil {
+			e.dropClients()
+		}
 	}
 }
 
@@ -169,7 +175,7 @@ func (e *Engine) reconfigure(change func(*config.Config) (*config.Config, error)
 
 // duePolicy says what this node's own clients and background work do with due keys.
 func (e *Engine) duePolicy() keyspace.DuePolicy {
-	if e.replica.Load() || e.loading.Load() || e.pauses.current() != NotPaused {
+	if e.replica.Load() || e.loading.Load() || e.pauses.current() != NotPaused || e.unleased() {
 		return keyspace.HideDue
 	}
 	return keyspace.DeleteDue

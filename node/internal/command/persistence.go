@@ -106,6 +106,19 @@ type logged struct {
 // gate runs before a reply is sent. All that the reply can reveal has been
 // appended by then, so it waits for that, whoever wrote it.
 func (s *Session) gate() error {
+	g := s.engine.Group()
+	if g == nil {
+		return s.settle()
+	}
+	// Let the replicas' disks work while this one does.
+	s.engine.replicator.Flush()
+	if err := s.settle(); err != nil {
+		return err
+	}
+	return s.confirm(g)
+}
+
+func (s *Session) settle() error {
 	store := s.engine.store
 	if store.Log() == nil {
 		return nil

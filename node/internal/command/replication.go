@@ -23,6 +23,9 @@ var replicationCommands = []spec{
 // REPLICAOF host port
 // REPLICAOF NO ONE
 func replicaof(c *call) error {
+	if c.engine.Config().Group.On() {
+		return errMember
+	}
 	var master config.Master
 	if !is(c.args[1], "no") || !is(c.args[2], "one") {
 		port, ok := resp.ParseInt(c.args[2])
@@ -129,7 +132,7 @@ func (c *call) becomeReplica(request replication.Request) error {
 	if c.conn == nil {
 		return errorf("only a client can ask to be a replica")
 	}
-	if err := c.engine.replicator.CanServe(); err != nil {
+	if err := c.engine.replicator.CanServe(request.Peer); err != nil {
 		return err
 	}
 	c.ended = true

@@ -14,6 +14,7 @@ import (
 	"ebb/node/internal/pubsub"
 	"ebb/node/internal/wire"
 	"ebb/replication"
+	"ebb/replication/group"
 )
 
 // Session is the state of one client. Only its own goroutine touches it,
@@ -45,6 +46,12 @@ type Session struct {
 	subscribed bool
 	// cachingAsked means that CLIENT CACHING applies to the next command.
 	cachingAsked bool
+
+	// term is the one that the running command was admitted to.
+	term        *group.Term
+	unconfirmed unconfirmed
+	// spared keeps the connection through a demotion that it has asked for.
+	spared atomic.Bool
 
 	transaction transaction
 	// nested is set while EXEC or a script runs commands of its own.
@@ -103,6 +110,9 @@ func (s *Session) forget() {
 
 func (s *Session) serve() {
 	between := func() bool {
+		if s.engine.Group() != nil {
+			s.noteUnconfirmed()
+		}
 		if s.replies != repliesOn {
 			s.advanceReplyMode()
 		}

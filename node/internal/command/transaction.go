@@ -132,7 +132,7 @@ func (s *Session) spoilTransaction(spec *spec, refusal error) error {
 // execDemand is the sum of what the queued commands and the watches need.
 func execDemand(s *Session, _ [][]byte, d *demand) {
 	const (
-		ifAny = write | denyOOM | mayReplicate
+		ifAny = reveals | denyOOM
 		ifAll = anytime
 	)
 	t := &s.transaction

@@ -85,6 +85,8 @@ type Config struct {
 	SlowlogMaxLen      int
 	LatencyThresholdMs int
 
+	Group Group
+
 	ReplicaOf             Master
 	ReplicaReadOnly       bool
 	ReplicaServeStaleData bool

@@ -22,6 +22,7 @@ var directives = slices.Concat(
 	diagnosticDirectives,
 	replicationDirectives,
 	persistenceDirectives,
+	groupDirectives,
 )
 
 // A directive is one named setting.

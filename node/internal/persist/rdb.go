@@ -50,6 +50,9 @@ func (s *Snapshot) WriteTo(w io.Writer) (int64, error) {
 		out.Aux("repl-id", s.Position.ID)
 		out.Aux("repl-offset", strconv.FormatInt(s.Position.Offset, 10))
 	}
+	if s.Position.Epoch != 0 {
+		out.Aux("ebb-epoch", strconv.FormatInt(s.Position.Epoch, 10))
+	}
 	if s.ForAOF {
 		out.Aux("aof-base", "1")
 	}
@@ -111,6 +114,8 @@ var eventLoaded = keyspace.Event{Class: keyspace.ClassGeneric, Name: "loaded"}
 func positionIn(in *rdb.Reader) (pos replication.Position) {
 	db, _ := in.Aux("repl-stream-db")
 	pos.DB, _ = strconv.Atoi(db)
+	epoch, _ := in.Aux("ebb-epoch")
+	pos.Epoch, _ = strconv.ParseInt(epoch, 10, 64)
 	offset, _ := in.Aux("repl-offset")
 	if n, err := strconv.ParseInt(offset, 10, 64); err == nil {
 		pos.Offset = n

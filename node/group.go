@@ -1,0 +1,140 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"strconv"
+
+	"go.uber.org/zap"
+
+	"ebb/keyspace"
+	"ebb/node/internal/command"
+	"ebb/node/internal/config"
+	"ebb/replication"
+	"ebb/replication/group"
+)
+
+// groupDirName is the group's own directory, inside dir.
+const groupDirName = "ebb-group"
+
+// shutdownHandoverTimeouts bounds the handover of a master that is stopping.
+const shutdownHandoverTimeouts = 5
+
+// joinGroup starts the node as a replica of nobody, for the group to direct.
+func (n *Node) joinGroup(cfg *config.Config) error {
+	n.replicator.Detach()
+	bindIP, host := groupHosts(cfg)
+	advertise, err := net.ResolveIPAddr("ip", host)
+	if err != nil {
+		return fmt.Errorf("find the address that other members reach this node at; set replica-announce-ip: %w", err)
+	}
+	at := func(host string, port int) string { return net.JoinHostPort(host, strconv.Itoa(port)) }
+	listener, err := new(net.ListenConfig).Listen(n.ctx, "tcp", at(bindIP, cfg.RaftPort()))
+	if err != nil {
+		return fmt.Errorf("open raft-port: %w", err)
+	}
+	g, err := group.Start(group.Options{
+		Host: member{n}, Replicator: n.replicator, Logger: n.log, Dir: cfg.Path(groupDirName),
+		Name: cfg.Group.Name, Seeds: cfg.Group.Seeds, Size: cfg.Group.Size, Voter: cfg.Group.Voter,
+		Priority: cfg.ReplicaPriority, Timeout: cfg.Group.Timeout(),
+		Async: cfg.Group.Durability == config.DurabilityAsync, Durable: cfg.SyncsAlways(),
+		Addresses: group.Addresses{
+			Client:   at(host, cmp.Or(cfg.ReplicaAnnouncePort, cfg.Port)),
+			Sentinel: at(host, cfg.SentinelPort()),
+			Raft:     at(host, cfg.RaftPort()),
+		},
+		RaftListener: listener, BindIP: bindIP, AdvertiseIP: advertise.IP.String(), GossipPort: cfg.GossipPort(),
+	})
+	if err != nil {
+		return err
+	}
+	n.engine.Join(g)
+	return nil
+}
+
+// groupHosts returns the IP address for the group's ports, which is the first
+// in bind, and the host that other members are told.
+func groupHosts(cfg *config.Config) (bindIP, host string) {
+	bindIP, _, _ = net.SplitHostPort(cfg.ListenAddresses(0)[0].Address)
+	if addr, err := net.ResolveIPAddr("ip", bindIP); err == nil && addr.IP != nil && !addr.IP.IsUnspecified() {
+		return addr.IP.String(), cmp.Or(cfg.ReplicaAnnounceIP, addr.IP.String())
+	}
+	return cmp.Or(bindIP, "0.0.0.0"), cmp.Or(cfg.ReplicaAnnounceIP, outwardIP(cfg.Group.Seeds))
+}
+
+// outwardIP returns this machine's address on the way to the seeds. Connecting a
+// UDP socket finds the route and sends nothing. If no seed resolves yet, as in a
+// container that starts first, it takes the first address beyond loopback.
+func outwardIP(seeds []string) string {
+	var loopback string
+	for _, seed := range seeds {
+		conn, err := net.Dial("udp", seed)
+		if err != nil {
+			continue
+		}
+		addr, _ := conn.LocalAddr().(*net.UDPAddr)
+		_ = conn.Close()
+		if !addr.IP.IsLoopback() {
+			return addr.IP.String()
+		}
+		loopback = cmp.Or(loopback, addr.IP.String())
+	}
+	addrs, _ := net.InterfaceAddrs()
+	for _, addr := range addrs {
+		if ip, ok := addr.(*net.IPNet); ok && loopback == "" && ip.IP.IsGlobalUnicast() {
+			return ip.IP.String()
+		}
+	}
+	return cmp.Or(loopback, "127.0.0.1")
+}
+
+// handOver lets a master that is stopping leave a successor behind.
+func (n *Node) handOver() {
+	g := n.engine.Group()
+	if g == nil || g.Term() == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(n.ctx, shutdownHandoverTimeouts*n.engine.Config().Group.Timeout())
+	defer cancel()
+	if master, err := g.Handover(ctx, ""); err != nil {
+		n.log.Warn("Stopping without a successor", zap.Error(err))
+	} else {
+		n.log.Info("Handed over", zap.String("master", master))
+	}
+}
+
+func (n *Node) admitMember(m replication.Member) error {
+	if g := n.engine.Group(); g != nil {
+		return g.Admit(m)
+	}
+	return errors.New("ERR This node is not a member of a group")
+}
+
+func (n *Node) memberAcked(m replication.Member, offset int64) { n.engine.Group().Acked(m, offset) }
+
+// member is the node as its group sees it: its group.Host.
+type member struct{ *Node }
+
+func (m member) Probe()           { m.exclusive(func(*keyspace.Tx) {}) }
+func (m member) Contents() string { return m.engine.Contents() }
+
+// Leased wakes the expirer, which does nothing without a lease.
+func (m member) Leased() { m.exclusive(func(*keyspace.Tx) { m.keyspace.ReviewAll() }) }
+
+func (m member) Promoted() { m.store.SyncSoon() }
+
+func (m member) PauseWrites() (resume func()) {
+	m.engine.PauseWrites(command.ForFailover)
+	return func() { m.engine.Resume(command.ForFailover) }
+}
+
+// Group describes the node's group as the node sees it. ok is false if it is in none.
+func (n *Node) Group() (view group.View, ok bool) {
+	if g := n.engine.Group(); g != nil {
+		return g.View(), true
+	}
+	return view, false
+}

@@ -1,0 +1,160 @@
+package nodetest
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest"
+
+	"ebb/internal/process"
+	"ebb/internal/testenv"
+	"ebb/node"
+	"ebb/replication/group"
+)
+
+// Group is a group of nodes in this process.
+type Group struct {
+	Members []*Member
+	seeds   string
+	args    []string
+}
+
+// Member is one node of a Group, which keeps its ports and directory across restarts.
+type Member struct {
+	// Node is nil while it is stopped.
+	Node               *node.Node
+	Port               int
+	Addr, SentinelAddr string
+	Dir                string
+	args               []string
+}
+
+// StartGroup starts three voters, and waits until one serves and the others
+// have caught up. args are further directives for all of them.
+func StartGroup(t testing.TB, args ...string) *Group {
+	t.Helper()
+	g := NewGroup(t, 3, args...)
+	for _, m := range g.Members {
+		m.Start(t)
+	}
+	g.AwaitHealthy(t)
+	return g
+}
+
+// NewGroup prepares a group of voters, and starts none.
+func NewGroup(t testing.TB, voters int, args ...string) *Group {
+	t.Helper()
+	g := &Group{args: append([]string{"--group-size", strconv.Itoa(voters)}, args...)}
+	var ports []int
+	var seeds []string
+	for range voters {
+		ports = append(ports, testenv.FreePort(t))
+		seeds = append(seeds, process.Loopback(ports[len(ports)-1]+10000))
+	}
+	g.seeds = strings.Join(seeds, ",")
+	for _, port := range ports {
+		g.add(t, port)
+	}
+	return g
+}
+
+// Add prepares a further member, with directives of its own, and does not start it.
+func (g *Group) Add(t testing.TB, args ...string) *Member {
+	t.Helper()
+	return g.add(t, testenv.FreePort(t), args...)
+}
+
+func (g *Group) add(t testing.TB, port int, args ...string) *Member {
+	m := &Member{Port: port, Addr: process.Loopback(port), SentinelAddr: process.Loopback(port + 20000), Dir: t.TempDir()}
+	m.args = append([]string{"--bind", "127.0.0.1", "--enable-debug-command", "yes", "--group-join", g.seeds}, g.args...)
+	m.args = append(m.args, args...)
+	g.Members = append(g.Members, m)
+	t.Cleanup(func() { m.Abort(t) })
+	return m
+}
+
+// Start starts the member. args hold for this run only.
+func (m *Member) Start(t testing.TB, args ...string) {
+	t.Helper()
+	args = append(append([]string{"--port", strconv.Itoa(m.Port), "--dir", m.Dir}, m.args...), args...)
+	log := zaptest.NewLogger(t, zaptest.Level(zap.InfoLevel)).With(zap.Int("node", m.Port))
+	var err error
+	if m.Node, err = node.Start(node.Options{Args: args, Logger: log}); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Stop stops the member as SIGTERM would.
+func (m *Member) Stop(t testing.TB) {
+	t.Helper()
+	if err := m.Node.Close(); err != nil {
+		t.Fatal(err)
+	}
+	m.Node = nil
+}
+
+// Abort stops the member, if it runs, without a handover or a save.
+func (m *Member) Abort(t testing.TB) {
+	t.Helper()
+	if m.Node != nil {
+		m.Dial(t).Post("SHUTDOWN", "NOSAVE", "NOW", "FORCE")
+		<-m.Node.Done()
+		m.Node = nil
+	}
+}
+
+// Dial connects to the member's client port.
+func (m *Member) Dial(t testing.TB) *Client {
+	t.Helper()
+	return Dial(t, m.Addr)
+}
+
+// Master waits until a running member serves as the master, and returns it.
+func (g *Group) Master(t testing.TB) (master *Member) {
+	t.Helper()
+	testenv.Eventually(t, "a master to serve", func() bool {
+		for _, m := range g.Members {
+			if view, ok := m.view(); ok && view.Master != nil && view.Master.Self {
+				master = m
+			}
+		}
+		return master != nil
+	})
+	return master
+}
+
+// AwaitHealthy waits until every running member sees a master, and every running
+// member as healthy. It returns the master.
+func (g *Group) AwaitHealthy(t testing.TB) *Member {
+	t.Helper()
+	testenv.Eventually(t, "every member to be healthy", func() bool {
+		for _, m := range g.Members {
+			if view, ok := m.view(); ok && (view.Master == nil || !g.healthyIn(view)) {
+				return false
+			}
+		}
+		return true
+	})
+	return g.Master(t)
+}
+
+func (m *Member) view() (view group.View, running bool) {
+	if m.Node == nil {
+		return view, false
+	}
+	return m.Node.Group()
+}
+
+func (g *Group) healthyIn(view group.View) bool {
+	for _, m := range g.Members {
+		if m.Node != nil && !slices.ContainsFunc(view.Members, func(seen group.Member) bool {
+			return seen.Addresses.Client == m.Addr && seen.Health == group.Healthy
+		}) {
+			return false
+		}
+	}
+	return true
+}

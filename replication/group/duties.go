@@ -1,0 +1,134 @@
+package group
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"strconv"
+
+	"go.uber.org/zap"
+
+	"ebb/internal/vfs"
+	"ebb/replication"
+	"ebb/replication/group/internal/consensus"
+	"ebb/replication/group/internal/protocol"
+)
+
+// Changing the role and agreeing on a record both wait, so each has a goroutine,
+// and the protocol goes on meanwhile.
+
+func (g *Group) keepRole() {
+	for g.sleep(g.opts.Timeout, g.roleWanted) {
+		g.mu.Lock()
+		role, changes := g.wanted, g.wanted != g.role
+		var master string
+		if e := g.directory[role.Master]; e != nil {
+			master = e.Addresses.Client
+		}
+		if changes {
+			g.role = protocol.Role{Epoch: -1} // none, until the change is complete
+		}
+		g.mu.Unlock()
+		if !changes {
+			continue
+		}
+		if err := g.takeUp(role, master); err != nil {
+			g.log.Error("Cannot follow the master", zap.Error(err))
+			continue
+		}
+		g.update(func() { g.role = role })
+	}
+}
+
+func (g *Group) takeUp(role protocol.Role, master string) error {
+	replicator := g.opts.Replicator
+	replicator.Detach()
+	// Only now, with the node a replica, can no command be asking the old Term.
+	if t := g.term.Swap(nil); t != nil {
+		t.end()
+	}
+	switch role.Duty {
+	case protocol.Lead:
+		g.term.Store(g.newTerm(role.Epoch, replicator.Lead(role.Epoch)))
+		g.opts.Host.Promoted()
+	case protocol.Follow:
+		host, portText, err := net.SplitHostPort(master)
+		port, portErr := strconv.Atoi(portText)
+		if err != nil || portErr != nil {
+			return fmt.Errorf("its address is %q", master)
+		}
+		replicator.FollowAs(replication.Member{ID: string(g.self.ID), Epoch: role.Epoch}, host, port)
+	}
+	return nil
+}
+
+// keepRecord runs Raft for the group's current generation, and as its leader
+// puts proposals to it.
+func (g *Group) keepRecord() {
+	var generation int64
+	defer g.stopConsensus()
+	for nudge(g.recordWanted); g.opts.Voter && g.sleep(g.opts.Timeout/10, g.recordWanted); {
+		g.mu.Lock()
+		record, proposal := g.member.Record(), g.proposal
+		g.mu.Unlock()
+		if record.Generation != generation {
+			if err := g.startConsensus(record); err != nil {
+				g.log.Error("Cannot take part in elections", zap.Error(err))
+				g.sleep(g.opts.Timeout, nil)
+				continue
+			}
+			generation = record.Generation
+		}
+		c := g.consensus.Load()
+		if c == nil || !c.Leading() {
+			continue
+		}
+		var err error
+		if proposal != nil {
+			err = c.Propose(*proposal)
+		} else {
+			err = c.Reconcile(record)
+		}
+		if err != nil {
+			g.log.Debug("Raft did not agree to a change", zap.Error(err))
+		}
+	}
+}
+
+func (g *Group) raftDir(generation int64) string {
+	return filepath.Join(g.opts.Dir, "raft-"+strconv.FormatInt(generation, 10))
+}
+
+func (g *Group) startConsensus(record protocol.Record) error {
+	g.stopConsensus()
+	dir, files := g.raftDir(record.Generation), vfs.OS{}
+	if err := errors.Join(os.RemoveAll(g.raftDir(record.Generation-1)), files.Mkdir(dir), files.SyncDir(g.opts.Dir)); err != nil {
+		return err
+	}
+	c, err := consensus.Start(consensus.Options{
+		Self: g.self.ID, Dir: dir, Record: record, Mesh: g.mesh, Timeout: g.opts.Timeout, Logger: g.log,
+		Agreed: func(record protocol.Record) {
+			g.update(func() { _ = g.learnLocked(record) }) // it is logged, and comes again with the next message
+		},
+	})
+	if err != nil {
+		return err
+	}
+	g.consensus.Store(c)
+	return files.SyncDir(dir)
+}
+
+func (g *Group) stopConsensus() {
+	c := g.consensus.Swap(nil)
+	if c == nil {
+		return
+	}
+	if g.ctx.Err() != nil {
+		c.StepDown()
+	}
+	if err := c.Close(); err != nil {
+		g.log.Warn("Raft did not stop cleanly", zap.Error(err))
+	}
+}

@@ -1,0 +1,249 @@
+// Package group makes a set of nodes choose a master, and replace it when it
+// fails, without losing an acknowledged write.
+//
+// The rules are in internal/protocol, which does no I/O. This package feeds that
+// with messages (internal/mesh) from the members that gossip finds, and with
+// records from Raft (internal/consensus), and makes a Replicator do what it
+// decides. The node's part is to ask the current Term before each command and
+// each reply.
+//
+// A Group is safe for concurrent use. Its methods may be called with data
+// locked unless they say that they wait. Start with step.go, then term.go.
+package group
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"ebb/replication"
+	"ebb/replication/group/internal/consensus"
+	"ebb/replication/group/internal/gossip"
+	"ebb/replication/group/internal/mesh"
+	"ebb/replication/group/internal/protocol"
+)
+
+// Host is the node that a Group directs. Its methods may wait for the data.
+type Host interface {
+	// Probe returns once a command could run.
+	Probe()
+	// Contents returns a digest of the data, or nothing if there is none.
+	Contents() string
+	// Leased is called each time that the node may begin to serve as master.
+	Leased()
+	// Promoted is called when the stream has a new epoch's first entry.
+	Promoted()
+	// PauseWrites returns once no write is running or will, until resume.
+	PauseWrites() (resume func())
+}
+
+// Addresses say where a member is, each as host:port.
+type Addresses struct {
+	// Client is also the member's name.
+	Client   string `json:"client"`
+	Sentinel string `json:"sentinel"`
+	Raft     string `json:"raft"`
+}
+
+// Options describe a member.
+type Options struct {
+	Host Host
+	// Replicator must be detached, and its options must lead to Admit and Acked.
+	Replicator *replication.Replicator
+	Logger     *zap.Logger
+	// Dir is for the group's files alone. It is made if it is missing.
+	Dir string
+
+	// Name keeps different groups apart.
+	Name string
+	// Seeds are gossip addresses of members, and may include this one.
+	Seeds []string
+	// Size is the number of voters, and Voter whether this member may be one.
+	Size     int
+	Voter    bool
+	Priority int
+	Timeout  time.Duration
+	// Async lets replies go out before a majority has what they reveal.
+	Async bool
+	// Durable says that the node acknowledges only what is on its disk.
+	Durable bool
+
+	Addresses Addresses
+	// RaftListener is closed by the Group.
+	RaftListener net.Listener
+	// BindIP and AdvertiseIP share GossipPort.
+	BindIP, AdvertiseIP string
+	GossipPort          int
+	// Dial connects to another member's Addresses.Raft. It defaults to TCP.
+	Dial func(ctx context.Context, addr string) (net.Conn, error)
+}
+
+// Group is one member.
+type Group struct {
+	opts   Options
+	log    *zap.Logger
+	self   protocol.Process
+	origin time.Time // of the protocol's clock
+	lock   io.Closer
+	mesh   *mesh.Mesh
+	gossip *gossip.Gossip
+
+	term      atomic.Pointer[Term]
+	consensus atomic.Pointer[consensus.Consensus]
+	// probingSince is when the unanswered Probe began, or zero.
+	probingSince atomic.Int64
+	handingOver  sync.Mutex
+	// Each of these wakes the goroutine that makes it so.
+	roleWanted, recordWanted chan struct{}
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+
+	mu        sync.Mutex
+	member    *protocol.Member
+	state     state
+	directory directory
+	contents  string
+	// wanted is the role to take up, and role the one in effect.
+	wanted, role protocol.Role
+	proposal     *protocol.Record
+	request      *handoverRequest
+	// serving is the master, as last announced through changed.
+	serving protocol.Process
+	changed chan struct{}
+}
+
+// Start joins the group. The node's data must be loaded, and the Replicator at
+// its position. It waits for the Host.
+func Start(opts Options) (_ *Group, err error) {
+	if opts.Dial == nil {
+		opts.Dial = func(ctx context.Context, addr string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, "tcp", addr)
+		}
+	}
+	g := &Group{
+		opts: opts, log: opts.Logger, origin: time.Now(), directory: directory{},
+		roleWanted: make(chan struct{}, 1), recordWanted: make(chan struct{}, 1), changed: make(chan struct{}),
+	}
+	g.ctx, g.cancel = context.WithCancel(context.Background())
+	intact, err := g.restoreState()
+	if err != nil {
+		return nil, errors.Join(err, opts.RaftListener.Close())
+	}
+	if len(g.state.Record.Reigns) == 0 {
+		g.contents = opts.Host.Contents()
+	}
+	g.member = protocol.New(protocol.Config{
+		Self: g.self, Name: opts.Addresses.Client, Candidate: opts.Voter, Priority: opts.Priority,
+		Size: opts.Size, Timeout: opts.Timeout, GroupID: newID(),
+	}, g.state.Record, intact)
+	g.log.Info("Joining the group", zap.String("id", string(g.self.ID)), zap.Bool("intact", intact))
+
+	g.mu.Lock()
+	g.mesh = mesh.New(mesh.Options{
+		Self: string(g.self.ID), Listener: opts.RaftListener, Locate: g.locate, Dial: opts.Dial,
+		Receive: g.receive, Timeout: opts.Timeout, Logger: g.log,
+	})
+	g.mu.Unlock()
+	if g.gossip, err = gossip.Start(gossip.Options{
+		Name: fmt.Sprintf("%s/%d", g.self.ID, g.self.Incarnation), Label: opts.Name, Meta: g.meta(),
+		BindIP: opts.BindIP, AdvertiseIP: opts.AdvertiseIP, Port: opts.GossipPort,
+		Seeds: opts.Seeds, Found: g.found, Lonely: g.lonely, Logger: g.log,
+	}); err != nil {
+		return nil, errors.Join(err, g.Close())
+	}
+	for _, work := range []func(){g.keepStepping, g.keepProbing, g.keepRole, g.keepRecord} {
+		g.running.Go(work)
+	}
+	return g, nil
+}
+
+func newID() string { return strings.ToLower(rand.Text()) }
+
+// now is the protocol's clock. It never reads zero, which stands for never.
+func (g *Group) now() protocol.Time { return time.Since(g.origin) + 1 }
+
+// Term returns this member's time as master, or nil if it is not one.
+func (g *Group) Term() *Term { return g.term.Load() }
+
+// SetPriority changes Options.Priority.
+func (g *Group) SetPriority(priority int) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.member.SetPriority(priority)
+}
+
+// Admit is replication.Options.Admit: a member may follow only the master of its own epoch.
+func (g *Group) Admit(member replication.Member) error {
+	if t := g.Term(); t == nil || t.epoch != member.Epoch || t.over.Load() {
+		return fmt.Errorf("NOMASTERLINK This node is not the master of epoch %d", member.Epoch)
+	}
+	return nil
+}
+
+// Acked is replication.Options.Acked.
+func (g *Group) Acked(member replication.Member, offset int64) {
+	if t := g.Term(); t != nil && t.epoch == member.Epoch {
+		t.acknowledge(protocol.ID(member.ID), offset)
+	}
+}
+
+// Leave stops taking part, and ends the Term, so that no reply waits any longer.
+// It does not wait. Call Close once the Replicator is closed.
+func (g *Group) Leave() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.cancel()
+	if t := g.Term(); t != nil {
+		t.end()
+	}
+}
+
+// Close releases everything, and notes how much the member holds, which it must
+// find again in its files to be intact at the next start. It waits for the Host.
+func (g *Group) Close() (err error) {
+	g.Leave()
+	if g.gossip != nil {
+		err = g.gossip.Close()
+	}
+	g.running.Wait()
+	g.mesh.Close()
+
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.state.Record = g.member.Record(); g.member.Intact() && !g.opts.Durable {
+		g.state.Kept = new(positionOf(g.opts.Replicator.Position()))
+	}
+	return errors.Join(err, g.saveState(), g.lock.Close())
+}
+
+func positionOf(p replication.Position) protocol.Position {
+	return protocol.Position{Epoch: p.Epoch, Offset: p.Offset}
+}
+
+func nudge(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}
+
+// sleep waits for a period or a nudge, and reports whether the member is still running.
+func (g *Group) sleep(period time.Duration, wake <-chan struct{}) bool {
+	select {
+	case <-time.After(period):
+	case <-wake:
+	case <-g.ctx.Done():
+	}
+	return g.ctx.Err() == nil
+}

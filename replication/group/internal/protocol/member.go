@@ -1,0 +1,327 @@
+// Package protocol decides who is master, and when a master may serve.
+//
+// It follows Viewstamped Replication's view change and Kafka's leader epochs. A
+// write is committed once a majority of voters hold it in the current epoch. To
+// replace a master, the record moves to a new epoch; voters seal themselves,
+// which ends their part in older epochs, and report their positions; and the
+// highest position among an intact majority wins. Two majorities overlap, so the
+// winner holds every committed write. None of that depends on clocks. Leases,
+// which do, only keep a deposed master from answering reads.
+//
+// A Member does no I/O and reads no clock. Its caller feeds it messages, records
+// and observations, and calls Step to learn what to do. Agreement on the record
+// is the caller's too. A Member is not safe for concurrent use.
+//
+// Start with Step, then election.go.
+package protocol
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+)
+
+const (
+	// beatsPerTimeout is how often members send when nothing changes.
+	beatsPerTimeout = 10
+	// A lease is shorter than the timeout by this part, for clocks that run at
+	// different rates.
+	leaseMarginDivisor = 10
+	// forgetAfterTimeouts is how long a silent member that is no voter is remembered.
+	forgetAfterTimeouts = 60
+)
+
+// Config describes a member.
+type Config struct {
+	Self      Process
+	Name      string
+	Candidate bool
+	Priority  int
+	// Size is the number of voters to found the group with, and to keep.
+	Size    int
+	Timeout time.Duration
+	// GroupID names the group, should this member found it.
+	GroupID string
+}
+
+// safeguards can be removed by tests, to show that the simulation notices.
+type safeguards struct{ noSeal, noIntactRule, noEpochRanking bool }
+
+// Member is one node's part in the protocol.
+type Member struct {
+	config  Config
+	without safeguards
+	now     Time
+
+	record Record
+	peers  map[ID]*peer
+	data   Data
+	intact bool
+
+	// boundUntil is when the last lease that this member granted runs out.
+	boundUntil Time
+	epoch      epochState
+
+	sequence int64
+	last     Message
+	sentAt   Time
+	// urgent asks for a message without waiting for the next beat.
+	urgent bool
+}
+
+type peer struct {
+	Message
+	heardAt Time
+}
+
+// epochState is forgotten whenever the epoch or its master changes.
+type epochState struct {
+	began Time
+	// servedAt is when the master was last known to hold a lease.
+	servedAt Time
+
+	// A follower's.
+	greeted bool // the master has been heard
+	served  bool // and with a lease
+	echo    Time
+	// catchUp, once known, is the offset that makes this member intact again.
+	catchUp *int64
+
+	// A master's.
+	answered    map[ID]Time
+	beatAt      Time
+	joined      bool
+	resignation *Resignation
+	// settleAt, once known, is the offset that the next voters of jointVersion must reach.
+	jointVersion int64
+	settleAt     *int64
+}
+
+// New returns a member that has just started. record is the last that it stored,
+// if any. intact says whether its data came through the restart.
+func New(config Config, record Record, intact bool) *Member {
+	// It has forgotten any lease that it granted, so it assumes the longest.
+	return &Member{
+		config: config, record: record, intact: intact, boundUntil: config.Timeout,
+		peers: map[ID]*peer{}, epoch: epochState{answered: map[ID]Time{}},
+	}
+}
+
+// SetPriority changes Config.Priority.
+func (m *Member) SetPriority(priority int) { m.config.Priority = priority }
+
+// Learn takes a record that has been agreed, from whatever source.
+func (m *Member) Learn(now Time, record Record) {
+	m.advance(now)
+	if !record.Newer(m.record) {
+		return
+	}
+	if record.Epoch != m.record.Epoch || record.Master != m.record.Master {
+		m.epoch = epochState{began: now, servedAt: now, answered: map[ID]Time{}}
+	}
+	m.record, m.urgent = record, true
+}
+
+// Receive takes a message from another member.
+func (m *Member) Receive(now Time, msg Message) {
+	if m.record.Founded() && msg.Record.Founded() && msg.Record.Group != m.record.Group || msg.From.ID == m.config.Self.ID {
+		return
+	}
+	m.Learn(now, msg.Record)
+	if known := m.peers[msg.From.ID]; known != nil && (msg.From.Incarnation < known.From.Incarnation ||
+		msg.From == known.From && msg.Sequence <= known.Sequence) {
+		return
+	}
+	m.peers[msg.From.ID] = &peer{msg, now}
+	switch {
+	case msg.Record.Epoch != m.record.Epoch || msg.Record.Master != m.record.Master:
+	case m.isMaster():
+		m.epoch.answered[msg.From.ID] = max(m.epoch.answered[msg.From.ID], msg.Echo)
+	case msg.From == m.record.Master && msg.Heartbeat != nil && m.informedBy(msg.Record):
+		m.answer(*msg.Heartbeat)
+	}
+}
+
+func (m *Member) answer(beat Heartbeat) {
+	e := &m.epoch
+	e.greeted, e.echo, m.urgent = true, beat.SentAt, m.urgent || beat.SentAt != e.echo
+	m.boundUntil = max(m.boundUntil, m.now+beat.Timeout)
+	if beat.Leased {
+		e.served, e.servedAt = true, m.now
+	}
+	// The master sent this after it learned of this run, so its stream by then
+	// held all that an earlier run could have acknowledged.
+	if e.catchUp == nil {
+		e.catchUp = &beat.End
+	}
+}
+
+// advance moves the clock. After a gap, it is this process that was frozen, and
+// the silence says nothing of the master.
+func (m *Member) advance(now Time) {
+	if gap := now - m.now; gap > m.config.Timeout/2 {
+		m.epoch.servedAt = min(m.epoch.servedAt+gap, now)
+	}
+	m.now = now
+}
+
+// informedBy reports whether a record was agreed after this process started,
+// and so has an epoch at least as high as any that an earlier run was sealed in.
+// Those who are not voters have promised nothing.
+func (m *Member) informedBy(record Record) bool {
+	self, votes := record.Voter(m.config.Self.ID)
+	return record.Founded() && (!votes || self.Process == m.config.Self)
+}
+
+// isMaster compares processes, so a node is never master by memory.
+func (m *Member) isMaster() bool { return m.record.Master == m.config.Self }
+
+// Output is what a Member wants done.
+type Output struct {
+	// LeaseUntil is when a master must stop serving, and zero for anyone else.
+	// It and Quorum must be in force before Send goes out.
+	LeaseUntil Time
+	Quorum     Quorum
+	// Role is for the data path to take up, which it may do later.
+	Role Role
+	// Send, if not nil, goes to every other member.
+	Send *Message
+	// Propose, if not nil, is the next record, to be agreed. It is repeated
+	// until it has been, or no longer makes sense.
+	Propose *Record
+	// Found, if not nil, is a record that needs no agreement, because it is
+	// the first. The caller stores it, and passes it to Learn.
+	Found *Record
+}
+
+// Step brings the member up to date. leading says whether the caller is the one
+// who proposes records; it is safe for several to think so. Call Step after
+// each input, and every hundredth of the timeout or so.
+func (m *Member) Step(now Time, data Data, leading bool) Output {
+	m.advance(now)
+	m.data = data
+	m.checkCaughtUp()
+	m.noteJointQuorum()
+	maps.DeleteFunc(m.peers, func(id ID, p *peer) bool {
+		_, votes := m.record.Voter(id)
+		return !votes && now-p.heardAt > forgetAfterTimeouts*m.config.Timeout
+	})
+
+	out := Output{Role: m.role(), Quorum: m.record.Quorum(), LeaseUntil: m.lease()}
+	if out.LeaseUntil > now && !data.Stuck {
+		m.epoch.servedAt = now
+	}
+	if msg := m.describe(); m.urgent || now-m.sentAt >= m.config.Timeout/beatsPerTimeout || differsInKind(msg, m.last) {
+		m.sequence++
+		msg.Sequence, m.last, m.sentAt, m.urgent = m.sequence, msg, now, false
+		if msg.Heartbeat != nil {
+			m.epoch.beatAt = now
+		}
+		out.Send = &msg
+	}
+	if !m.record.Founded() {
+		out.Found = m.found()
+	} else if leading {
+		out.Propose = m.propose()
+	}
+	return out
+}
+
+// differsInKind ignores the fields that change all the time.
+func differsInKind(a, b Message) bool {
+	return a.Sealed != b.Sealed || a.Silent != b.Silent || a.Intact != b.Intact || a.Founder != b.Founder ||
+		a.Position.Epoch != b.Position.Epoch || (a.Resignation == nil) != (b.Resignation == nil) ||
+		(a.Heartbeat == nil) != (b.Heartbeat == nil) ||
+		a.Heartbeat != nil && (a.Heartbeat.Leased != b.Heartbeat.Leased || a.Heartbeat.Settled != b.Heartbeat.Settled)
+}
+
+func (m *Member) role() Role {
+	r := m.record
+	switch {
+	case m.without.noSeal && r.Electing() && m.data.Role.Duty != Idle:
+		return m.data.Role
+	case m.isMaster() && m.epoch.resignation == nil:
+		return Role{Lead, r.Epoch, r.Master.ID}
+	case m.epoch.greeted:
+		// Waiting for a heartbeat spares the link a refusal and its back-off.
+		return Role{Follow, r.Epoch, r.Master.ID}
+	default:
+		return Role{Duty: Idle, Epoch: r.Epoch}
+	}
+}
+
+func (m *Member) checkCaughtUp() {
+	switch e := &m.epoch; {
+	case m.leads():
+		// It was chosen from among all that survives.
+		m.intact = true
+	case e.catchUp != nil && m.data.Acknowledged.Epoch == m.record.Epoch && m.data.Acknowledged.Offset >= *e.catchUp:
+		m.intact = true
+	}
+}
+
+func (m *Member) sealed() bool {
+	r := m.record
+	return r.Electing() && m.informedBy(r) && (m.data.Role == Role{Duty: Idle, Epoch: r.Epoch} || m.without.noSeal) &&
+		(r.Released || m.now >= m.boundUntil)
+}
+
+func (m *Member) describe() Message {
+	c := m.config
+	msg := Message{
+		From: c.Self, Name: c.Name, Candidate: c.Candidate, Priority: c.Priority, Record: m.record,
+		Position: m.data.Acknowledged, Intact: m.intact, Sealed: m.sealed(), Echo: m.epoch.echo,
+		Silent:    !m.record.Electing() && m.now-m.epoch.servedAt >= c.Timeout,
+		Heartbeat: m.heartbeat(),
+	}
+	if msg.Sealed || !m.record.Founded() {
+		msg.Position = m.data.Position
+	}
+	if m.data.Role.Duty != Lead {
+		msg.Resignation = m.epoch.resignation
+	}
+	if !m.record.Founded() {
+		msg.Founder = m.founder()
+	}
+	if len(m.record.Reigns) == 0 {
+		msg.Contents = m.data.Contents
+	}
+	return msg
+}
+
+// Record returns the newest record that the member knows.
+func (m *Member) Record() Record { return m.record }
+
+// Intact reports whether the member holds all that it ever acknowledged.
+func (m *Member) Intact() bool { return m.intact }
+
+// Report is a member's last message, and its age.
+type Report struct {
+	Message
+	Age time.Duration
+}
+
+// Reports returns what is known of each member, this one included, in order of ID.
+func (m *Member) Reports() []Report {
+	reports := []Report{{Message: m.describe()}}
+	for _, p := range m.peers {
+		reports = append(reports, Report{p.Message, m.now - p.heardAt})
+	}
+	slices.SortFunc(reports, func(a, b Report) int { return cmp.Compare(a.From.ID, b.From.ID) })
+	return reports
+}
+
+// recent returns the reports that are fresh enough to act on.
+func (m *Member) recent() []Report {
+	return slices.DeleteFunc(m.Reports(), func(r Report) bool { return !m.fresh(r.Age) })
+}
+
+func (m *Member) fresh(age time.Duration) bool { return age <= m.config.Timeout/2 }
+
+func reportOf(reports []Report, id ID) (Report, bool) {
+	if i := slices.IndexFunc(reports, func(r Report) bool { return r.From.ID == id }); i >= 0 {
+		return reports[i], true
+	}
+	return Report{}, false
+}

@@ -1,0 +1,146 @@
+package protocol
+
+import (
+	"errors"
+	"slices"
+)
+
+const (
+	// replaceAfterTimeouts is how long a voter is silent before a spare takes its place.
+	replaceAfterTimeouts = 30
+	// forcedEpochGap puts a forced election beyond any epoch that voters out of
+	// reach are likely to have got to.
+	forcedEpochGap = 1000
+)
+
+// candidates returns the members at hand that are willing to vote, in order of ID.
+func (m *Member) candidates() []Report {
+	return slices.DeleteFunc(m.recent(), func(r Report) bool { return !r.Candidate })
+}
+
+// founder returns who should found the group, once there are enough candidates.
+func (m *Member) founder() ID {
+	var candidates []ID
+	if m.config.Candidate {
+		candidates = append(candidates, m.config.Self.ID)
+	}
+	for id, p := range m.peers {
+		if p.Candidate && m.fresh(m.now-p.heardAt) {
+			candidates = append(candidates, id)
+		}
+	}
+	if len(candidates) < m.config.Size {
+		return ""
+	}
+	return slices.Min(candidates)
+}
+
+// found returns the first record, if this member is the founder and every
+// candidate in sight agrees that it is.
+func (m *Member) found() *Record {
+	self, candidates := m.config.Self.ID, m.candidates()
+	if m.founder() != self || slices.ContainsFunc(candidates, func(r Report) bool { return r.Founder != self }) {
+		return nil
+	}
+	// Only a voter's data can be chosen, so those with any come first.
+	slices.SortStableFunc(candidates[1:], func(a, b Report) int { return len(b.Contents) - len(a.Contents) })
+	record := foundingRecord(candidates[:m.config.Size], Record{Group: m.config.GroupID})
+	record.Reason, record.Released = "the group formed", true
+	return &record
+}
+
+// foundingRecord starts a generation, with an epoch above any that its voters hold.
+func foundingRecord(voters []Report, previous Record) Record {
+	record := Record{Group: previous.Group, Generation: previous.Generation + 1, Epoch: previous.Epoch + 1, Reigns: previous.Reigns}
+	for _, r := range voters {
+		record.Voters = append(record.Voters, Voter{r.From, r.Name})
+		record.Epoch = max(record.Epoch, r.Position.Epoch+1)
+	}
+	return record
+}
+
+// Force founds the group anew from the candidates within reach, whatever they
+// may lack. preferred, if given, becomes master. The caller treats the record
+// as it does Output.Found.
+func (m *Member) Force(preferred ID) (Record, error) {
+	if !m.config.Candidate {
+		return Record{}, errors.New("this node is not a voter")
+	}
+	if m.Served() {
+		return Record{}, errors.New("the group has a master, so there is nothing to force")
+	}
+	candidates := m.candidates()
+	if _, ok := reportOf(candidates, preferred); preferred != "" && !ok {
+		return Record{}, errors.New("that node is not a voter within reach")
+	}
+	// There may be more than fit. Keep those that matter most.
+	weight := func(r Report) int {
+		if r.From.ID == preferred || r.From == m.config.Self {
+			return 1
+		}
+		return 0
+	}
+	slices.SortStableFunc(candidates, func(a, b Report) int {
+		if difference := weight(b) - weight(a); difference != 0 {
+			return difference
+		}
+		return b.Position.Compare(a.Position)
+	})
+	previous := m.record
+	if !previous.Founded() {
+		previous.Group = m.config.GroupID
+	}
+	previous.Epoch += forcedEpochGap
+	record := foundingRecord(candidates[:min(len(candidates), max(m.config.Size, 2))], previous)
+	record.Reason, record.Preferred, record.Forced = "an operator forced it", preferred, true
+	return record, nil
+}
+
+// changeVoters moves the voters one step toward Size live ones: it adds a spare
+// where one is lacking or dead, and then drops the dead one.
+func (m *Member) changeVoters(next *Record) bool {
+	r, recent := m.record, m.recent()
+	master, ok := reportOf(recent, r.Master.ID)
+	if !ok || master.Heartbeat == nil || master.Record.Generation != r.Generation || master.Record.Version != r.Version {
+		return false
+	}
+	if len(r.Next) > 0 {
+		switch {
+		case master.Heartbeat.Settled:
+			next.Voters, next.Next = r.Next, nil
+		case len(r.Next) > len(r.Voters) && m.gone(r.Next[len(r.Next)-1]):
+			next.Next = nil
+		default:
+			return false
+		}
+		return true
+	}
+
+	dead := slices.IndexFunc(r.Voters, func(v Voter) bool { return v.ID != r.Master.ID && m.gone(v) })
+	spare := slices.IndexFunc(recent, func(spare Report) bool {
+		return spare.Candidate && spare.Intact && spare.Position.Epoch == r.Epoch && indexOf(r.Voters, spare.From.ID) < 0
+	})
+	switch {
+	case !master.Heartbeat.Leased:
+		return false
+	case dead >= 0 && len(r.Voters) > m.config.Size:
+		next.Next = slices.Delete(slices.Clone(r.Voters), dead, dead+1)
+	case spare >= 0 && (dead >= 0 || len(r.Voters) < m.config.Size):
+		next.Next = append(slices.Clone(r.Voters), Voter{recent[spare].From, recent[spare].Name})
+	default:
+		return false
+	}
+	return true
+}
+
+// gone reports whether a voter has been silent for long, or has been silent
+// while another member answers at its address, as after losing its directory.
+// A mistake here costs only a change of voters.
+func (m *Member) gone(v Voter) bool {
+	silence := m.now
+	if last, heard := reportOf(m.Reports(), v.ID); heard {
+		silence = last.Age
+	}
+	return silence > replaceAfterTimeouts*m.config.Timeout || silence > m.config.Timeout &&
+		slices.ContainsFunc(m.recent(), func(r Report) bool { return r.Name == v.Name && r.From.ID != v.ID })
+}

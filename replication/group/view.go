@@ -1,0 +1,190 @@
+package group
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"ebb/replication"
+	"ebb/replication/group/internal/protocol"
+)
+
+// View is the group as one member sees it.
+type View struct {
+	Name  string `json:"name"`
+	Epoch int64  `json:"epoch"`
+	// Async is true if replies do not wait for a majority.
+	Async bool `json:"async"`
+	// Master is among Members. It is nil unless one is known to serve, and then
+	// Obstacle says why.
+	Master   *Member `json:"-"`
+	Obstacle string  `json:"obstacle,omitempty"`
+	// Members are in order of name.
+	Members []Member `json:"members"`
+	// Elections are the latest that chose a master, oldest first.
+	Elections []Election `json:"elections"`
+
+	// The rest are zero except on the master.
+
+	LeaseLeft time.Duration `json:"lease_left_ns"`
+	// CommitWaits counts the replies of this term that had to wait, and CommitWaited their time.
+	CommitWaits  int64         `json:"commit_waits"`
+	CommitWaited time.Duration `json:"commit_waited_ns"`
+
+	// Changed is closed when Master changes.
+	Changed <-chan struct{} `json:"-"`
+}
+
+// Member is one node of a View.
+type Member struct {
+	ID        string    `json:"id"`
+	Addresses Addresses `json:"addresses"`
+	// Self marks the member whose View it is.
+	Self  bool `json:"self"`
+	Voter bool `json:"voter"`
+	// Master marks the elected master, serving or not.
+	Master   bool   `json:"master"`
+	Priority int    `json:"priority"`
+	Health   Health `json:"health"`
+	// Intact means that it holds all that it ever acknowledged.
+	Intact bool `json:"intact"`
+	// Epoch and Offset are its position in the stream.
+	Epoch  int64 `json:"epoch"`
+	Offset int64 `json:"offset"`
+	// LagBytes is how far it is behind the master, by their latest reports.
+	LagBytes int64 `json:"lag_bytes"`
+	// Silence is the age of its latest report.
+	Silence time.Duration `json:"silence_ns"`
+	// ClockOffset is how far its clock is ahead of this member's.
+	ClockOffset time.Duration `json:"clock_offset_ns"`
+}
+
+// Health says whether a member is fit to be offered to clients.
+type Health string
+
+// Only a Healthy member is.
+const (
+	Healthy Health = "ok"
+	// Syncing is a replica that has yet to catch up with the master.
+	Syncing Health = "syncing"
+	// CutOff is a replica without a master, or a master without a lease.
+	CutOff Health = "cut-off"
+	// Unreachable is a member that has not been heard for the timeout.
+	Unreachable Health = "unreachable"
+)
+
+// Election is an epoch that had a master.
+type Election struct {
+	Epoch  int64  `json:"epoch"`
+	Master string `json:"master"`
+	Reason string `json:"reason"`
+}
+
+// Voters returns how many voters there are, and how many of them are within reach.
+func (v View) Voters() (all, reachable int) {
+	for _, m := range v.Members {
+		if m.Voter {
+			if all++; m.Health != Unreachable {
+				reachable++
+			}
+		}
+	}
+	return all, reachable
+}
+
+// View describes the group.
+func (g *Group) View() View {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	record, reports := g.member.Record(), g.member.Reports()
+	v := View{Name: g.opts.Name, Epoch: record.Epoch, Async: g.opts.Async, Obstacle: g.member.Obstacle(), Changed: g.changed}
+	for _, r := range reports {
+		v.Members = append(v.Members, g.describeLocked(r, record))
+	}
+	for _, voter := range record.Voters {
+		if !slices.ContainsFunc(reports, func(r protocol.Report) bool { return r.From.ID == voter.ID }) {
+			v.Members = append(v.Members, Member{
+				ID: string(voter.ID), Addresses: Addresses{Client: voter.Name}, Voter: true,
+				Master: voter.Process == record.Master, Health: Unreachable, Silence: g.now(),
+			})
+		}
+	}
+	slices.SortFunc(v.Members, func(a, b Member) int {
+		return cmp.Or(cmp.Compare(a.Addresses.Client, b.Addresses.Client), cmp.Compare(a.Silence, b.Silence))
+	})
+	if i := slices.IndexFunc(v.Members, func(m Member) bool { return m.Master }); i >= 0 && v.Obstacle == "" {
+		v.Master = &v.Members[i]
+		for i := range v.Members {
+			v.Members[i].LagBytes = max(v.Master.Offset-v.Members[i].Offset, 0)
+		}
+	}
+	for _, reign := range record.Reigns {
+		v.Elections = append(v.Elections, Election{reign.Epoch, reign.Master, reign.Reason})
+	}
+	if t := g.Term(); t != nil {
+		v.LeaseLeft = max(time.Duration(t.leaseUntil.Load())-g.now(), 0)
+		v.CommitWaits, v.CommitWaited = t.waits.Load(), time.Duration(t.waited.Load())
+	}
+	return v
+}
+
+func (g *Group) describeLocked(r protocol.Report, record protocol.Record) Member {
+	m := Member{
+		ID: string(r.From.ID), Addresses: Addresses{Client: r.Name}, Self: r.From == g.self, Master: r.From == record.Master,
+		Priority: r.Priority, Intact: r.Intact, Epoch: r.Position.Epoch, Offset: r.Position.Offset, Silence: r.Age,
+	}
+	m.Voter = slices.ContainsFunc(record.Voters, func(v protocol.Voter) bool { return v.ID == r.From.ID })
+	var link replication.LinkState
+	if e := g.directory[r.From.ID]; m.Self {
+		m.Addresses, link = g.opts.Addresses, g.opts.Replicator.LinkState()
+	} else if e != nil {
+		m.Addresses, link, m.ClockOffset = e.Addresses, e.Link, e.clockOffset
+	}
+	switch {
+	case r.Age > g.opts.Timeout:
+		m.Health = Unreachable
+	case m.Master && r.Heartbeat != nil && r.Heartbeat.Leased:
+		m.Health = Healthy
+	case m.Master || r.Silent || record.Electing() || link == replication.LinkConnect:
+		m.Health = CutOff
+	case link != replication.LinkConnected || !r.Intact || r.Position.Epoch != record.Epoch:
+		m.Health = Syncing
+	default:
+		m.Health = Healthy
+	}
+	return m
+}
+
+// announceLocked wakes those who wait for the master to change.
+func (g *Group) announceLocked() {
+	var serving protocol.Process
+	if g.member.Served() {
+		serving = g.member.Record().Master
+	}
+	if serving != g.serving {
+		close(g.changed)
+		g.serving, g.changed = serving, make(chan struct{})
+	}
+}
+
+// Fate is what became of a position in the stream.
+type Fate = protocol.Fate
+
+// The fates.
+const (
+	// Pending means that this member may still come to hold the position.
+	Pending = protocol.Pending
+	// Held means that it does.
+	Held = protocol.Held
+	// Lost means that a later master went on from an earlier point.
+	Lost = protocol.Lost
+	// Forgotten means that the position is older than the elections on record.
+	Forgotten = protocol.Forgotten
+)
+
+// FateOf says whether this member has applied the stream of an epoch up to an offset.
+func (g *Group) FateOf(epoch, offset int64) Fate {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.member.Record().FateOf(protocol.Position{Epoch: epoch, Offset: offset}, positionOf(g.opts.Replicator.Position()))
+}
