@@ -1,0 +1,181 @@
+package e2e
+
+import (
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"ebb/internal/process"
+	"ebb/internal/resp"
+	"ebb/internal/testenv"
+)
+
+const (
+	gossipPortOffset   = 10000
+	sentinelPortOffset = 20000
+)
+
+// ebbGroup is three ebb processes that form a group named mymaster.
+type ebbGroup struct {
+	t       *testing.T
+	Members []*groupMember
+}
+
+// groupMember keeps its addresses and directory across restarts.
+type groupMember struct {
+	*process.Process
+	Addr, SentinelAddr string
+	Port               int
+	Dir                string
+
+	t       *testing.T
+	command []string
+	// away is set while the test keeps the running process from its group.
+	away bool
+}
+
+// startGroup starts three voters on loopback, and waits until one serves and
+// the others have caught up. args are further directives for all of them.
+func startGroup(t *testing.T, args ...string) *ebbGroup {
+	t.Helper()
+	g := &ebbGroup{t: t}
+	for range 3 {
+		g.add("127.0.0.1", testenv.FreePort(t))
+	}
+	return g.start(args...)
+}
+
+// add prepares a member, whose process is run through the launcher if there is one.
+func (g *ebbGroup) add(host string, port int, launcher ...string) {
+	m := &groupMember{
+		t: g.t, Port: port, Dir: g.t.TempDir(),
+		Addr: host + ":" + strconv.Itoa(port), SentinelAddr: host + ":" + strconv.Itoa(port+sentinelPortOffset),
+	}
+	m.command = slices.Concat(launcher, []string{ebb, "server", "--bind", host, "--port", strconv.Itoa(port)})
+	g.Members = append(g.Members, m)
+}
+
+func (g *ebbGroup) start(args ...string) *ebbGroup {
+	g.t.Helper()
+	var seeds []string
+	for _, m := range g.Members {
+		host, _, _ := strings.Cut(m.Addr, ":")
+		seeds = append(seeds, host+":"+strconv.Itoa(m.Port+gossipPortOffset))
+	}
+	for _, m := range g.Members {
+		m.command = slices.Concat(m.command, []string{"--group-join", strings.Join(seeds, ","), "--enable-debug-command", "yes"}, args)
+		m.Restart()
+	}
+	g.AwaitHealthy()
+	return g
+}
+
+// SentinelAddrs returns the Sentinel address of every member.
+func (g *ebbGroup) SentinelAddrs() (addrs []string) {
+	for _, m := range g.Members {
+		addrs = append(addrs, m.SentinelAddr)
+	}
+	return addrs
+}
+
+// Others returns every member but one.
+func (g *ebbGroup) Others(but *groupMember) []*groupMember {
+	return slices.DeleteFunc(slices.Clone(g.Members), func(m *groupMember) bool { return m == but })
+}
+
+// Master waits until a member serves as the master, and returns it.
+func (g *ebbGroup) Master() *groupMember {
+	g.t.Helper()
+	var i int
+	testenv.Eventually(g.t, "a master to serve", func() bool {
+		i = slices.IndexFunc(g.Members, (*groupMember).serves)
+		return i >= 0
+	})
+	return g.Members[i]
+}
+
+// AwaitHealthy waits until the members that are present all follow one master, and returns it.
+func (g *ebbGroup) AwaitHealthy() (master *groupMember) {
+	g.t.Helper()
+	testenv.Eventually(g.t, "every member to follow the master", func() bool {
+		master = g.Master()
+		return !slices.ContainsFunc(g.Others(master), func(m *groupMember) bool {
+			return m.present() && !strings.Contains(m.ask("INFO", "replication").Text, "master_link_status:up")
+		})
+	})
+	return master
+}
+
+// Restart kills the member if it runs, and starts it on the same directory.
+func (m *groupMember) Restart() {
+	m.t.Helper()
+	if m.Process != nil {
+		m.Kill()
+	}
+	m.Process = testenv.Start(m.t, process.Options{Path: m.command[0], Args: m.command[1:], Dir: m.Dir})
+	testenv.Eventually(m.t, m.Addr+" to start", func() bool {
+		if hasExited(m.Process) {
+			m.t.Fatalf("%s exited: %v", m.Addr, m.Wait())
+		}
+		return m.ask("PING").Text == "PONG"
+	})
+}
+
+// Wipe kills the member and empties its directory.
+func (m *groupMember) Wipe() {
+	m.t.Helper()
+	m.Kill()
+	if err := os.RemoveAll(m.Dir); err != nil {
+		m.t.Fatal(err)
+	}
+	if err := os.Mkdir(m.Dir, 0o700); err != nil {
+		m.t.Fatal(err)
+	}
+}
+
+// Freeze stops the process until thaw is called.
+func (m *groupMember) Freeze() (thaw func()) {
+	signal := func(sig syscall.Signal) {
+		if err := m.Signal(sig); err != nil {
+			m.t.Fatal(err)
+		}
+		m.away = sig == syscall.SIGSTOP
+	}
+	signal(syscall.SIGSTOP)
+	return func() { signal(syscall.SIGCONT) }
+}
+
+func (m *groupMember) present() bool { return !m.away && !hasExited(m.Process) }
+
+// serves tries a write that changes nothing, which only a master with a lease takes.
+func (m *groupMember) serves() bool {
+	return m.present() && m.ask("PERSIST", "no such key").String() == "(integer) 0"
+}
+
+// ask runs a command on a new connection, since a change of role closes them.
+// It returns the zero Reply if there is no answer.
+func (m *groupMember) ask(args ...string) resp.Reply {
+	c, err := resp.Dial(m.Addr, 5*time.Second)
+	if err != nil {
+		return resp.Reply{}
+	}
+	defer c.Close()
+	reply, _ := c.Do(args...)
+	return reply
+}
+
+func TestGroupOfProcessesReplacesItsMaster(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t)
+	first := g.Master()
+	first.Kill()
+	if g.Master() == first {
+		t.Fatal("the dead member is still the master")
+	}
+	first.Restart()
+	g.AwaitHealthy()
+}
