@@ -31,6 +31,10 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 	if err != nil {
 		return fmt.Errorf("find the address that other members reach this node at; set replica-announce-ip: %w", err)
 	}
+	sentinelPorts, err := n.openSentinelPorts(cfg)
+	if err != nil {
+		return err
+	}
 	at := func(host string, port int) string { return net.JoinHostPort(host, strconv.Itoa(port)) }
 	listener, err := new(net.ListenConfig).Listen(n.ctx, "tcp", at(bindIP, cfg.RaftPort()))
 	if err != nil {
@@ -45,6 +49,8 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 			Client:   at(host, cmp.Or(cfg.ReplicaAnnouncePort, cfg.Port)),
 			Sentinel: at(host, cfg.SentinelPort()),
 			Raft:     at(host, cfg.RaftPort()),
+
+			ExternalClient: cfg.Group.ExternalAddress, ExternalSentinel: cfg.Group.ExternalSentinelAddress,
 		},
 		RaftListener: listener, BindIP: bindIP, AdvertiseIP: advertise.IP.String(), GossipPort: cfg.GossipPort(),
 	})
@@ -52,6 +58,9 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 		return err
 	}
 	n.engine.Join(g)
+	for _, port := range sentinelPorts {
+		n.serveSentinel(port, g)
+	}
 	return nil
 }
 

@@ -60,10 +60,17 @@ const protectedModeReply = "-DENIED Ebb is running in protected mode because pro
 	"then start it with '--protected-mode no' or send 'CONFIG SET protected-mode no' over loopback.\r\n"
 
 func (n *Node) serveClient(socket net.Conn) {
+	if n.welcome(socket) {
+		n.engine.Serve(socket)
+	}
+}
+
+// welcome sets up a client's socket, or closes it if protected mode keeps the client out.
+func (n *Node) welcome(socket net.Conn) bool {
 	cfg := n.engine.Config()
 	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok && cfg.ProtectedMode && !addr.IP.IsLoopback() {
 		refuse(socket, protectedModeReply)
-		return
+		return false
 	}
 	if tcp, ok := socket.(*net.TCPConn); ok {
 		// This fails only on a connection that is already broken.
@@ -71,7 +78,7 @@ func (n *Node) serveClient(socket net.Conn) {
 			Enable: cfg.TCPKeepalive > 0, Idle: cfg.TCPKeepalive, Interval: max(cfg.TCPKeepalive/3, time.Second), Count: 3,
 		})
 	}
-	n.engine.Serve(socket)
+	return true
 }
 
 // refuse says why, as far as the peer will listen, and hangs up.

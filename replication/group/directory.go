@@ -34,7 +34,10 @@ type introduction struct {
 }
 
 func (g *Group) meta() []byte {
-	meta, _ := json.Marshal(introduction{g.self, g.opts.Addresses}) // it holds nothing that JSON cannot
+	// Gossip has room for 512 bytes. These two come with the member's first message.
+	addresses := g.opts.Addresses
+	addresses.ExternalClient, addresses.ExternalSentinel = "", ""
+	meta, _ := json.Marshal(introduction{g.self, addresses}) // it holds nothing that JSON cannot
 	return meta
 }
 

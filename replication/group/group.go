@@ -52,6 +52,10 @@ type Addresses struct {
 	Client   string `json:"client"`
 	Sentinel string `json:"sentinel"`
 	Raft     string `json:"raft"`
+	// The external addresses are optional. They are for clients outside the
+	// members' network, and no member connects to them.
+	ExternalClient   string `json:"external_client,omitempty"`
+	ExternalSentinel string `json:"external_sentinel,omitempty"`
 }
 
 // Options describe a member.

@@ -37,6 +37,15 @@ var groupDirectives = []directive{
 	{name: "sentinel-port", initial: "0", access: immutable,
 		field: integer(0, math.MaxUint16, func(c *Config) *int { return &c.Group.sentinelPort }),
 		doc:   "The port for Sentinel clients; 0 for port + 20000."},
+	{name: "sentinel-external-port", initial: "0", access: immutable,
+		field: integer(0, math.MaxUint16, func(c *Config) *int { return &c.Group.SentinelExternalPort }),
+		doc:   "A second port for Sentinel clients, which gives out the members' external addresses; 0 for none."},
+	{name: "external-address", access: immutable,
+		field: externalAddress(func(c *Config) *string { return &c.Group.ExternalAddress }),
+		doc:   "The host:port at which clients outside the group's network reach this node's port."},
+	{name: "external-sentinel-address", access: immutable,
+		field: externalAddress(func(c *Config) *string { return &c.Group.ExternalSentinelAddress }),
+		doc:   "The host:port at which clients outside the group's network reach this node's sentinel-external-port."},
 }
 
 // Group holds the group directives.
@@ -46,6 +55,9 @@ type Group struct {
 	Name       string
 	Voter      bool
 	Durability Durability
+
+	SentinelExternalPort                     int
+	ExternalAddress, ExternalSentinelAddress string
 
 	timeoutMs                          int
 	gossipPort, raftPort, sentinelPort int
@@ -101,9 +113,31 @@ func setGroupSeeds(c *Config, words []string) error {
 	return nil
 }
 
+// externalAddress is the field for a host:port, or for nothing. The host is not
+// resolved: it may mean something only to the clients.
+func externalAddress(at func(*Config) *string) field {
+	const maxHostBytes = 255
+	parse := func(word string) (string, error) {
+		if word == "" {
+			return "", nil
+		}
+		host, port, err := net.SplitHostPort(word)
+		if err == nil {
+			_, err = parseInteger(port, 1, math.MaxUint16)
+		}
+		if err != nil || host == "" || len(host) > maxHostBytes || strings.ContainsAny(host, " \t\r\n") {
+			return "", fmt.Errorf("%q is not a host:port", word)
+		}
+		return word, nil
+	}
+	return scalar(at, parse, func(address string) string { return address })
+}
+
 // CheckGroup refuses settings that would break a group's promises.
 func (c *Config) CheckGroup() error {
 	switch g := &c.Group; {
+	case !g.On() && g.SentinelExternalPort != 0:
+		return errors.New("sentinel-external-port needs group-join: only a member of a group answers Sentinel clients")
 	case !g.On():
 		return nil
 	case !c.ReplicaOf.IsZero():
