@@ -33,6 +33,7 @@ func compile(source, name string) (proto *lua.FunctionProto, err error) {
 	if nestsDeeper(reflect.ValueOf(chunk), maxSyntaxDepth) {
 		return nil, fmt.Errorf("%s: chunk has too many syntax levels", name)
 	}
+	repair(reflect.ValueOf(chunk))
 	return lua.Compile(chunk, name)
 }
 
