@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"strconv"
 
@@ -47,17 +46,6 @@ func newScratch(cfg *config.Config) scratch {
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	n.assemble(cfg, vfs.OS{})
 	return scratch{stored{&dataset{node: n, replayer: n.engine.NewReplayer()}}}
-}
-
-// Apply refuses commands such as SAVE and REPLICAOF. No server logs them, and
-// they would let a file that is only being checked reach beyond memory.
-func (s scratch) Apply(db int, commands [][][]byte) (endDB int, err error) {
-	for _, args := range commands {
-		if s.node.engine.Administers(args) {
-			return db, fmt.Errorf("apply %.64q: an administrative command has no place in an AOF", args[0])
-		}
-	}
-	return s.stored.Apply(db, commands)
 }
 
 func (s scratch) Summary() (summary check.Summary) {

@@ -114,7 +114,13 @@ func (s stored) Restore(r *bufio.Reader) (replication.Position, error) {
 	return loaded.Position(), nil
 }
 
+// Apply refuses the commands that would let a file reach beyond the data.
 func (s stored) Apply(db int, commands [][][]byte) (endDB int, err error) {
+	for _, args := range commands {
+		if s.node.engine.Administers(args) {
+			return db, fmt.Errorf("apply %.64q: an administrative command has no place in an AOF", args[0])
+		}
+	}
 	_, endDB, err = s.replayer.Apply(db, commands)
 	return endDB, err
 }

@@ -204,7 +204,7 @@ func TestWritesResumeByThemselvesWhenTheDiskHeals(t *testing.T) {
 			r.mustStart(true)
 			r.play("write")
 			r.disk.FailFrom(n)
-			if r.write() || r.write() {
+			if first, second := r.write(), r.write(); first || second {
 				t.Fatal("a write was acknowledged while the disk was failing")
 			}
 			if reply := r.client.Do("SET", "a", "x"); !strings.HasPrefix(reply.Text, "MISCONF") {

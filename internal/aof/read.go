@@ -65,6 +65,9 @@ func Read(fsys vfs.FS, paths []string, visitor Visitor, wrap func(io.Reader) io.
 		}
 		// A rewrite lists its empty increment before it starts to use it, so the
 		// tail can be in an earlier file than the last.
+		if size == 0 && strings.HasSuffix(path, ".rdb") {
+			return Result{}, &Damage{Path: path, Err: errors.New("the base is empty, which no RDB is")}
+		}
 		if size == 0 {
 			continue
 		}
