@@ -27,7 +27,7 @@ func repair(node reflect.Value) {
 		for i, statement := range block {
 			switch s := statement.(type) {
 			case *ast.NumberForStmt:
-				s.Init, s.Limit, s.Step = asNumber(s.Init), asNumber(s.Limit), asNumber(s.Step)
+				s.Init, s.Limit, s.Step = plusZero(s.Init), plusZero(s.Limit), plusZero(s.Step)
 			case *ast.AssignStmt:
 				block[i] = simultaneous(s)
 			}
@@ -35,9 +35,9 @@ func repair(node reflect.Value) {
 	}
 }
 
-// asNumber makes "for i = 1, ARGV[1]" work. gopher-lua refuses a string as a
+// plusZero makes "for i = 1, ARGV[1]" work. gopher-lua refuses a string as a
 // bound, but converts one in arithmetic.
-func asNumber(bound ast.Expr) ast.Expr {
+func plusZero(bound ast.Expr) ast.Expr {
 	if _, number := bound.(*ast.NumberExpr); number || bound == nil {
 		return bound
 	}
