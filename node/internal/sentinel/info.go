@@ -29,7 +29,7 @@ func info(c *session, args []string) error {
 			shown = append(shown, "# "+s.title+"\r\n"+strings.Join(s.lines, "\r\n")+"\r\n")
 		}
 	}
-	c.reply.Verbatim("txt", strings.Join(shown, "\r\n"))
+	c.bulks(strings.Join(shown, "\r\n")) // Sentinel does not send verbatim text, even in RESP3
 	return nil
 }
 
