@@ -29,8 +29,8 @@ func awaitInfo(t *testing.T, c *nodetest.Client, field, want string) {
 
 func TestInfoSections(t *testing.T) {
 	const (
-		usual = "Server Clients Memory Persistence Stats Replication CPU Errorstats Cluster Keyspace"
-		all   = "Server Clients Memory Persistence Stats Replication CPU Commandstats Errorstats Cluster Keyspace"
+		usual = "Server Clients Memory Persistence Stats Replication Group CPU Errorstats Cluster Keyspace"
+		all   = "Server Clients Memory Persistence Stats Replication Group CPU Commandstats Errorstats Cluster Keyspace"
 	)
 	c := nodetest.Start(t).Dial(t)
 	title := regexp.MustCompile(`(?m)^# (\w+)\r$`)
@@ -190,7 +190,7 @@ func TestInfoFieldsAreRedisFields(t *testing.T) {
 		return regexp.MustCompile(`(?m)^\w+:`).FindAllString(c.Do("INFO").Text, -1)
 	}
 	known := append(fields(nodetest.Dial(t, testenv.StartRedis(t).Addr)),
-		"ebb_version:", "go_version:", "master_link_halted:", "master_link_last_error:")
+		"ebb_version:", "go_version:", "master_link_halted:", "master_link_last_error:", "group_enabled:")
 	for _, field := range fields(nodetest.Start(t).Dial(t)) {
 		if !slices.Contains(known, field) {
 			t.Errorf("Redis has no field %s", field)

@@ -58,7 +58,7 @@ func TestCommandInfoAgreesWithRedis(t *testing.T) {
 	oracle.Do("HELLO", "3")
 	c.Do("HELLO", "3")
 	for _, name := range c.Do("COMMAND", "LIST").Elems {
-		if slices.Contains(changedSince, name.Text) {
+		if parent, _, _ := strings.Cut(name.Text, "|"); parent == "ebb" || slices.Contains(changedSince, name.Text) {
 			continue
 		}
 		want := oracle.Do("COMMAND", "INFO", name.Text).Elems[0]

@@ -44,6 +44,8 @@ type stream struct {
 	epoch   int64
 	// hushed counts those who need the stream to stand still.
 	hushed int
+	// applied, if anyone waits, is closed when more of a master's stream is recorded.
+	applied chan struct{}
 
 	backlog   backlog
 	cursors   []*cursor
@@ -95,6 +97,21 @@ func (s *stream) record(applied []byte, db int, epoch int64) {
 	s.backlog.write(applied)
 	s.db, s.epoch = db, epoch
 	s.publishLocked(tail)
+	if s.applied != nil {
+		close(s.applied)
+		s.applied = nil
+	}
+}
+
+// NextApplied returns a channel that is closed when a replica has applied its next batch.
+func (r *Replicator) NextApplied() <-chan struct{} {
+	s := r.stream
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.applied == nil {
+		s.applied = make(chan struct{})
+	}
+	return s.applied
 }
 
 // publishLocked moves the end past what was just written. The limits are

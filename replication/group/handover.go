@@ -36,7 +36,7 @@ func (g *Group) Handover(ctx context.Context, to string) (master string, err err
 	if t == nil || !t.Leased(time.Now()) {
 		return "", ErrNotMaster
 	}
-	successor, err := g.View().successor(to)
+	successor, err := g.View().Successor(to)
 	if err != nil {
 		return "", err
 	}
@@ -77,7 +77,8 @@ func (g *Group) resign(ctx context.Context, t *Term, successor Member) error {
 	return nil
 }
 
-func (v View) successor(to string) (Member, error) {
+// Successor returns the member that a Handover would choose.
+func (v View) Successor(to string) (Member, error) {
 	var fit []Member
 	for _, m := range v.Members {
 		named := to == m.ID || to == m.Addresses.Client
@@ -128,7 +129,7 @@ func (g *Group) RequestHandover(to string) error {
 	if view.Master == nil {
 		return fmt.Errorf("%w: %s", ErrNoSuccessor, view.Obstacle)
 	}
-	if _, err := view.successor(to); err != nil {
+	if _, err := view.Successor(to); err != nil {
 		return err
 	}
 	g.update(func() {

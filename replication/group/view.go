@@ -59,6 +59,18 @@ type Member struct {
 	ClockOffset time.Duration `json:"clock_offset_ns"`
 }
 
+// Role returns "master", "replica" for another voter, or "read-replica".
+func (m Member) Role() string {
+	switch {
+	case m.Master:
+		return "master"
+	case m.Voter:
+		return "replica"
+	default:
+		return "read-replica"
+	}
+}
+
 // Health says whether a member is fit to be offered to clients.
 type Health string
 

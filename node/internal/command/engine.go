@@ -9,6 +9,7 @@
 package command
 
 import (
+	"context"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -86,6 +87,8 @@ type Engine struct {
 	replica atomic.Bool
 	// group is nil outside a group.
 	group atomic.Pointer[group.Group]
+	// abortFailover is set while a failover that a command asked for is under way.
+	abortFailover atomic.Pointer[context.CancelFunc]
 	// So does loading, which is set from the start until FinishLoading.
 	loading atomic.Bool
 	// keylessChanges counts changes that the keyspace does not, such as to functions.

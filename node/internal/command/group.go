@@ -97,7 +97,7 @@ func (e *Engine) dropClients() {
 	sessions := e.sessions.list()
 	time.AfterFunc(demotionGrace, func() {
 		for _, s := range sessions {
-			if s.profile.read().state != stateReplica && !s.spared.Load() {
+			if s.profile.read().state != stateReplica && !s.spared.Swap(false) {
 				s.kill()
 			}
 		}

@@ -73,6 +73,9 @@ func debugReload(c *call) error {
 	if len(c.args) > 2 && !noSave {
 		return errorf("DEBUG RELOAD only supports the NOSAVE option.")
 	}
+	if noSave && c.engine.Config().Group.On() {
+		return errorf("DEBUG RELOAD NOSAVE is not allowed in a group: it would drop acknowledged writes")
+	}
 	if c.nested {
 		return errorf("DEBUG RELOAD is not allowed inside a transaction")
 	}

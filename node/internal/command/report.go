@@ -33,6 +33,7 @@ func (e *Engine) report(tx *keyspace.Tx) *report.Report {
 		Memory:      e.reportMemory(tx),
 		Persistence: e.store.Report(counts.Changes + e.keylessChanges.Load()),
 		Replication: e.reportReplication(cfg),
+		Group:       e.groupView(),
 		Messaging:   e.reportMessaging(),
 		CPU:         report.ProcessCPU(),
 		Commands:    e.reportCommands(),

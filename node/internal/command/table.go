@@ -43,6 +43,8 @@ func families() []family {
 		{"server", replicationCommands},
 		{"server", persistenceCommands},
 		{"server", waitCommands},
+		{"server", failoverCommands},
+		{"server", ebbCommands},
 	}
 }
 

@@ -22,6 +22,7 @@ var sections = []section{
 	{title: "Persistence", write: writePersistence},
 	{title: "Stats", write: writeStats},
 	{title: "Replication", write: writeReplication},
+	{title: "Group", write: writeGroup},
 	{title: "CPU", write: writeCPU},
 	{title: "Commandstats", write: writeCommands, onRequest: true},
 	{title: "Errorstats", write: writeErrors},

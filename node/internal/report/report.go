@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"ebb/replication"
+	"ebb/replication/group"
 )
 
 // RedisVersion is the version of Redis that Ebb follows. Clients test it to
@@ -27,6 +28,8 @@ type Report struct {
 	Messaging   Messaging
 	Replication Replication
 	CPU         CPU
+	// Group is nil outside a group.
+	Group *group.View
 	// Commands holds those that have been used, and Errors the codes that have
 	// been sent, both in order of name.
 	Commands []Command

@@ -1,0 +1,167 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"strings"
+	"time"
+
+	"ebb/internal/resp"
+	"ebb/node/internal/wire"
+	"ebb/replication/group"
+)
+
+const (
+	errTokenSyntax  replyError = "ERR invalid token: pass what EBB POSITION returned"
+	errTokenReplica replyError = "READONLY EBB POSITION must be sent to the master."
+	errTokenTimeout replyError = "TIMEOUT This node has not reached the token's position yet."
+	errTokenLost    replyError = "LOST The token's history was lost: a later master went on from an earlier point."
+	errTokenUnknown replyError = "UNKNOWN The token is from a history that this node has no record of."
+)
+
+// tokenReviewPeriod bounds how late a waiter learns of what moves no data, such
+// as a record that arrives after the stream that it explains.
+const tokenReviewPeriod = 100 * time.Millisecond
+
+// positionToken is a place in the stream, written "epoch:offset" in a group and
+// "id:offset" outside one.
+type positionToken struct {
+	// Either epoch or id, a replication ID, is set.
+	epoch  int64
+	id     string
+	offset int64
+}
+
+func (t positionToken) String() string {
+	history := t.id
+	if history == "" {
+		history = strconv.FormatInt(t.epoch, 10)
+	}
+	return history + ":" + strconv.FormatInt(t.offset, 10)
+}
+
+func parsePositionToken(arg []byte) (t positionToken, err error) {
+	const idLength = 40
+	history, offset, _ := strings.Cut(string(arg), ":")
+	var ok bool
+	if t.offset, ok = resp.ParseInt([]byte(offset)); !ok || t.offset < 0 {
+		return t, errTokenSyntax
+	}
+	if len(history) == idLength {
+		t.id = history
+	} else if t.epoch, ok = resp.ParseInt([]byte(history)); !ok || t.epoch <= 0 {
+		return t, errTokenSyntax
+	}
+	return t, nil
+}
+
+// EBB POSITION
+func ebbPosition(c *call) error {
+	e := c.engine
+	if e.replica.Load() {
+		return errTokenReplica
+	}
+	at := e.replicator.Position()
+	token := positionToken{id: at.ID, offset: at.Offset}
+	if e.Config().Group.On() {
+		token = positionToken{epoch: at.Epoch, offset: at.Offset}
+	}
+	c.reply.BulkString(token.String())
+	return nil
+}
+
+// EBB AWAIT token timeout-ms
+func ebbAwait(c *call) error {
+	token, err := parsePositionToken(c.args[2])
+	if err != nil {
+		return err
+	}
+	timeout, err := c.parseTimeoutMs(c.args[3])
+	if err != nil {
+		return err
+	}
+	e := c.engine
+	switch fate := e.fateOf(token); {
+	case fate == group.Held:
+		return c.ok()
+	case fate != group.Pending || !c.mayWait():
+		return tokenRefusal(fate)
+	}
+	c.unlocked(func() {
+		ctx, cancel := context.WithCancelCause(context.Background())
+		defer cancel(nil)
+		go func() { cancel(tokenRefusal(e.awaitFate(ctx, token))) }()
+		err := c.awaitCancel(ctx, cancel, timeout)
+		if errors.Is(err, wire.ErrTimeout) {
+			err = errTokenTimeout
+		}
+		c.replyAfterWait(err, c.reply.OK)
+	})
+	return nil
+}
+
+// replyAfterWait replies with a wait's error, if it is one for the client, and
+// otherwise ends the session, whose connection has failed.
+func (s *Session) replyAfterWait(err error, succeed func()) {
+	if err == nil {
+		succeed()
+	} else if _, ok := errors.AsType[replyError](err); ok {
+		s.replyError(err)
+	} else {
+		s.ended = true
+	}
+}
+
+func tokenRefusal(fate group.Fate) error {
+	switch fate {
+	case group.Held:
+		return nil
+	case group.Pending:
+		return errTokenTimeout
+	case group.Lost:
+		return errTokenLost
+	default:
+		return errTokenUnknown
+	}
+}
+
+// awaitFate returns Pending only if ctx ends.
+func (e *Engine) awaitFate(ctx context.Context, t positionToken) group.Fate {
+	review := time.NewTicker(tokenReviewPeriod)
+	defer review.Stop()
+	for {
+		applied := e.replicator.NextApplied()
+		if fate := e.fateOf(t); fate != group.Pending || ctx.Err() != nil {
+			return fate
+		}
+		select {
+		case <-applied:
+		case <-review.C:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (e *Engine) fateOf(t positionToken) group.Fate {
+	g := e.Group()
+	switch {
+	case e.Config().Group.On() != (t.id == ""):
+		return group.Forgotten
+	case e.loading.Load():
+		return group.Pending
+	case g != nil:
+		return g.FateOf(t.epoch, t.offset)
+	}
+	// Without a group's record, a node knows its history and the one before.
+	switch s := e.replicator.Status(); {
+	case t.id == s.ID && t.offset <= s.Offset, t.id == s.ID2 && t.offset < s.SecondOffset:
+		return group.Held
+	case t.id == s.ID, !s.Master && !e.replicator.LinkUp():
+		return group.Pending
+	case t.id == s.ID2:
+		return group.Lost
+	default:
+		return group.Forgotten
+	}
+}

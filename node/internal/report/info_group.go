@@ -1,0 +1,33 @@
+package report
+
+import "strconv"
+
+func writeGroup(t *text, r *Report) {
+	v := r.Group
+	if t.flag("group_enabled", v != nil); v == nil {
+		return
+	}
+	durability, master := "majority", ""
+	if v.Async {
+		durability = "async"
+	}
+	if v.Master != nil {
+		master = v.Master.Addresses.Client
+	}
+	voters, reachable := v.Voters()
+	t.field("group_name", v.Name)
+	t.field("group_durability", durability)
+	t.integer("group_epoch", v.Epoch)
+	t.field("group_master", master)
+	t.field("group_obstacle", v.Obstacle)
+	t.count("group_voters", voters)
+	t.count("group_voters_reachable", reachable)
+	t.integer("group_lease_left_ms", v.LeaseLeft.Milliseconds())
+	t.integer("group_commit_waits", v.CommitWaits)
+	t.integer("group_commit_waited_ms", v.CommitWaited.Milliseconds())
+	t.count("group_members", len(v.Members))
+	for i, m := range v.Members {
+		t.fieldf("member"+strconv.Itoa(i), "addr=%s,role=%s,health=%s,epoch=%d,offset=%d,lag_bytes=%d",
+			m.Addresses.Client, m.Role(), m.Health, m.Epoch, m.Offset, m.LagBytes)
+	}
+}
