@@ -118,17 +118,18 @@ func (c *Consensus) Propose(record protocol.Record) error {
 	return c.raft.Apply(entry, c.timeout).Error()
 }
 
-// Reconcile moves Raft's servers one step toward the record's voters.
+// Reconcile moves Raft's servers one step toward the record's voters. It removes
+// before it adds, so that a dead server and a dying one never count together.
 func (c *Consensus) Reconcile(record protocol.Record) error {
 	have, want := c.raft.GetConfiguration().Configuration().Servers, servers(record)
-	for _, server := range want {
-		if !slices.Contains(have, server) {
-			return c.raft.AddVoter(server.ID, server.Address, 0, c.timeout).Error()
-		}
-	}
 	for _, server := range have {
 		if !slices.Contains(want, server) {
 			return c.raft.RemoveServer(server.ID, 0, c.timeout).Error()
+		}
+	}
+	for _, server := range want {
+		if !slices.Contains(have, server) {
+			return c.raft.AddVoter(server.ID, server.Address, 0, c.timeout).Error()
 		}
 	}
 	return nil

@@ -16,17 +16,16 @@ func (m *Member) propose() *Record {
 	next.Version++
 	// Restarts are noted first, because a restarted voter takes no part until then.
 	if m.noteRestarts(&next) || m.depose(&next) || m.elect(&next) || m.changeVoters(&next) {
-		return &next
+		return new(next)
 	}
 	return nil
 }
 
 func (m *Member) noteRestarts(next *Record) (changed bool) {
-	reports := m.Reports()
 	update := func(voters []Voter) []Voter {
-		voters = slices.Clone(voters)
 		for i, v := range voters {
-			if r, ok := reportOf(reports, v.ID); ok && r.From.Incarnation > v.Incarnation {
+			if r, ok := m.report(v.ID); ok && r.From.Incarnation > v.Incarnation {
+				voters = slices.Clone(voters)
 				voters[i], changed = Voter{r.From, r.Name}, true
 			}
 		}
@@ -43,8 +42,7 @@ func (m *Member) depose(next *Record) bool {
 		return false
 	}
 	master, _ := r.Voter(r.Master.ID)
-	recent := m.recent()
-	last, heard := reportOf(m.Reports(), master.ID)
+	last, heard := m.report(master.ID)
 	next.Released, next.Preferred = true, ""
 	switch {
 	case master.Process != r.Master:
@@ -52,8 +50,8 @@ func (m *Member) depose(next *Record) bool {
 	case heard && last.From == r.Master && last.Record.Epoch == r.Epoch && last.Resignation != nil:
 		next.Reason, next.Preferred = master.Name+" handed over", last.Resignation.Successor
 	case Quorum{Voters: r.Voters}.Agrees(func(id ID) bool {
-		report, ok := reportOf(recent, id)
-		return ok && report.Silent && report.Record.Epoch == r.Epoch && report.Record.Master == r.Master
+		report, ok := m.report(id)
+		return ok && m.fresh(report.Age) && report.Silent && report.Record.Epoch == r.Epoch && report.Record.Master == r.Master
 	}):
 		next.Reason, next.Released = master.Name+" was silent", false
 	default:
@@ -86,9 +84,8 @@ func (m *Member) winner() (_ Report, obstacle string) {
 	var sealed, intact []Report
 	var missing []string
 	expected := false
-	reports := m.Reports()
 	for _, v := range r.Voters {
-		report, heard := reportOf(reports, v.ID)
+		report, heard := m.report(v.ID)
 		switch {
 		case heard && report.From == v.Process && report.Sealed && report.Record.Epoch == r.Epoch:
 			if sealed = append(sealed, report); report.Intact || m.without.noIntactRule {

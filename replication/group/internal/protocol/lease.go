@@ -72,7 +72,18 @@ func (m *Member) noteJointQuorum() {
 func (m *Member) settled() bool {
 	e, r := &m.epoch, m.record
 	return len(r.Next) > 0 && e.jointVersion == r.Version && e.settleAt != nil &&
-		m.lease() > m.now && Quorum{Voters: r.Next}.Agrees(m.holds(*e.settleAt))
+		m.lease() > m.now && Quorum{Voters: r.Next}.Agrees(m.holds(*e.settleAt)) && m.newcomerKnows()
+}
+
+// newcomerKnows reports whether the voter being added, if any, has stored that
+// it is one. Otherwise it could restart as a spare, and trust an old heartbeat.
+func (m *Member) newcomerKnows() bool {
+	r := m.record
+	if len(r.Next) < len(r.Voters) {
+		return true
+	}
+	newcomer, heard := m.report(r.Next[len(r.Next)-1].ID)
+	return heard && !r.Newer(newcomer.Record)
 }
 
 // Resign makes a master stop serving for good, and ask for an election in which

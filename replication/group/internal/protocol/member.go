@@ -16,7 +16,6 @@
 package protocol
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -171,7 +170,8 @@ func (m *Member) advance(now Time) {
 // Those who are not voters have promised nothing.
 func (m *Member) informedBy(record Record) bool {
 	self, votes := record.Voter(m.config.Self.ID)
-	return record.Founded() && (!votes || self.Process == m.config.Self)
+	_, votesNow := m.record.Voter(m.config.Self.ID)
+	return record.Founded() && (!votes && !votesNow || self.Process == m.config.Self)
 }
 
 // isMaster compares processes, so a node is never master by memory.
@@ -304,12 +304,36 @@ type Report struct {
 
 // Reports returns what is known of each member, this one included, in order of ID.
 func (m *Member) Reports() []Report {
-	reports := []Report{{Message: m.describe()}}
-	for _, p := range m.peers {
-		reports = append(reports, Report{p.Message, m.now - p.heardAt})
+	ids := append(slices.Collect(maps.Keys(m.peers)), m.config.Self.ID)
+	slices.Sort(ids)
+	reports := make([]Report, len(ids))
+	for i, id := range ids {
+		reports[i], _ = m.report(id)
 	}
-	slices.SortFunc(reports, func(a, b Report) int { return cmp.Compare(a.From.ID, b.From.ID) })
 	return reports
+}
+
+// report returns what is known of one member. The leader's rules run at every
+// Step, and use this so that their cost does not grow with the read replicas.
+func (m *Member) report(id ID) (_ Report, heard bool) {
+	if p := m.peers[id]; p != nil {
+		return Report{p.Message, m.now - p.heardAt}, true
+	}
+	if id == m.config.Self.ID {
+		return Report{Message: m.describe()}, true
+	}
+	return Report{}, false
+}
+
+// silence returns how long a member has not been heard.
+func (m *Member) silence(id ID) time.Duration {
+	if p := m.peers[id]; p != nil {
+		return m.now - p.heardAt
+	}
+	if id == m.config.Self.ID {
+		return 0
+	}
+	return m.now
 }
 
 // recent returns the reports that are fresh enough to act on.

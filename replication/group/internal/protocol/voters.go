@@ -96,12 +96,13 @@ func (m *Member) Force(preferred ID) (Record, error) {
 	return record, nil
 }
 
-// changeVoters moves the voters one step toward Size live ones: it adds a spare
-// where one is lacking or dead, and then drops the dead one.
+// changeVoters moves the voters one step toward Size live ones: once a spare is
+// ready it drops a dead voter, and then adds the spare. In the other order, a
+// spare that died on joining would leave two of four, and no majority for good.
 func (m *Member) changeVoters(next *Record) bool {
-	r, recent := m.record, m.recent()
-	master, ok := reportOf(recent, r.Master.ID)
-	if !ok || master.Heartbeat == nil || master.Record.Generation != r.Generation || master.Record.Version != r.Version {
+	r := m.record
+	master, ok := m.report(r.Master.ID)
+	if !ok || !m.fresh(master.Age) || master.Heartbeat == nil || master.Record.Generation != r.Generation || master.Record.Version != r.Version {
 		return false
 	}
 	if len(r.Next) > 0 {
@@ -117,30 +118,36 @@ func (m *Member) changeVoters(next *Record) bool {
 	}
 
 	dead := slices.IndexFunc(r.Voters, func(v Voter) bool { return v.ID != r.Master.ID && m.gone(v) })
-	spare := slices.IndexFunc(recent, func(spare Report) bool {
-		return spare.Candidate && spare.Intact && spare.Position.Epoch == r.Epoch && indexOf(r.Voters, spare.From.ID) < 0
-	})
-	switch {
-	case !master.Heartbeat.Leased:
+	lacking := len(r.Voters) < m.config.Size
+	if !master.Heartbeat.Leased || dead < 0 && !lacking {
 		return false
-	case dead >= 0 && len(r.Voters) > m.config.Size:
+	}
+	switch spare, ready := m.spare(); {
+	case ready && lacking:
+		next.Next = append(slices.Clone(r.Voters), spare)
+	case ready || len(r.Voters) > m.config.Size:
 		next.Next = slices.Delete(slices.Clone(r.Voters), dead, dead+1)
-	case spare >= 0 && (dead >= 0 || len(r.Voters) < m.config.Size):
-		next.Next = append(slices.Clone(r.Voters), Voter{recent[spare].From, recent[spare].Name})
 	default:
 		return false
 	}
 	return true
 }
 
+// spare returns a member that is fit to become a voter.
+func (m *Member) spare() (_ Voter, ok bool) {
+	for _, r := range m.candidates() {
+		if r.Intact && r.Position.Epoch == m.record.Epoch && indexOf(m.record.Voters, r.From.ID) < 0 {
+			return Voter{r.From, r.Name}, true
+		}
+	}
+	return Voter{}, false
+}
+
 // gone reports whether a voter has been silent for long, or has been silent
 // while another member answers at its address, as after losing its directory.
 // A mistake here costs only a change of voters.
 func (m *Member) gone(v Voter) bool {
-	silence := m.now
-	if last, heard := reportOf(m.Reports(), v.ID); heard {
-		silence = last.Age
-	}
+	silence := m.silence(v.ID)
 	return silence > replaceAfterTimeouts*m.config.Timeout || silence > m.config.Timeout &&
 		slices.ContainsFunc(m.recent(), func(r Report) bool { return r.Name == v.Name && r.From.ID != v.ID })
 }
