@@ -38,3 +38,8 @@ soak:
 KILLS ?= 200
 crash:
 	go test -count=1 -timeout 1h -v -run '^TestKillLosesNoAcknowledgedWrite' ./e2e -kills $(KILLS) -seed $(SEED)
+
+# The failover protocol under simulated faults. To trace one run: make simulate SEEDS=1 SEED=n
+SEEDS ?= 10000
+simulate:
+	go test -count=1 -timeout 1h -v -run '^TestSimulation$$' ./replication/group/internal/protocol -seeds $(SEEDS) -seed $(SEED)
