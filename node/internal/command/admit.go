@@ -101,6 +101,9 @@ func (s *Session) admit(d demand) error {
 	if d.is(write) && cfg.ReplicaReadOnly {
 		return errReadOnly
 	}
+	if d.is(reveals) && s.unconfirmed.deposed.Load() {
+		return errNoLease
+	}
 	if !d.is(stale) && !cfg.ReplicaServeStaleData && !e.replicator.LinkUp() {
 		return errMasterDown
 	}

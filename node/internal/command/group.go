@@ -44,6 +44,9 @@ type unconfirmed struct {
 	offset atomic.Int64
 	// listens is set while the session may be pushed what other sessions do.
 	listens atomic.Bool
+	// deposed is set once the master that the session connected to is a replica.
+	// Its client does not know that yet, and would take a stale read for a fresh one.
+	deposed atomic.Bool
 }
 
 // admitToTerm refuses a command on a master without a lease, and otherwise
@@ -76,25 +79,38 @@ func (s *Session) noteUnconfirmed() {
 // confirm waits until the group has what the session's output reveals.
 func (s *Session) confirm(g *group.Group) error {
 	u := &s.unconfirmed
-	term := u.term.Swap(nil)
-	if u.listens.Load() && !s.engine.replica.Load() {
-		if term == nil {
-			term = g.Term()
-		}
+	current, own := g.Term(), int64(0)
+	if current != nil && u.listens.Load() {
 		// A push is made before its command's effects reach the stream, and they
-		// do so before it unlocks.
+		// do so before it unlocks. Any write so far may be behind one.
 		s.engine.keyspace.Barrier()
+		own = s.engine.replicator.Offset()
+		u.term.CompareAndSwap(nil, current)
 	}
-	if term == nil {
-		return nil
+	if term := u.term.Swap(nil); term != nil {
+		return term.Confirm(max(own, u.offset.Load()))
 	}
-	return term.Confirm(u.offset.Load())
+	return nil
+}
+
+// depose is called with all data locked, as the node stops being the master.
+func (s *Session) depose(term *group.Term) {
+	u := &s.unconfirmed
+	u.deposed.Store(!s.spared.Load())
+	if u.listens.Load() {
+		// Pushes that are still queued must not pass for a replica's.
+		u.offset.Store(s.engine.replicator.Offset())
+		u.term.Store(term)
+	}
 }
 
 // dropClients makes a demoted master's clients look for the new one. Some
 // libraries notice a demotion in no other way.
 func (e *Engine) dropClients() {
 	sessions := e.sessions.list()
+	for _, s := range sessions {
+		s.depose(e.Group().Term())
+	}
 	time.AfterFunc(demotionGrace, func() {
 		for _, s := range sessions {
 			if s.profile.read().state != stateReplica && !s.spared.Swap(false) {
