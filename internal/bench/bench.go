@@ -117,6 +117,9 @@ func (r runner) runRounds(ctx context.Context, workload Workload) error {
 		for turn := range servers {
 			// Rotate the order, so that no server always goes first.
 			i := (round + turn) % len(servers)
+			if workload.EbbOnly && !servers[i].isEbb {
+				continue
+			}
 			r.progress("%s, round %d of %d: %s", workload.Name, round+1, r.options.Rounds, servers[i].Name)
 			readings, err := r.runTrial(ctx, workload, servers[i])
 			if err != nil {

@@ -49,7 +49,11 @@ func (r *Report) table() string {
 func (r *Result) cells() []string {
 	cells := []string{r.Workload, fmt.Sprintf("%s (%s)", r.Figure.Name, r.Figure.Unit)}
 	for _, s := range r.Series {
-		cells = append(cells, fmt.Sprintf("%s [%s, %s]", s.Median, s.Min, s.Max))
+		if len(s.Rounds) == 0 {
+			cells = append(cells, "-")
+		} else {
+			cells = append(cells, fmt.Sprintf("%s [%s, %s]", s.Median, s.Min, s.Max))
+		}
 	}
 	if r.Ratio == nil {
 		return append(cells, "-")

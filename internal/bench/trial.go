@@ -24,6 +24,9 @@ type trial struct {
 	server  *process.Process
 	client  *resp.Client
 
+	// another starts a further server like this one, which the caller closes.
+	another func() (*trial, error)
+
 	line  []string
 	dir   string
 	ports *process.Reservation
@@ -32,6 +35,7 @@ type trial struct {
 // startTrial starts a server through launcher, which may be empty.
 func startTrial(ctx context.Context, options Options, launcher []string, server Server) (_ *trial, err error) {
 	t := &trial{options: options}
+	t.another = func() (*trial, error) { return startTrial(ctx, options, launcher, server) }
 	defer func() {
 		if err != nil {
 			_ = t.close() // The failure to start is the one to report.

@@ -13,6 +13,8 @@ type Workload struct {
 	Summary string
 	// Slow workloads run only when they are named.
 	Slow bool
+	// EbbOnly workloads pass over the other servers.
+	EbbOnly bool
 
 	run func(context.Context, *trial) ([]reading, error)
 }
@@ -45,6 +47,13 @@ func Workloads() []Workload {
 			Summary: "save and load time, and BGSAVE's extra memory and worst stall under overwrites, at 5 times the keys",
 			Slow:    true,
 			run:     persistence,
+		},
+		{
+			Name:    "failover",
+			Summary: "how long writes stop in a group of three, over 20 kills of the master and 20 planned switches (Ebb only)",
+			Slow:    true,
+			EbbOnly: true,
+			run:     failover,
 		},
 	}
 }
