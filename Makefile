@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint and containers, and installs what they need.
 
-.PHONY: build test race lint containers bench soak crash docs
+.PHONY: build test race lint containers bench soak soak-failover crash docs
 
 # A static binary, bin/ebb.
 build:
@@ -20,9 +20,10 @@ lint:
 	go vet -tags containers ./...
 	golangci-lint run ./...
 
-# docker-compose.yml, on base images made from this host's Go and Prometheus.
+# docker-compose.yml, on base images made from this host's Go and Prometheus,
+# and a group split across network namespaces, which needs root.
 containers:
-	go test -tags containers -count=1 -run '^TestCompose' ./e2e
+	go test -tags containers -count=1 -run '^Test(Compose|Partition)' ./e2e
 
 # Ebb beside the redis-server on PATH. Example: make bench ARGS='get --rounds 5'
 bench: build
@@ -33,6 +34,11 @@ CUTS ?= 500
 SEED ?= $(shell date +%s)
 soak:
 	go test -count=1 -timeout 1h -v -run '^TestChain' ./e2e -cuts $(CUTS) -seed $(SEED)
+
+# A group at full load, which must never take its master for dead.
+LOAD_FOR ?= 10m
+soak-failover:
+	go test -count=1 -timeout 0 -v -run '^TestFullLoadCausesNoFailover' ./e2e -load-for $(LOAD_FOR)
 
 # kill -9 under load with appendfsync always, during saves and rewrites too.
 KILLS ?= 200

@@ -1,17 +1,18 @@
 package e2e
 
 import (
+	"encoding/json"
 	"os"
 	"slices"
 	"strconv"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"ebb/internal/process"
 	"ebb/internal/resp"
 	"ebb/internal/testenv"
+	"ebb/replication/group"
 )
 
 const (
@@ -34,6 +35,7 @@ type groupMember struct {
 
 	t       *testing.T
 	command []string
+	dial    func() (*resp.Client, error)
 	// away is set while the test keeps the running process from its group.
 	away bool
 }
@@ -50,13 +52,15 @@ func startGroup(t *testing.T, args ...string) *ebbGroup {
 }
 
 // add prepares a member, whose process is run through the launcher if there is one.
-func (g *ebbGroup) add(host string, port int, launcher ...string) {
+func (g *ebbGroup) add(host string, port int, launcher ...string) *groupMember {
 	m := &groupMember{
 		t: g.t, Port: port, Dir: g.t.TempDir(),
 		Addr: host + ":" + strconv.Itoa(port), SentinelAddr: host + ":" + strconv.Itoa(port+sentinelPortOffset),
 	}
 	m.command = slices.Concat(launcher, []string{ebb, "server", "--bind", host, "--port", strconv.Itoa(port)})
+	m.dial = func() (*resp.Client, error) { return resp.Dial(m.Addr, testenv.Patience) }
 	g.Members = append(g.Members, m)
+	return m
 }
 
 func (g *ebbGroup) start(args ...string) *ebbGroup {
@@ -103,8 +107,9 @@ func (g *ebbGroup) AwaitHealthy() (master *groupMember) {
 	g.t.Helper()
 	testenv.Eventually(g.t, "every member to follow the master", func() bool {
 		master = g.Master()
-		return !slices.ContainsFunc(g.Others(master), func(m *groupMember) bool {
-			return m.present() && !strings.Contains(m.ask("INFO", "replication").Text, "master_link_status:up")
+		seen := master.view().Members
+		return !slices.ContainsFunc(g.Members, func(m *groupMember) bool {
+			return m.present() && (!slices.ContainsFunc(seen, m.isHealthyVoter) || !slices.ContainsFunc(m.view().Members, m.isHealthyVoter))
 		})
 	})
 	return master
@@ -149,6 +154,16 @@ func (m *groupMember) Freeze() (thaw func()) {
 	return func() { signal(syscall.SIGCONT) }
 }
 
+// view returns the group as the member sees it, or the zero View if it does not answer.
+func (m *groupMember) view() (view group.View) {
+	_ = json.Unmarshal([]byte(m.ask("EBB", "STATUS").Text), &view)
+	return view
+}
+
+func (m *groupMember) isHealthyVoter(seen group.Member) bool {
+	return seen.Addresses.Client == m.Addr && seen.Voter && seen.Health == group.Healthy
+}
+
 func (m *groupMember) present() bool { return !m.away && !hasExited(m.Process) }
 
 // serves tries a write that changes nothing, which only a master with a lease takes.
@@ -159,23 +174,11 @@ func (m *groupMember) serves() bool {
 // ask runs a command on a new connection, since a change of role closes them.
 // It returns the zero Reply if there is no answer.
 func (m *groupMember) ask(args ...string) resp.Reply {
-	c, err := resp.Dial(m.Addr, 5*time.Second)
+	c, err := m.dial()
 	if err != nil {
 		return resp.Reply{}
 	}
 	defer c.Close()
 	reply, _ := c.Do(args...)
 	return reply
-}
-
-func TestGroupOfProcessesReplacesItsMaster(t *testing.T) {
-	t.Parallel()
-	g := startGroup(t)
-	first := g.Master()
-	first.Kill()
-	if g.Master() == first {
-		t.Fatal("the dead member is still the master")
-	}
-	first.Restart()
-	g.AwaitHealthy()
 }
