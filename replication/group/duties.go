@@ -85,11 +85,11 @@ func (g *Group) keepRecord() {
 		if c == nil || !c.Leading() {
 			continue
 		}
-		var err error
-		if proposal != nil {
+		// Raft's servers come first: a record that got ahead of them could leave
+		// its voters unable to agree on the next.
+		err := c.Reconcile(record)
+		if err == nil && proposal != nil {
 			err = c.Propose(*proposal)
-		} else {
-			err = c.Reconcile(record)
 		}
 		if err != nil {
 			g.log.Debug("Raft did not agree to a change", zap.Error(err))
