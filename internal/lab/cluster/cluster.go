@@ -1,0 +1,103 @@
+// Package cluster says what the lab needs from a system under test: a master
+// and its replicas on this machine, with a handle on every process and link.
+//
+// Nodes are numbered from 0, in the order of Cluster.Nodes.
+package cluster
+
+import (
+	"context"
+	"time"
+)
+
+// GroupName is the name under which Sentinel clients ask for the master.
+const GroupName = "mymaster"
+
+// Options is what every system is started with.
+type Options struct {
+	// Size is the number of nodes.
+	Size int
+	// Timeout is how long the master may be silent before it is replaced.
+	Timeout time.Duration
+	// Dir is an empty directory for the nodes' files. The caller removes it.
+	Dir string
+}
+
+// Node is one machine: a data server and the Sentinel beside it. A fault
+// strikes both. Its addresses outlast restarts, and no fault on a link comes
+// between them and a client.
+type Node struct {
+	// Name is "n1" for node 0, and so on.
+	Name         string
+	Addr         string
+	SentinelAddr string
+}
+
+// Setting is one choice that bears on the outcome, for display.
+type Setting struct {
+	Name, Value string
+}
+
+// Status is what a node says about itself.
+type Status struct {
+	// Master is true if the node believes that it is the master.
+	Master bool
+	// Linked is true for a replica whose link to its master is up.
+	Linked bool
+	// Epoch counts changes of master.
+	Epoch int64
+	// Offset is how much of the stream the node holds, in bytes.
+	Offset int64
+}
+
+// Data says what becomes of a node's files across a restart.
+type Data bool
+
+// The two kinds of restart.
+const (
+	KeepData Data = true
+	LoseData Data = false
+)
+
+// Cluster is a system under test.
+//
+// Nodes, NodeAt and Status may be called at any time after Start, from any
+// goroutine. The other methods are called one at a time.
+type Cluster interface {
+	// Name is the system's name and version, such as "Redis 7.0.15".
+	Name() string
+	// Settings lists the directives that the system runs with.
+	Settings() []Setting
+
+	// Start returns once there is a master, every replica follows it, and a
+	// failover could succeed. Close must be called even if Start fails.
+	Start(ctx context.Context, opts Options) error
+	// Close ends every process, frozen or not, and every relay.
+	Close()
+
+	// Nodes lists the nodes.
+	Nodes() []Node
+	// Status asks a node about itself. It returns by the context's deadline,
+	// with an error if the node is down or frozen.
+	Status(ctx context.Context, node int) (Status, error)
+	// NodeAt returns the node behind an address that a Sentinel gave out,
+	// which may be that of a relay.
+	NodeAt(addr string) (node int, ok bool)
+
+	// Kill ends a node as a crash would.
+	Kill(node int) error
+	// Stop shuts a node down in good order.
+	Stop(node int) error
+	// Restart starts a node that was killed or stopped, and returns once it answers.
+	Restart(ctx context.Context, node int, data Data) error
+	// Freeze suspends a node's processes.
+	Freeze(node int) error
+	// Resume undoes Freeze.
+	Resume(node int) error
+
+	// Cut holds back all that one node sends to another, and not the reverse.
+	Cut(from, to int)
+	// Slow delays all that one node sends to another, and not the reverse.
+	Slow(from, to int, delay time.Duration)
+	// Heal undoes every Cut and Slow.
+	Heal()
+}
