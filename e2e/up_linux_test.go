@@ -24,7 +24,7 @@ type localGroup struct {
 // startUp runs a command line that ends in "up" and its flags, on free ports.
 func startUp(t *testing.T, program string, args ...string) localGroup {
 	t.Helper()
-	g := localGroup{port: testenv.FreePorts(t, 3), metricsPort: testenv.FreePorts(t, 3)}
+	g := localGroup{port: testenv.FreePorts(t, 4), metricsPort: testenv.FreePorts(t, 4)}
 	ports := []string{"--port", strconv.Itoa(g.port), "--metrics-port", strconv.Itoa(g.metricsPort)}
 	g.Process = testenv.Start(t, process.Options{
 		Path: program,
@@ -47,7 +47,7 @@ func (g localGroup) signalAll(sig syscall.Signal) error { return syscall.Kill(-g
 // node returns what the printed table says of a node.
 func (g localGroup) node(t *testing.T, name string) (pid int, logPath string) {
 	t.Helper()
-	row := regexp.MustCompile(name + ` +\S+ +(\d+) +\S+ +(.+)`).FindStringSubmatch(g.Output())
+	row := regexp.MustCompile(name + ` +\S+ +\S+ +(\d+) +\S+ +(.+)`).FindStringSubmatch(g.Output())
 	if row == nil {
 		t.Fatalf("no row for %s", name)
 	}
@@ -84,24 +84,47 @@ func TestUpThroughGoRun(t *testing.T) {
 	if !g.portsAreFree() {
 		t.Error("a node outlived Ctrl-C")
 	}
-	if _, log := g.node(t, "master"); exists(filepath.Dir(filepath.Dir(log))) {
+	if _, log := g.node(t, "node-1"); exists(filepath.Dir(filepath.Dir(log))) {
 		t.Errorf("the temporary directory of %s is still there", log)
 	}
 }
 
-func TestUpOutlivesAKilledNode(t *testing.T) {
-	t.Parallel()
-	dir := t.TempDir()
-	g := startUp(t, ebb, "up", "--dir", dir, "--", "--hz", "42")
-	pid, _ := g.node(t, "replica-1")
+func (g localGroup) addr(i int) string { return process.Loopback(g.port + i) }
+
+func (g localGroup) kill(t *testing.T, name string) {
+	t.Helper()
+	pid, _ := g.node(t, name)
 	if err := syscall.Kill(pid, syscall.SIGKILL); err != nil {
 		t.Fatal(err)
 	}
-	awaitOutput(t, g.Process, "replica-1 has exited (signal: killed)")
+	awaitOutput(t, g.Process, name+" has exited (signal: killed)")
+}
 
-	master, replica := dial(t, process.Loopback(g.port)), dial(t, process.Loopback(g.port+2))
-	master.do("SET", "key", "value")
-	testenv.Eventually(t, "the write on the other replica", func() bool { return replica.do("GET", "key").Text == "value" })
+// awaitEbb runs a command line until it succeeds or fails as wanted, and prints a match for pattern.
+func awaitEbb(t *testing.T, succeeds bool, pattern string, args ...string) {
+	t.Helper()
+	var out string
+	defer func() { t.Logf("ebb %s\n%s", strings.Join(args, " "), out) }()
+	testenv.Eventually(t, pattern, func() bool {
+		var err error
+		out, err = run(ebb, args...)
+		return (err == nil) == succeeds && regexp.MustCompile(pattern).MatchString(out)
+	})
+}
+
+func TestUpOutlivesAKilledMaster(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	g := startUp(t, ebb, "up", "--dir", dir, "--replicas", "1", "--", "--hz", "42")
+	dial(t, g.addr(0)).do("SET", "key", "value")
+	g.kill(t, "node-1")
+	awaitEbb(t, true, g.addr(0)+` +replica .* unreachable`, "status", g.addr(0), g.addr(3))
+	awaitEbb(t, true, g.addr(3)+` +read-replica .* ok`, "status", g.addr(3))
+
+	replica := dial(t, g.addr(3))
+	if got := replica.do("GET", "key").Text; got != "value" {
+		t.Errorf("the read replica has %q", got)
+	}
 	if got := replica.do("CONFIG", "GET", "hz").Elems[1].Text; got != "42" {
 		t.Errorf("hz is %s, want the 42 passed on", got)
 	}
@@ -109,8 +132,27 @@ func TestUpOutlivesAKilledNode(t *testing.T) {
 	if err := g.Stop(); err != nil {
 		t.Errorf("exit after SIGTERM: %v", err)
 	}
-	if !exists(filepath.Join(dir, "master", "ebb.log")) {
+	if !exists(filepath.Join(dir, "node-1", "ebb.log")) {
 		t.Error("--dir did not keep the master's log")
+	}
+}
+
+func TestOperatorSwitchesAndThenForces(t *testing.T) {
+	t.Parallel()
+	g := startUp(t, ebb, "up")
+	dial(t, g.addr(0)).do("SET", "key", "value")
+	awaitEbb(t, false, "nothing to force", "failover", g.addr(1), "--force")
+	awaitEbb(t, true, g.addr(2)+" is the master", "failover", g.addr(1), "--to", g.addr(2))
+	awaitEbb(t, true, `"reason": ".* handed over"`, "status", "--json", g.addr(1))
+
+	g.kill(t, "node-1")
+	g.kill(t, "node-3")
+	awaitEbb(t, false, "no master: this node cannot reach a majority", "status", g.addr(0), g.addr(1))
+	awaitEbb(t, false, "knows no master", "ping", "--synced", g.addr(1))
+	awaitEbb(t, false, "see --force", "failover", g.addr(1))
+	awaitEbb(t, true, "(?s)"+g.addr(2)+" is out of reach.*"+g.addr(1)+" is the master", "failover", g.addr(1), "--force")
+	if got := dial(t, g.addr(1)).do("GETSET", "key", "new").Text; got != "value" {
+		t.Errorf("the forced master has %q", got)
 	}
 }
 

@@ -31,6 +31,8 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(
 		serverCommand(),
 		upCommand(),
+		statusCommand(),
+		failoverCommand(),
 		pingCommand(),
 		checkCommand(),
 		benchCommand(),

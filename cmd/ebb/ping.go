@@ -37,7 +37,7 @@ func pingCommand() *cobra.Command {
 			return err
 		},
 	}
-	cmd.Flags().BoolVar(&synced, "synced", false, "also fail if the node is a replica whose link to its master is not up")
+	cmd.Flags().BoolVar(&synced, "synced", false, "also fail for a replica that is syncing or cut off, or a member of a group without a master")
 	cmd.Flags().DurationVar(&timeout, "timeout", 2*time.Second, "how long to wait for a connection or a reply")
 	return cmd
 }

@@ -13,12 +13,13 @@ func upCommand() *cobra.Command {
 	var opts local.Options
 	cmd := &cobra.Command{
 		Use:   "up [flags] [-- --directive value ...]",
-		Short: "Run a master and two replicas on this machine",
-		Long: `Run a master and two replicas as local processes on 127.0.0.1, until Ctrl-C.
+		Short: "Run a group of three on this machine",
+		Long: `Run a group of three voters as local processes on 127.0.0.1, until Ctrl-C.
 
-Directives after "--" go to all three. If a node exits, the others keep running.`,
+Directives after "--" go to every node. If one exits, the others keep running,
+and elect another master if need be.`,
 		Example: `  ebb up
-  ebb up --port 7000 --dir ./group
+  ebb up --port 7000 --dir ./group --replicas 2
   ebb up -- --active-expire-strategy sampled`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if len(args) > 0 && cmd.ArgsLenAtDash() != 0 {
@@ -37,8 +38,9 @@ Directives after "--" go to all three. If a node exits, the others keep running.
 		},
 	}
 	flags := cmd.Flags()
-	flags.IntVar(&opts.Port, "port", 6379, "the master's port; the replicas take the next two")
-	flags.IntVar(&opts.MetricsPort, "metrics-port", 0, "the first of three metrics ports (default: --port + 3000)")
+	flags.IntVar(&opts.Port, "port", 6379, "the first node's port; the others take the next ones")
+	flags.IntVar(&opts.Replicas, "replicas", 0, "how many read replicas to add")
+	flags.IntVar(&opts.MetricsPort, "metrics-port", 0, "the first node's metrics port (default: --port + 3000)")
 	flags.StringVar(&opts.Dir, "dir", "", "keep the nodes' files and logs here (default: a temporary directory, removed on exit)")
 	return cmd
 }

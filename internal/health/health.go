@@ -1,17 +1,20 @@
-// Package health asks a node, over a connection of its own, whether it is serving.
+// Package health asks a node, over a connection of its own, whether it is
+// serving, and how it sees its group.
 package health
 
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/replication/group"
 )
 
 // Ping returns nil if the node at addr answers PING. The timeout bounds each step.
 func Ping(addr string, timeout time.Duration) error {
-	reply, err := ask(addr, timeout, "PING")
+	reply, err := Ask(addr, timeout, "PING")
 	if err == nil && reply.Text != "PONG" {
 		return fmt.Errorf("PING %s: unexpected reply %s", addr, reply)
 	}
@@ -22,9 +25,29 @@ func Ping(addr string, timeout time.Duration) error {
 var ErrLinkDown = errors.New("the replica's link to its master is not up")
 
 // Synced returns nil if the node at addr is a master, or a replica that has
-// finished syncing and is following its master's stream.
+// finished syncing and is following its master's stream. A member of a group
+// must also be fit to be offered to clients.
 func Synced(addr string, timeout time.Duration) error {
-	reply, err := ask(addr, timeout, "ROLE")
+	info, err := Ask(addr, timeout, "INFO", "group")
+	switch {
+	case err != nil:
+		return err
+	case !strings.Contains(info.Text, "group_enabled:1"):
+		return linked(addr, timeout)
+	}
+	switch s, err := GroupStatus(addr, timeout); {
+	case err != nil:
+		return err
+	case s.Master == nil:
+		return fmt.Errorf("%s knows no master: %s", addr, s.Obstacle)
+	case s.Self().Health != group.Healthy:
+		return fmt.Errorf("%s is %s", addr, s.Self().Health)
+	}
+	return nil
+}
+
+func linked(addr string, timeout time.Duration) error {
+	reply, err := Ask(addr, timeout, "ROLE")
 	if err != nil {
 		return err
 	}
@@ -40,18 +63,19 @@ func Synced(addr string, timeout time.Duration) error {
 	return nil
 }
 
-func ask(addr string, timeout time.Duration, command string) (resp.Reply, error) {
+// Ask sends one command. An error reply is returned as an error.
+func Ask(addr string, timeout time.Duration, command ...string) (resp.Reply, error) {
 	client, err := resp.Dial(addr, timeout)
 	if err != nil {
 		return resp.Reply{}, err
 	}
 	defer client.Close()
-	reply, err := client.Do(command)
+	reply, err := client.Do(command...)
 	if err == nil {
 		err = reply.Err()
 	}
 	if err != nil {
-		return resp.Reply{}, fmt.Errorf("%s %s: %w", command, addr, err)
+		return resp.Reply{}, fmt.Errorf("%s at %s: %w", strings.Join(command, " "), addr, err)
 	}
 	return reply, nil
 }

@@ -6,74 +6,103 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"ebb/internal/health"
 	"ebb/internal/process"
 )
 
-const (
-	syncPollInterval = 20 * time.Millisecond
-	replyTimeout     = 10 * time.Second
-)
+// stopTimeout is how long a member has to store its data before it is signalled.
+const stopTimeout = 10 * time.Second
 
-// member is one node of the group.
-type member struct {
-	name              string
-	program           string
-	args              []string
-	port, metricsPort int
-	dir               string
+// Member is one node of a Group. It keeps its ports and directory across restarts.
+type Member struct {
+	Name              string
+	Voter             bool
+	Port, MetricsPort int
+	Dir               string
 
-	// Both are nil until start succeeds.
-	child *process.Process
-	log   *os.File
+	program  string
+	args     []string
+	starting sync.Mutex
+	child    atomic.Pointer[process.Process]
 }
 
-func (m *member) addr() string    { return process.Loopback(m.port) }
-func (m *member) logPath() string { return filepath.Join(m.dir, "ebb.log") }
+// Addr returns the address for clients.
+func (m *Member) Addr() string { return process.Loopback(m.Port) }
 
-func (m *member) start(ctx context.Context) error {
-	if err := os.MkdirAll(m.dir, 0o755); err != nil {
+// SentinelAddr returns the address for Sentinel clients.
+func (m *Member) SentinelAddr() string { return process.Loopback(m.Port + sentinelOffset) }
+
+// LogPath returns the file that all of the member's runs log to.
+func (m *Member) LogPath() string { return filepath.Join(m.Dir, "ebb.log") }
+
+// Process returns the latest run, to stop, kill or signal it. It is nil before the first.
+func (m *Member) Process() *process.Process { return m.child.Load() }
+
+// Running reports whether the member has been started and has not exited.
+func (m *Member) Running() bool {
+	child := m.Process()
+	if child == nil {
+		return false
+	}
+	select {
+	case <-child.Done():
+		return false
+	default:
+		return true
+	}
+}
+
+// Start runs the member, for the first time or again, and waits until it answers.
+func (m *Member) Start(ctx context.Context) error {
+	m.starting.Lock()
+	defer m.starting.Unlock()
+	if m.Running() {
+		return fmt.Errorf("%s is running already", m.Name)
+	}
+	if err := m.launch(ctx); err != nil {
+		return fmt.Errorf("%s: %w", m.Name, err)
+	}
+	return nil
+}
+
+func (m *Member) launch(ctx context.Context) error {
+	if err := os.MkdirAll(m.Dir, 0o755); err != nil {
 		return err
 	}
-	log, err := os.OpenFile(m.logPath(), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
+	log, err := os.OpenFile(m.LogPath(), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
 	if err != nil {
 		return err
 	}
-	child, err := process.Start(ctx, process.Options{Path: m.program, Args: m.args, Output: log, Addr: m.addr()})
+	child, err := process.Start(ctx, process.Options{Path: m.program, Args: m.args, Output: log, Addr: m.Addr()})
 	if err != nil {
 		return errors.Join(err, log.Close())
 	}
-	m.child, m.log = child, log
+	m.child.Store(child)
+	go func() {
+		<-child.Done()
+		_ = log.Close() // nothing is buffered
+	}()
 	return nil
 }
 
-func (m *member) awaitSync(ctx context.Context) error {
-	err := health.Synced(m.addr(), replyTimeout)
-	for errors.Is(err, health.ErrLinkDown) && ctx.Err() == nil {
-		time.Sleep(syncPollInterval)
-		err = health.Synced(m.addr(), replyTimeout)
-	}
-	if err != nil {
-		return fmt.Errorf("wait for its first sync: %w; its last output:\n%s", err, m.child.Output())
-	}
-	return nil
-}
-
-// stop ends the node if it still runs. How it ended earlier is no error here.
-func (m *member) stop() error {
-	if m.child == nil {
+// stopNow ends the member if it still runs. How it ended earlier is no error here.
+func (m *Member) stopNow() error {
+	if !m.Running() {
 		return nil
 	}
-	defer m.log.Close()
+	// SIGTERM would make a master wait for a successor that is stopping too.
+	// Success closes the connection, so only the exit tells.
+	_, _ = health.Ask(m.Addr(), replyTimeout, "SHUTDOWN", "NOW")
 	select {
-	case <-m.child.Done():
-		return nil
-	default:
+	case <-m.Process().Done():
+	case <-time.After(stopTimeout):
 	}
-	if err := m.child.Stop(); err != nil {
-		return fmt.Errorf("stop %s: %w", m.name, err)
+	if err := m.Process().Stop(); err != nil {
+		return fmt.Errorf("stop %s: %w", m.Name, err)
 	}
 	return nil
 }

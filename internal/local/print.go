@@ -4,41 +4,46 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
+	"ebb/internal/health"
 	"ebb/internal/process"
 )
 
-func (g group) printReady(out io.Writer) {
-	fmt.Fprint(out, "Ebb is up, and the replicas are in sync.\n\n")
+func (g Group) printReady(out io.Writer, status health.Status) {
+	// The survey ended at the master.
+	at := slices.Index(g.Addrs(), status.Addr)
+	master, replica := g[at], g[(at+1)%len(g)]
+	fmt.Fprintf(out, "Ebb is up. The master is %s, at %s, and the replicas are in sync.\n\n", master.Name, master.Addr())
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "  NODE\tADDRESS\tPID\tMETRICS\tLOG")
+	fmt.Fprintln(table, "  NODE\tADDRESS\tSENTINEL\tPID\tMETRICS\tLOG")
 	for _, m := range g {
-		fmt.Fprintf(table, "  %s\t%s\t%d\thttp://%s/metrics\t%s\n",
-			m.name, m.addr(), m.child.Pid(), process.Loopback(m.metricsPort), m.logPath())
+		fmt.Fprintf(table, "  %s\t%s\t%s\t%d\thttp://%s/metrics\t%s\n",
+			m.Name, m.Addr(), m.SentinelAddr(), m.Process().Pid(), process.Loopback(m.MetricsPort), m.LogPath())
 	}
 	_ = table.Flush()
-	fmt.Fprintf(out, `
-Try it from another terminal:
 
-  redis-cli -p %d set greeting hello ex 10
-  redis-cli -p %d get greeting
-
-Ctrl-C stops the group.
-`, g[0].port, g[1].port)
+	fmt.Fprintf(out, "\nSentinel clients ask for %q. Try it from another terminal:\n\n", status.Name)
+	fmt.Fprintf(out, "  redis-cli -p %d set greeting hello ex 60\n", master.Port)
+	fmt.Fprintf(out, "  redis-cli -p %d get greeting\n", replica.Port)
+	fmt.Fprintf(out, "  kill -9 %d\n", master.Process().Pid())
+	fmt.Fprintf(out, "  redis-cli -p %d sentinel get-master-addr-by-name %s\n", replica.Port+sentinelOffset, status.Name)
+	fmt.Fprintf(out, "  %s\n", shellLine([]string{master.program, "status", replica.Addr()}))
+	fmt.Fprint(out, "\nCtrl-C stops the group.\n")
 }
 
-func (m *member) printExit(out io.Writer) {
+func (m *Member) printExit(out io.Writer) {
 	how := "exit status 0"
-	if err := m.child.Wait(); err != nil {
+	if err := m.Process().Wait(); err != nil {
 		how = err.Error()
 	}
 	fmt.Fprintf(out, "\n%s has exited (%s). To run it again, in another terminal:\n\n  %s\n",
-		m.name, how, shellLine(append([]string{m.program}, m.args...)))
+		m.Name, how, shellLine(append([]string{m.program}, m.args...)))
 }
 
-var plainWord = regexp.MustCompile(`^[\w./:-]+$`)
+var plainWord = regexp.MustCompile(`^[\w./:,-]+$`)
 
 // shellLine joins words so that a POSIX shell splits them back.
 func shellLine(words []string) string {

@@ -1,0 +1,92 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"ebb/internal/health"
+	"ebb/replication/group"
+)
+
+// askTimeout is how long a member has to describe its group.
+const askTimeout = 2 * time.Second
+
+// membersOrDefault falls back on the ports of "ebb up" and docker-compose.yml.
+func membersOrDefault(addrs []string) []string {
+	if len(addrs) == 0 {
+		return []string{"127.0.0.1:6379", "127.0.0.1:6380", "127.0.0.1:6381"}
+	}
+	return addrs
+}
+
+func statusCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "status [host:port ...]",
+		Short: "Show a group's members, or why it has no master",
+		Long: `Show each member's role, epoch, lag and health. Exit with 1 if there is no master.
+
+The addresses are members' client ports, by default those of "ebb up". They are
+asked in turn until the master answers; failing that, the best informed is shown.`,
+		RunE: func(cmd *cobra.Command, addrs []string) error {
+			status, err := health.Survey(membersOrDefault(addrs), askTimeout)
+			if err != nil {
+				return err
+			}
+			show := printStatus
+			if asJSON {
+				show = printStatusJSON
+			}
+			if err := show(cmd.OutOrStdout(), status); err != nil {
+				return err
+			}
+			if status.Master == nil {
+				return fmt.Errorf("there is no master: %s", status.Obstacle)
+			}
+			return nil
+		},
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON instead of a table")
+	return cmd
+}
+
+func printStatusJSON(out io.Writer, s health.Status) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(s)
+}
+
+func printStatus(out io.Writer, s health.Status) error {
+	voters, reachable := s.Voters()
+	fmt.Fprintf(out, "Group %s in epoch %d, as %s sees it. %d of %d voters are within reach.\n\n", s.Name, s.Epoch, s.Addr, reachable, voters)
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "NODE\tROLE\tEPOCH\tOFFSET\tLAG\tHEALTH")
+	for _, m := range s.Members {
+		lag := "-"
+		if s.Master != nil && !m.Master && m.Health != group.Unreachable {
+			lag = fmt.Sprintf("%d B", m.LagBytes)
+		}
+		fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%s\t%s\n", m.Addresses.Client, m.Role(), m.Epoch, m.Offset, lag, describeHealth(m))
+	}
+	if n := len(s.Elections); n > 0 {
+		last := s.Elections[n-1]
+		fmt.Fprintf(table, "\n%s was elected in epoch %d, because %s.\n", last.Master, last.Epoch, last.Reason)
+	}
+	return table.Flush()
+}
+
+func describeHealth(m group.Member) string {
+	switch {
+	case m.Health == group.Unreachable:
+		return fmt.Sprintf("%s for %s", m.Health, m.Silence.Round(time.Second))
+	case m.Voter && !m.Intact:
+		return string(m.Health) + ", not intact"
+	default:
+		return string(m.Health)
+	}
+}

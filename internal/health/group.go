@@ -1,0 +1,75 @@
+package health
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"ebb/replication/group"
+)
+
+// Status is a group as one of its members sees it.
+type Status struct {
+	// Addr is where that member answered.
+	Addr string `json:"asked"`
+	group.View
+}
+
+// Self returns the member that answered.
+func (s Status) Self() group.Member {
+	if i := slices.IndexFunc(s.Members, func(m group.Member) bool { return m.Self }); i >= 0 {
+		return s.Members[i]
+	}
+	return group.Member{}
+}
+
+// GroupStatus asks the member at addr for its view.
+func GroupStatus(addr string, timeout time.Duration) (Status, error) {
+	s := Status{Addr: addr}
+	reply, err := Ask(addr, timeout, "EBB", "STATUS")
+	if err != nil {
+		return s, err
+	}
+	if err := json.Unmarshal([]byte(reply.Text), &s.View); err != nil {
+		return s, fmt.Errorf("EBB STATUS %s: %w", addr, err)
+	}
+	if i := slices.IndexFunc(s.Members, func(m group.Member) bool { return m.Master }); i >= 0 && s.Obstacle == "" {
+		s.Master = &s.Members[i]
+	}
+	return s, nil
+}
+
+// Survey asks the addresses in turn until the master answers. Failing that it
+// returns the best informed answer, since a member that is cut off knows little.
+func Survey(addrs []string, timeout time.Duration) (Status, error) {
+	var answers []Status
+	var errs []error
+	for _, addr := range addrs {
+		switch s, err := GroupStatus(addr, timeout); {
+		case err != nil:
+			errs = append(errs, err)
+		case s.Master != nil && s.Master.Self:
+			return s, nil
+		default:
+			answers = append(answers, s)
+		}
+	}
+	if len(answers) == 0 {
+		return Status{}, fmt.Errorf("no member of a group answered:\n%w", errors.Join(errs...))
+	}
+	return slices.MaxFunc(answers, func(a, b Status) int { return slices.Compare(a.merits(), b.merits()) }), nil
+}
+
+// merits are what makes a view worth having, weightiest first.
+func (s Status) merits() []int {
+	count := func(b bool) int {
+		if b {
+			return 1
+		}
+		return 0
+	}
+	_, reachable := s.Voters()
+	return []int{count(s.Master != nil), reachable, count(s.Self().Voter)}
+}
