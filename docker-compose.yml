@@ -1,4 +1,5 @@
-# A master, two replicas and Prometheus: docker compose up
+# A group of three, and Prometheus:  docker compose up
+# With two read replicas as well:    docker compose up --scale replica=2
 # docs/deployment.md lists the variables.
 
 x-node: &node
@@ -9,45 +10,65 @@ x-node: &node
       GO_IMAGE: ${EBB_GO_IMAGE:-golang:1.26}
   read_only: true
   cap_drop: [ALL]
-
-x-health: &health
-  interval: 2s
-  timeout: 5s
-  retries: 5
-  start_period: 30s
-
-x-replica: &replica
-  <<: *node
-  command: [server, /etc/ebb.conf, --replicaof, master, "6379"]
-  depends_on:
-    master:
-      condition: service_healthy
-  healthcheck:
-    <<: *health
+  restart: unless-stopped
+  # A master first looks for a successor, and then stores its data.
+  stop_grace_period: 30s
+  healthcheck: &health
     test: [CMD, /bin/ebb, ping, --synced]
+    interval: 2s
+    timeout: 5s
+    retries: 5
+    start_period: 30s
 
+# Sentinel clients inside the network use port 26379. Those on the host reach port
+# 26380, which gives out the published addresses instead of the containers' own.
 services:
-  master:
+  node-1:
     <<: *node
-    command: [server, /etc/ebb.conf]
-    ports: ["127.0.0.1:${EBB_MASTER_PORT:-6379}:6379"]
-    volumes: ["master:/data", "./deploy/ebb.conf:/etc/ebb.conf:ro"]
-    healthcheck:
-      <<: *health
-      test: [CMD, /bin/ebb, ping]
+    # Its priority makes it the first master.
+    command: >-
+      server /etc/ebb.conf --replica-priority 50
+      --external-address 127.0.0.1:${EBB_PORT_1:-6379}
+      --external-sentinel-address 127.0.0.1:${EBB_SENTINEL_PORT_1:-26379}
+    ports:
+      - 127.0.0.1:${EBB_PORT_1:-6379}:6379
+      - 127.0.0.1:${EBB_SENTINEL_PORT_1:-26379}:26380
+    volumes: ["node-1:/data", "./deploy/ebb.conf:/etc/ebb.conf:ro"]
 
-  replica-1:
-    <<: *replica
-    ports: ["127.0.0.1:${EBB_REPLICA_1_PORT:-6380}:6379"]
-    volumes: ["replica-1:/data", "./deploy/ebb.conf:/etc/ebb.conf:ro"]
+  node-2:
+    <<: *node
+    command: >-
+      server /etc/ebb.conf
+      --external-address 127.0.0.1:${EBB_PORT_2:-6380}
+      --external-sentinel-address 127.0.0.1:${EBB_SENTINEL_PORT_2:-26380}
+    ports:
+      - 127.0.0.1:${EBB_PORT_2:-6380}:6379
+      - 127.0.0.1:${EBB_SENTINEL_PORT_2:-26380}:26380
+    volumes: ["node-2:/data", "./deploy/ebb.conf:/etc/ebb.conf:ro"]
 
-  replica-2:
-    <<: *replica
-    ports: ["127.0.0.1:${EBB_REPLICA_2_PORT:-6381}:6379"]
-    volumes: ["replica-2:/data", "./deploy/ebb.conf:/etc/ebb.conf:ro"]
+  node-3:
+    <<: *node
+    command: >-
+      server /etc/ebb.conf
+      --external-address 127.0.0.1:${EBB_PORT_3:-6381}
+      --external-sentinel-address 127.0.0.1:${EBB_SENTINEL_PORT_3:-26381}
+    ports:
+      - 127.0.0.1:${EBB_PORT_3:-6381}:6379
+      - 127.0.0.1:${EBB_SENTINEL_PORT_3:-26381}:26380
+    volumes: ["node-3:/data", "./deploy/ebb.conf:/etc/ebb.conf:ro"]
+
+  # A read replica is never promoted, so it keeps nothing, and syncs at each start.
+  replica:
+    <<: *node
+    command: [server, /etc/ebb.conf, --group-voter, "no", --appendonly, "no", --save, ""]
+    deploy:
+      replicas: 0
+    volumes: ["./deploy/ebb.conf:/etc/ebb.conf:ro"]
+    tmpfs: ["/data:uid=65532,gid=65532"]
 
   prometheus:
     image: ${EBB_PROMETHEUS_IMAGE:-prom/prometheus:v3.5.0}
+    restart: unless-stopped
     ports: ["127.0.0.1:${EBB_PROMETHEUS_PORT:-9090}:9090"]
     volumes:
       - prometheus:/prometheus
@@ -57,7 +78,7 @@ services:
       test: [CMD, /bin/promtool, query, instant, "http://127.0.0.1:9090", up]
 
 volumes:
-  master:
-  replica-1:
-  replica-2:
+  node-1:
+  node-2:
+  node-3:
   prometheus:

@@ -20,6 +20,6 @@ COPY --from=build --chown=65532:65532 /out/data /data
 USER 65532:65532
 WORKDIR /data
 VOLUME /data
-EXPOSE 6379
+EXPOSE 6379 26379
 ENTRYPOINT ["/bin/ebb"]
 CMD ["server"]

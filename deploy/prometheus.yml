@@ -4,4 +4,10 @@ global:
 scrape_configs:
   - job_name: ebb
     static_configs:
-      - targets: [master:9379, replica-1:9379, replica-2:9379]
+      - targets: [node-1:9379, node-2:9379, node-3:9379]
+    # The name has an address for each read replica.
+    dns_sd_configs:
+      - names: [replica]
+        type: A
+        port: 9379
+        refresh_interval: 5s
