@@ -53,6 +53,7 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 			ExternalClient: cfg.Group.ExternalAddress, ExternalSentinel: cfg.Group.ExternalSentinelAddress,
 		},
 		RaftListener: listener, BindIP: bindIP, AdvertiseIP: advertise.IP.String(), GossipPort: cfg.GossipPort(),
+		Dial: outboundDialer(cfg),
 	})
 	if err != nil {
 		return err

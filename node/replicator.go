@@ -15,6 +15,7 @@ func (n *Node) newReplicator(cfg *config.Config, data *dataset) *replication.Rep
 		Logger:   n.log,
 		Settings: replicationSettings(cfg),
 		Now:      n.clock.Now,
+		Dial:     outboundDialer(cfg),
 		TempFile: func() (*os.File, error) { return unlinkedFile(n.engine.Config().Dir) },
 		Admit:    n.admitMember,
 		Acked:    n.memberAcked,

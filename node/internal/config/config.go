@@ -101,6 +101,7 @@ type Config struct {
 	ReplDisklessSyncDelay time.Duration
 	ReplDisableTCPNoDelay bool
 	ReplSpoolLimit        int64
+	OutboundProxy         string
 	MinReplicasToWrite    int
 	MinReplicasMaxLag     time.Duration
 }

@@ -1,0 +1,27 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"net"
+
+	"golang.org/x/net/proxy"
+
+	"ebb/node/internal/config"
+)
+
+// outboundDialer returns how the node connects to its master and to other
+// members: through outbound-proxy, or nil for directly.
+func outboundDialer(cfg *config.Config) func(ctx context.Context, addr string) (net.Conn, error) {
+	via := cfg.OutboundProxy
+	if via == "" {
+		return nil
+	}
+	return func(ctx context.Context, addr string) (net.Conn, error) {
+		socks, err := proxy.SOCKS5("tcp", via, nil, proxy.Direct)
+		if err != nil {
+			return nil, fmt.Errorf("use outbound-proxy %s: %w", via, err)
+		}
+		return socks.(proxy.ContextDialer).DialContext(ctx, "tcp", addr)
+	}
+}
