@@ -1,7 +1,6 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -9,14 +8,10 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+	"ebb/internal/textfile"
 )
 
-const (
-	maxFileSize     = 16 << 20
-	maxIncludeDepth = 8
-)
+const maxIncludeDepth = 8
 
 func (l *loader) file(path string) error {
 	f, err := os.Open(path)
@@ -28,7 +23,7 @@ func (l *loader) file(path string) error {
 }
 
 func (l *loader) read(name string, r io.Reader) error {
-	lines, err := readLines(r)
+	lines, err := textfile.Lines(r)
 	if err != nil {
 		return fmt.Errorf("read config file %s: %w", name, err)
 	}
@@ -40,26 +35,8 @@ func (l *loader) read(name string, r io.Reader) error {
 	return nil
 }
 
-// readLines decodes text as its byte-order mark says, and otherwise leaves the
-// bytes alone. Lines may end in LF, CRLF or CR.
-func readLines(r io.Reader) ([]string, error) {
-	decoded := transform.NewReader(r, unicode.BOMOverride(transform.Nop))
-	data, err := io.ReadAll(io.LimitReader(decoded, maxFileSize+1))
-	content := string(data)
-	switch {
-	case err != nil:
-		return nil, err
-	case len(content) > maxFileSize:
-		return nil, fmt.Errorf("it is larger than %d MB", maxFileSize>>20)
-	case strings.ContainsRune(content, 0):
-		return nil, errors.New("it holds NUL bytes; if it is text, save it as UTF-8")
-	}
-	return strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(content), "\n"), nil
-}
-
 func (l *loader) line(line string) error {
-	// Joining two files leaves the second one's byte-order mark in the middle.
-	line = strings.TrimSpace(strings.TrimPrefix(line, "\ufeff"))
+	line = strings.TrimSpace(line)
 	if isComment(line) {
 		return nil
 	}
