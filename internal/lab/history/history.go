@@ -8,7 +8,8 @@ package history
 import "time"
 
 // Run is all that was recorded. The runner starts from an empty data set, and
-// records every operation that it sends on a workload key.
+// records every operation that it sends on a workload key. It keeps the clients
+// going after the last fault for long enough that the group can recover.
 type Run struct {
 	Scenario    string
 	Description string // one sentence on what the scenario does
@@ -42,7 +43,7 @@ type Promises struct {
 	NoLateReads   bool // no node shows a key past its deadline
 	MasterExpires bool // a replica never deletes a key on its own
 	Converges     bool // once healed, there is one master and all copies agree
-	Recovers      bool // writes are acknowledged again after the last fault begins
+	Recovers      bool // writes are acknowledged again once the faults are over
 }
 
 // Majority is what Ebb promises with group-durability majority.
@@ -86,6 +87,9 @@ const (
 	// Aim these just after the deadline.
 	ExpiringRead
 )
+
+// Writes reports whether operations of this kind change a key.
+func (k Kind) Writes() bool { return k == Insert || k == Write || k == ExpiringWrite }
 
 // Outcome says what the client learned.
 type Outcome uint8
