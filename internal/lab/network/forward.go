@@ -43,5 +43,13 @@ func (n *Network) sourceOf(conn *net.TCPConn) int {
 	if host, ok := n.sources[ip]; ok {
 		return host
 	}
+	n.outsiders++
 	return outsider
+}
+
+// Outsiders counts the connections to Forward relays that came from no Source.
+func (n *Network) Outsiders() int {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.outsiders
 }

@@ -42,6 +42,7 @@ type Network struct {
 	mu         sync.Mutex
 	targets    map[netip.AddrPort]int
 	sources    map[netip.Addr]int
+	outsiders  int
 	conditions map[route]condition
 	// changed is closed and replaced whenever conditions changes.
 	changed chan struct{}
