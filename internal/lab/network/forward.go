@@ -1,6 +1,7 @@
 package network
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"net/netip"
@@ -31,8 +32,8 @@ func (n *Network) Forward(at, target string) (addr string, err error) {
 	if !registered {
 		return "", fmt.Errorf("open a relay: %q is not a registered address", target)
 	}
-	return n.listen(front, func(conn *net.TCPConn) {
-		n.relay(call{conn: conn, route: route{n.sourceOf(conn), to}, target: back})
+	return n.listen(front, func(ctx context.Context, conn *net.TCPConn) {
+		n.relay(ctx, call{conn: conn, route: route{n.sourceOf(conn), to}, target: back})
 	})
 }
 

@@ -46,6 +46,9 @@ type Network struct {
 	conditions map[route]condition
 	// changed is closed and replaced whenever conditions changes.
 	changed chan struct{}
+	// era ends at the next Drop, and with it every connection made during it.
+	era    context.Context
+	endEra context.CancelFunc
 }
 
 // New returns a healthy network with no hosts. The caller must Close it.
@@ -57,6 +60,7 @@ func New() *Network {
 		changed:    make(chan struct{}),
 	}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
+	n.era, n.endEra = context.WithCancel(n.ctx)
 	return n
 }
 
@@ -99,6 +103,14 @@ func (n *Network) Heal() {
 	defer n.mu.Unlock()
 	clear(n.conditions)
 	n.announceChange()
+}
+
+// Drop closes every open connection, and discards what was held for it.
+func (n *Network) Drop() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.endEra()
+	n.era, n.endEra = context.WithCancel(n.ctx)
 }
 
 func (n *Network) alter(r route, change func(*condition)) {
@@ -149,7 +161,7 @@ func (n *Network) hostAt(target netip.AddrPort) (host int, ok bool) {
 }
 
 // listen serves each connection to addr until Close, and returns the address it bound.
-func (n *Network) listen(addr netip.AddrPort, serve func(*net.TCPConn)) (string, error) {
+func (n *Network) listen(addr netip.AddrPort, serve func(context.Context, *net.TCPConn)) (string, error) {
 	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(addr))
 	if err != nil {
 		return "", fmt.Errorf("open a relay: %w", err)
@@ -166,10 +178,13 @@ func (n *Network) listen(addr netip.AddrPort, serve func(*net.TCPConn)) (string,
 				time.Sleep(acceptPause)
 				continue
 			}
+			n.mu.Lock()
+			era := n.era
+			n.mu.Unlock()
 			n.running.Go(func() {
 				defer conn.Close()
-				defer context.AfterFunc(n.ctx, func() { _ = conn.Close() })()
-				serve(conn)
+				defer context.AfterFunc(era, func() { _ = conn.Close() })()
+				serve(era, conn)
 			})
 		}
 	})

@@ -31,9 +31,9 @@ type call struct {
 	answer func(accepted bool)
 }
 
-// relay joins a call to its target, until both have hung up or the network closes.
-func (n *Network) relay(c call) {
-	ctx, cancel := context.WithCancel(n.ctx)
+// relay joins a call to its target, until both have hung up or ctx ends.
+func (n *Network) relay(ctx context.Context, c call) {
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	dialing, abandon := context.WithCancel(ctx)
 	defer abandon()

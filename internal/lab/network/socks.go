@@ -1,6 +1,7 @@
 package network
 
 import (
+	"context"
 	"encoding/binary"
 	"io"
 	"net"
@@ -30,10 +31,10 @@ const (
 // its address. It refuses every target that is not registered.
 func (n *Network) Proxy(host int) (addr string, err error) {
 	anyPort := netip.MustParseAddrPort("127.0.0.1:0")
-	return n.listen(anyPort, func(conn *net.TCPConn) { n.serveSOCKS(host, conn) })
+	return n.listen(anyPort, func(ctx context.Context, conn *net.TCPConn) { n.serveSOCKS(ctx, host, conn) })
 }
 
-func (n *Network) serveSOCKS(from int, conn *net.TCPConn) {
+func (n *Network) serveSOCKS(ctx context.Context, from int, conn *net.TCPConn) {
 	if !greet(conn) {
 		return
 	}
@@ -43,7 +44,7 @@ func (n *Network) serveSOCKS(from int, conn *net.TCPConn) {
 		reply(conn, replyNotAllowed)
 		return
 	}
-	n.relay(call{conn: conn, route: route{from, to}, target: target, answer: func(accepted bool) {
+	n.relay(ctx, call{conn: conn, route: route{from, to}, target: target, answer: func(accepted bool) {
 		if accepted {
 			reply(conn, replySucceeded)
 		} else {
