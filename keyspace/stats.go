@@ -1,6 +1,10 @@
 package keyspace
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"ebb/keyspace/internal/pages"
+)
 
 // Counts are running totals.
 type Counts struct {
@@ -40,6 +44,9 @@ type Summary struct {
 	Keys, Deadlines int
 	// AverageTTL is the mean time to those deadlines in milliseconds, at least zero.
 	AverageTTL int64
+	// Due is how many due keys are still held. It is exact while few await
+	// review, and otherwise estimated from a bounded sample of those.
+	Due int
 }
 
 // Summary describes the database without walking it. The Tx must hold every shard.
@@ -48,6 +55,7 @@ func (db DB) Summary() (sum Summary) {
 	for _, s := range db.stores() {
 		sum.Keys += s.table.Len()
 		sum.Deadlines += s.timedCount()
+		sum.Due += s.estimateDue(db.tx.Now)
 		low, carry = bits.Add64(low, s.deadlineSum.low, 0)
 		high += s.deadlineSum.high + carry
 	}
@@ -56,6 +64,11 @@ func (db DB) Summary() (sum Summary) {
 		sum.AverageTTL = max(int64(mean)-db.tx.Now, 0)
 	}
 	return sum
+}
+
+func (s *store) estimateDue(now int64) int {
+	due := func(ref pages.Ref) bool { return s.record(ref).dueAt(now) }
+	return s.local.EstimatePending(now, due) + s.replicated.EstimatePending(now, due)
 }
 
 // Slack returns the bytes of the held shards' pages that hold no record.
