@@ -103,6 +103,8 @@ type Group struct {
 
 	term      atomic.Pointer[Term]
 	consensus atomic.Pointer[consensus.Consensus]
+	// waits and waited are the CommitWaits and CommitWaited of View.
+	waits, waited atomic.Int64
 	// probingSince is when the unanswered Probe began, or zero.
 	probingSince atomic.Int64
 	handingOver  sync.Mutex
@@ -125,6 +127,8 @@ type Group struct {
 	// serving is the master, as last announced through changed.
 	serving protocol.Process
 	changed chan struct{}
+	// servedEpochs counts the epochs seen with a serving master, up to servedEpoch.
+	servedEpochs, servedEpoch int64
 }
 
 // Start joins the group. The node's data must be loaded, and the Replicator at

@@ -27,8 +27,6 @@ type Term struct {
 	leaseUntil, committed atomic.Int64
 	over                  atomic.Bool
 
-	waits, waited atomic.Int64
-
 	mu     sync.Mutex
 	quorum protocol.Quorum
 	acked  map[protocol.ID]int64
@@ -67,8 +65,8 @@ func (t *Term) Confirm(own int64) error {
 		return nil
 	}
 	defer func() {
-		t.waits.Add(1)
-		t.waited.Add(int64(time.Since(start)))
+		g.waits.Add(1)
+		g.waited.Add(int64(time.Since(start)))
 	}()
 	g.opts.Replicator.Flush()
 	for {

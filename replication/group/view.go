@@ -23,11 +23,13 @@ type View struct {
 	Members []Member `json:"members"`
 	// Elections are the latest that chose a master, oldest first.
 	Elections []Election `json:"elections"`
+	// ElectionsSeen counts the epochs whose master this member has seen serve since it started.
+	ElectionsSeen int64 `json:"elections_seen"`
 
-	// The rest are zero except on the master.
-
+	// LeaseLeft is zero except on the master.
 	LeaseLeft time.Duration `json:"lease_left_ns"`
-	// CommitWaits counts the replies of this term that had to wait, and CommitWaited their time.
+	// CommitWaits counts the replies that had to wait, in all of this member's
+	// terms, and CommitWaited their time.
 	CommitWaits  int64         `json:"commit_waits"`
 	CommitWaited time.Duration `json:"commit_waited_ns"`
 
@@ -135,8 +137,8 @@ func (g *Group) View() View {
 	}
 	if t := g.Term(); t != nil {
 		v.LeaseLeft = max(time.Duration(t.leaseUntil.Load())-g.now(), 0)
-		v.CommitWaits, v.CommitWaited = t.waits.Load(), time.Duration(t.waited.Load())
 	}
+	v.ElectionsSeen, v.CommitWaits, v.CommitWaited = g.servedEpochs, g.waits.Load(), time.Duration(g.waited.Load())
 	return v
 }
 
@@ -171,7 +173,10 @@ func (g *Group) describeLocked(r protocol.Report, record protocol.Record) Member
 func (g *Group) announceLocked() {
 	var serving protocol.Process
 	if g.member.Served() {
-		serving = g.member.Record().Master
+		record := g.member.Record()
+		if serving = record.Master; record.Epoch != g.servedEpoch {
+			g.servedEpochs, g.servedEpoch = g.servedEpochs+1, record.Epoch
+		}
 	}
 	if serving != g.serving {
 		close(g.changed)
