@@ -11,6 +11,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"ebb/node/internal/metrics"
+	"ebb/node/internal/statuspage"
 )
 
 const (
@@ -56,6 +57,7 @@ func (n *Node) newHTTPServer() *http.Server {
 	errorLog, _ := zap.NewStdLogAt(n.log, zap.WarnLevel) // fails only on an unknown level
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", metrics.Handler(n.engine.Report, errorLog))
+	routes.Handle("GET /", statuspage.Handler(n.engine.Report))
 	return &http.Server{
 		Handler:        routes,
 		ErrorLog:       errorLog,

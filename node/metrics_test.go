@@ -126,14 +126,15 @@ func TestMetricsShowReplicaLag(t *testing.T) {
 	}
 }
 
-// pagesOfBothRoles returns the pages of a master and its replica, which between
-// them have every metric.
+// pagesOfBothRoles returns the pages of a master, its replica and a group's
+// master, which between them have every metric.
 func pagesOfBothRoles(t *testing.T) []string {
 	t.Helper()
 	master, replica := startScraped(t), startScraped(t)
 	replica.Follow(t, master.Server)
 	master.Dial(t).Do("GET")
-	return []string{master.page(t), replica.page(t)}
+	_, members := startScrapedGroup(t, 1)
+	return []string{master.page(t), replica.page(t), members[0].page(t)}
 }
 
 func TestMetricsAreDocumented(t *testing.T) {

@@ -22,7 +22,7 @@ func (e *Engine) Report() (r *report.Report) {
 	return r
 }
 
-// report gathers the figures without visiting a key. tx must hold every shard,
+// report gathers the figures without walking the keys. tx must hold every shard,
 // which makes the keys, the role and the offset agree.
 func (e *Engine) report(tx *keyspace.Tx) *report.Report {
 	cfg, counts := e.Config(), tx.Counts()
@@ -60,6 +60,7 @@ func (e *Engine) reportServer(cfg *config.Config) report.Server {
 	return report.Server{
 		Version: e.version, RunID: e.runID, ProcessID: os.Getpid(), Port: cfg.Port, Hz: cfg.Hz, Databases: cfg.Databases,
 		Executable: executable(), ConfigFile: cfg.File, Started: e.started, Uptime: e.clock.Since(e.started),
+		Starting: e.loading.Load(),
 	}
 }
 
@@ -93,7 +94,7 @@ func (e *Engine) reportMessaging() report.Messaging {
 
 func (e *Engine) reportMemory(tx *keyspace.Tx) report.Memory {
 	m := e.sampleMemory()
-	m.Slack, m.Resident = tx.Slack(), report.ResidentBytes()
+	m.Slack, m.Resident, m.System = tx.Slack(), report.ResidentBytes(), report.SystemBytes()
 	m.Scripts.Count, m.Scripts.Bytes = e.scripts.cache.Size()
 	m.Functions.Libraries, m.Functions.Count, m.Functions.Bytes = e.Libraries().Size()
 	m.Max, m.Policy = e.Config().MaxMemory, e.Config().MaxMemoryPolicy.String()
@@ -132,20 +133,25 @@ func (e *Engine) totals() report.Totals {
 	return totals
 }
 
-// Sample keeps rates and peak memory up to date. The node calls it every
+// Sample keeps rates, delays and peak memory up to date. The node calls it every
 // report.SamplePeriod.
 func (e *Engine) Sample() {
 	e.stats.meter.Sample(e.clock.Now(), e.totals())
+	e.stats.timeline.Sample(e.clock.Now(), e.replicator.Offset())
 	e.sampleMemory()
 }
 
 func (e *Engine) reportReplication(cfg *config.Config) report.Replication {
-	return report.Replication{
+	r := report.Replication{
 		Status:        e.replicator.Status(),
 		Priority:      cfg.ReplicaPriority,
 		ReadOnly:      cfg.ReplicaReadOnly,
 		NeedsReplicas: cfg.MinReplicasToWrite > 0 && cfg.MinReplicasMaxLag > 0,
 	}
+	for _, replica := range r.Replicas {
+		r.Delays = append(r.Delays, e.stats.timeline.Delay(replica.Offset, e.clock.Now()))
+	}
+	return r
 }
 
 func (e *Engine) reportCommands() (used []report.Command) {
@@ -162,7 +168,7 @@ func (e *Engine) reportKeyspace(tx *keyspace.Tx) (databases []report.Database) {
 	for i := range e.keyspace.Databases() {
 		if sum := tx.DB(i).Summary(); sum.Keys > 0 {
 			databases = append(databases, report.Database{
-				Index: i, Keys: sum.Keys, Deadlines: sum.Deadlines, AverageTTLMs: sum.AverageTTL,
+				Index: i, Keys: sum.Keys, Deadlines: sum.Deadlines, AverageTTLMs: sum.AverageTTL, Due: sum.Due,
 			})
 		}
 	}

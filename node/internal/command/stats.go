@@ -24,6 +24,7 @@ type stats struct {
 	rejectedConnections atomic.Int64
 	lateness            lateness
 	meter               report.Meter
+	timeline            report.Timeline
 	peakMemory          atomic.Int64
 
 	errors struct {

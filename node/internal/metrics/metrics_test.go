@@ -6,6 +6,7 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	"ebb/node/internal/report"
 	"ebb/replication"
@@ -30,6 +31,7 @@ func TestOddLabelsDoNotSpoilAScrape(t *testing.T) {
 		{IP: "twice", Port: 1, State: replication.ReplicaOnline, Offset: 5},
 		{IP: "twice", Port: 1, State: replication.ReplicaOnline, Offset: 9},
 	}
+	r.Replication.Delays = make([]time.Duration, 2)
 	page := scrape(t, &r)
 	for _, want := range []string{
 		`redis_master_link_up{master_host="a` + "\uFFFD" + `\"\nb",master_port="0"} 0`,

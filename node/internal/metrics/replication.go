@@ -23,6 +23,10 @@ func writeStream(s sink, r *report.Report) {
 	s.gauge("redis_replica_resyncs_full", float64(status.SyncFull), "Full syncs served.")
 	s.gauge("redis_replica_partial_resync_accepted", float64(status.SyncPartialOK), "Partial resyncs served.")
 	s.gauge("redis_replica_partial_resync_denied", float64(status.SyncPartialErr), "Partial resyncs refused.")
+	const syncs = "Syncs that replicas asked of this node, by outcome."
+	s.with("kind", "full").counter("ebb_syncs_total", float64(status.SyncFull), syncs)
+	s.with("kind", "partial").counter("ebb_syncs_total", float64(status.SyncPartialOK), syncs)
+	s.with("kind", "partial_refused").counter("ebb_syncs_total", float64(status.SyncPartialErr), syncs)
 }
 
 func writeReplicas(s sink, r *report.Report) {
@@ -32,7 +36,7 @@ func writeReplicas(s sink, r *report.Report) {
 	// A replica that has reconnected is listed twice until its old link times
 	// out. Labels must be unique, so the newer link speaks for it.
 	seen := map[replication.ReplicaStatus]bool{}
-	for _, replica := range slices.Backward(status.Replicas) {
+	for i, replica := range slices.Backward(status.Replicas) {
 		labels := replication.ReplicaStatus{IP: replica.IP, Port: replica.Port, State: replica.State}
 		if seen[labels] {
 			continue
@@ -42,6 +46,7 @@ func writeReplicas(s sink, r *report.Report) {
 		s.gauge("redis_connected_slave_offset_bytes", float64(replica.Offset), "Offset that a replica last acknowledged.")
 		s.gauge("redis_connected_slave_lag_seconds", float64(replica.Lag/time.Second), "Time since a replica last acknowledged.")
 		s.gauge("ebb_replica_lag_bytes", float64(max(0, status.Offset-replica.Offset)), "Stream that a replica has yet to acknowledge.")
+		s.gauge("ebb_replica_lag_seconds", status.Delays[i].Seconds(), "Age of the oldest byte that a replica has yet to acknowledge.")
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 
 var sections = []func(sink, *report.Report){
 	writeServer, writeClients, writeMemory, writePersistence, writeStats, writeExpiry,
-	writeStream, writeReplicas, writeLink, writeCommands, writeKeyspace,
+	writeStream, writeReplicas, writeLink, writeCommands, writeKeyspace, writeGroup,
 }
 
 func writeServer(s sink, r *report.Report) {
@@ -27,6 +27,8 @@ func writeServer(s sink, r *report.Report) {
 		with("master_replid", r.Replication.ID).
 		gauge("redis_instance_info", 1, "The role and identity of the node.")
 	s.with("version", server.Version).gauge("ebb_build_info", 1, "The version of Ebb.")
+	s.flag("ebb_ready", r.Unready() == "", "Whether /readyz succeeds.")
+	s.flag("ebb_master_serving", r.Replication.Master && r.Unready() == "", "Whether this node is a master that serves.")
 	s.gauge("redis_start_time_seconds", float64(server.Started.Unix()), "Unix time at which the node started.")
 	s.gauge("redis_uptime_in_seconds", float64(server.Uptime/time.Second), "Time since the node started.")
 	s.counter("redis_cpu_user_seconds_total", r.CPU.User.Seconds(), "Processor time of the process in user mode.")
@@ -50,6 +52,9 @@ func writeMemory(s sink, r *report.Report) {
 	s.gauge("redis_memory_used_dataset_bytes", float64(m.Dataset), "Keys, values and their indexes.")
 	s.gauge("redis_memory_used_peak_bytes", float64(m.Peak), "The most memory seen in use.")
 	s.gauge("redis_memory_used_rss_bytes", float64(m.Resident), "Resident memory of the process.")
+	if m.System > 0 {
+		s.gauge("redis_total_system_memory_bytes", float64(m.System), "Memory of the machine.")
+	}
 	s.gauge("redis_memory_max_bytes", float64(m.Max), "The maxmemory directive.")
 	s.gauge("redis_config_maxmemory", float64(m.Max), "The maxmemory directive.")
 	s.gauge("redis_mem_not_counted_for_eviction_bytes", float64(m.Replication), "Used memory that does not count against maxmemory.")
@@ -72,6 +77,11 @@ func writePersistence(s sink, r *report.Report) {
 	s.gauge("redis_rdb_last_bgsave_duration_sec", float64(p.Save.LastSeconds()), "Length of the last save, or -1.")
 	s.gauge("redis_rdb_current_bgsave_duration_sec", float64(p.Save.ElapsedSeconds()), "Age of the running save, or -1.")
 	s.counter("redis_rdb_saves_total", float64(p.Save.Runs), "Saves begun.")
+	s.counter("ebb_aof_rewrites_total", float64(p.Rewrite.Runs), "Rewrites begun.")
+	const failing = "Whether the last save, the last rewrite or the last append failed."
+	s.with("operation", "save").flag("ebb_persistence_failing", p.Save.Failures > 0, failing)
+	s.with("operation", "rewrite").flag("ebb_persistence_failing", p.Rewrite.Failures > 0, failing)
+	s.with("operation", "append").flag("ebb_persistence_failing", p.AOFFailing(), failing)
 	s.flag("redis_aof_enabled", p.AOF != nil, "The appendonly directive.")
 	s.flag("redis_aof_rewrite_in_progress", p.Rewrite.Running, "1 while the AOF is being rewritten.")
 	s.flag("redis_aof_rewrite_scheduled", p.Rewrite.Scheduled, "1 while a rewrite waits to start.")
@@ -105,6 +115,7 @@ func writeExpiry(s sink, r *report.Report) {
 	s.counter("redis_expired_keys_total", float64(e.Keys()), "Due keys that this node deleted.")
 	s.with("cause", "lazy").counter("ebb_expired_keys_total", float64(e.Lazy), byCause)
 	s.with("cause", "active").counter("ebb_expired_keys_total", float64(e.Active), byCause)
+	s.gauge("ebb_due_keys", float64(r.DueKeys()), "Keys past their deadline that are still held; an estimate when there are many.")
 	s.histogram("ebb_expiry_lateness_seconds", e.Lateness, "Time from a key's deadline to its deletion.")
 	s.counter("redis_expired_time_cap_reached_total", float64(e.TimeUps), "Sampled expiry cycles that ran out of time.")
 	s.counter("redis_expire_cycle_cpu_time_ms_total", float64(e.Spent.Milliseconds()), "Running time of active expiry.")
@@ -117,7 +128,22 @@ func writeCommands(s sink, r *report.Report) {
 		s.counter("redis_commands_duration_seconds_total", c.Spent.Seconds(), "Running time of a command.")
 		s.counter("redis_commands_rejected_calls_total", float64(c.Rejected), "Calls refused before they ran.")
 		s.counter("redis_commands_failed_calls_total", float64(c.Failed), "Calls that ran and returned an error.")
+		if c.Calls > 0 {
+			s.histogram("ebb_command_duration_seconds", coarsen(c.Durations), "Running time of a command, without its wait for a majority.")
+		}
 	}
+}
+
+// coarsen keeps 11 of a command's doubling buckets, from 4 µs to about 4 s, since
+// each is a series for every command in use.
+func coarsen(h report.Histogram) report.Histogram {
+	const first, last, step = 2, 22, 2
+	fine := h.Buckets
+	h.Buckets = nil
+	for i := first; i <= last && i < len(fine); i += step {
+		h.Buckets = append(h.Buckets, fine[i])
+	}
+	return h
 }
 
 // alwaysListed is how many databases are listed even when empty, so that a

@@ -104,6 +104,9 @@ func writeMemory(t *text, r *Report) {
 	t.size("used_memory", m.Used())
 	t.size("used_memory_rss", m.Resident)
 	t.size("used_memory_peak", m.Peak)
+	if m.System > 0 {
+		t.size("total_system_memory", m.System)
+	}
 	t.size("used_memory_scripts", int64(m.Scripts.Bytes+m.Functions.Bytes))
 	t.count("number_of_cached_scripts", m.Scripts.Count)
 	t.count("number_of_functions", m.Functions.Count)

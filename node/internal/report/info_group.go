@@ -7,16 +7,13 @@ func writeGroup(t *text, r *Report) {
 	if t.flag("group_enabled", v != nil); v == nil {
 		return
 	}
-	durability, master := "majority", ""
-	if v.Async {
-		durability = "async"
-	}
+	var master string
 	if v.Master != nil {
 		master = v.Master.Addresses.Client
 	}
 	voters, reachable := v.Voters()
 	t.field("group_name", v.Name)
-	t.field("group_durability", durability)
+	t.field("group_durability", r.Durability())
 	t.integer("group_epoch", v.Epoch)
 	t.field("group_master", master)
 	t.field("group_obstacle", v.Obstacle)

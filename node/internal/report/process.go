@@ -4,7 +4,15 @@ import (
 	"fmt"
 	"os"
 	"runtime/metrics"
+	"sync"
 )
+
+// SystemBytes returns the machine's memory, or 0 without /proc.
+var SystemBytes = sync.OnceValue(func() (kib int64) {
+	meminfo, _ := os.ReadFile("/proc/meminfo") // either failure leaves 0
+	_, _ = fmt.Sscanf(string(meminfo), "MemTotal: %d kB", &kib)
+	return kib << 10
+})
 
 // ResidentBytes returns the memory that the process occupies. Without /proc,
 // that is what the Go runtime has taken and not given back.

@@ -1,7 +1,7 @@
 // Package report holds a node's figures at one moment, and writes them as INFO.
 //
-// The engine fills in a Report; INFO and /metrics both read it, so each figure
-// is worked out once. To add one, add a field here and a line to each format.
+// The engine fills in a Report; INFO, /metrics and the status page read it, so
+// each figure is worked out once. To add one, add a field here and a line to each format.
 // A Report shares no memory with the node. Start with Report, then info.go.
 package report
 
@@ -49,6 +49,8 @@ type Server struct {
 	Executable, ConfigFile string
 	Started                time.Time
 	Uptime                 time.Duration
+	// Starting holds until the data is loaded and the node has taken up its role.
+	Starting bool
 }
 
 // Clients counts connections. As in Redis, a replica is not a client and the master is.
@@ -69,6 +71,8 @@ type Memory struct {
 	Peak int64
 	// Resident is for the whole process.
 	Resident int64
+	// System is the machine's memory, or 0 if that is unknown.
+	System int64
 	// Scripts and Functions are what the script cache and the libraries are
 	// charged, outside Used.
 	Scripts, Functions Code
@@ -152,6 +156,9 @@ type Replication struct {
 	ReadOnly bool
 	// NeedsReplicas means that writes depend on the number of good replicas.
 	NeedsReplicas bool
+	// Delays has, for each of Replicas, the age of the oldest byte that it has
+	// yet to acknowledge.
+	Delays []time.Duration
 }
 
 // Role returns the role as Redis spells it.
@@ -201,4 +208,6 @@ type Error struct {
 type Database struct {
 	Index, Keys, Deadlines int
 	AverageTTLMs           int64
+	// Due is the due keys among Keys: an estimate when there are many.
+	Due int
 }

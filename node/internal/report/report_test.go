@@ -38,8 +38,8 @@ func TestMeterForgetsOldSamples(t *testing.T) {
 
 func TestHumanSize(t *testing.T) {
 	for bytes, want := range map[int64]string{0: "0B", 1023: "1023B", 1024: "1.00K", 3 << 19: "1.50M", 1 << 30: "1.00G", 1 << 62: "4096.00P"} {
-		if got := humanSize(bytes); got != want {
-			t.Errorf("humanSize(%d) = %s, want %s", bytes, got, want)
+		if got := HumanSize(bytes); got != want {
+			t.Errorf("HumanSize(%d) = %s, want %s", bytes, got, want)
 		}
 	}
 }

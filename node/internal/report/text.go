@@ -34,10 +34,11 @@ func (t *text) flag(name string, set bool) {
 // size writes a number of bytes twice: for programs, and for people.
 func (t *text) size(name string, bytes int64) {
 	t.integer(name, bytes)
-	t.field(name+"_human", humanSize(bytes))
+	t.field(name+"_human", HumanSize(bytes))
 }
 
-func humanSize(bytes int64) string {
+// HumanSize writes a number of bytes as INFO does, such as "1.50M".
+func HumanSize(bytes int64) string {
 	const units = "KMGTP"
 	if bytes < 1024 {
 		return fmt.Sprintf("%dB", bytes)

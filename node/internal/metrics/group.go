@@ -1,0 +1,41 @@
+package metrics
+
+import (
+	"ebb/node/internal/report"
+	"ebb/replication/group"
+)
+
+func writeGroup(s sink, r *report.Report) {
+	v := r.Group
+	if v == nil {
+		return
+	}
+	self := r.Self()
+	voters, reachable := v.Voters()
+	s.with("group", v.Name).with("durability", r.Durability()).with("role", self.Role()).
+		gauge("ebb_group_info", 1, "The group, and this node's role in it.")
+	s.gauge("ebb_group_epoch", float64(v.Epoch), "The latest epoch that this node knows of.")
+	s.counter("ebb_group_elections_total", float64(v.ElectionsSeen), "Epochs whose master this node has seen serve.")
+	s.gauge("ebb_group_lease_left_seconds", v.LeaseLeft.Seconds(), "Time left on this node's lease; 0 unless it is the master.")
+	s.counter("ebb_group_commit_waits_total", float64(v.CommitWaits), "Batches of replies that waited for a majority or the lease.")
+	s.counter("ebb_group_commit_wait_seconds_total", v.CommitWaited.Seconds(), "Time that those batches waited.")
+	s.gauge("ebb_group_voters", float64(voters), "Voters on record.")
+	s.gauge("ebb_group_voters_reachable", float64(reachable), "Voters that this node hears, itself included.")
+	writeMembers(s, v.Members)
+	if v.Master != nil {
+		s.gauge("ebb_group_lag_bytes", float64(self.LagBytes), "Stream that this node lacks, by the master's last heartbeat.")
+		s.gauge("ebb_group_clock_offset_seconds", (-v.Master.ClockOffset).Seconds(), "How far this node's clock is ahead of the master's.")
+	}
+}
+
+// writeMembers counts rather than names them, so that members which come and go
+// leave no series behind.
+func writeMembers(s sink, members []group.Member) {
+	counts := map[group.Health]int{}
+	for _, m := range members {
+		counts[m.Health]++
+	}
+	for _, health := range []group.Health{group.Healthy, group.Syncing, group.CutOff, group.Unreachable} {
+		s.with("health", string(health)).gauge("ebb_group_members", float64(counts[health]), "Members, by their health as this node sees it.")
+	}
+}

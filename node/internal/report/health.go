@@ -1,0 +1,57 @@
+package report
+
+import (
+	"slices"
+
+	"ebb/replication/group"
+)
+
+// Unready says why the node should not be sent clients, or returns "" if it is a
+// serving master or a replica that has caught up. It never quotes the link's
+// error, which may hold part of a command.
+func (r *Report) Unready() string {
+	switch status, view := &r.Replication, r.Group; {
+	case r.Server.Starting:
+		return "the data is loading"
+	case view != nil && view.Master == nil:
+		return "the group has no master: " + view.Obstacle
+	case status.Master && view != nil && view.LeaseLeft == 0:
+		return "this master has no lease"
+	case status.Master:
+		return ""
+	case status.Link.Halted:
+		return "the master sent something that cannot be applied: see INFO replication"
+	case status.Syncing():
+		return "a full sync is in progress"
+	case !status.LinkUp():
+		return "the link to the master is down"
+	case view != nil && r.Self().Health != group.Healthy:
+		return "this replica has yet to catch up with the master"
+	default:
+		return ""
+	}
+}
+
+// Self returns the node as a member of its group, which it must have.
+func (r *Report) Self() (self group.Member) {
+	if i := slices.IndexFunc(r.Group.Members, func(m group.Member) bool { return m.Self }); i >= 0 {
+		self = r.Group.Members[i]
+	}
+	return self
+}
+
+// Durability returns the mode of the node's group, which it must have.
+func (r *Report) Durability() string {
+	if r.Group.Async {
+		return "async"
+	}
+	return "majority"
+}
+
+// DueKeys returns the due keys that are still held, in all databases.
+func (r *Report) DueKeys() (due int) {
+	for _, db := range r.Keyspace {
+		due += db.Due
+	}
+	return due
+}
