@@ -35,6 +35,7 @@ func rootCommand() *cobra.Command {
 		failoverCommand(),
 		pingCommand(),
 		checkCommand(),
+		labCommand(),
 		benchCommand(),
 		versionCommand(),
 	)
