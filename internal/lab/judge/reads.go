@@ -40,7 +40,8 @@ func findLateReads(run *history.Run) LateReads {
 
 // Staleness is about reads of registers on replicas. A read's age is how long
 // before it was sent a write newer than its value had been acknowledged; it is
-// stale if that is more than zero. The quantiles are over all reads.
+// stale if that is more than zero. A write that was later lost counts too, as
+// its client had been told otherwise. The quantiles are over all reads.
 type Staleness struct {
 	Reads  int           `json:"reads"`
 	Stale  int           `json:"stale"`
