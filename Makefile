@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint and containers, and installs what they need.
 
-.PHONY: build test race lint containers bench soak soak-failover crash docs
+.PHONY: build test race lint containers bench soak soak-failover crash docs chaos
 
 # A static binary, bin/ebb.
 build:
@@ -49,3 +49,9 @@ crash:
 SEEDS ?= 10000
 simulate:
 	go test -count=1 -timeout 1h -v -run '^TestSimulation$$' ./replication/group/internal/protocol -seeds $(SEEDS) -seed $(SEED)
+
+# The lab's random faults, six runs at a time. To look into one seed: bin/ebb lab run chaos --seed n
+RUNS ?= 100
+FROM ?= 1
+chaos:
+	go test -count=1 -timeout 0 -v -run '^TestLabChaos$$' ./e2e -chaos-seeds $(RUNS) -chaos-from $(FROM)

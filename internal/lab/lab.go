@@ -118,6 +118,7 @@ func (e *experiment) start(ctx context.Context, dir string) error {
 	}
 	for _, node := range e.nodes {
 		e.result.Nodes = append(e.result.Nodes, node.Name)
+		e.Progress(node.Name + " is at " + node.Addr)
 	}
 	for _, s := range e.cluster.Settings() {
 		e.result.Settings = append(e.result.Settings, history.Setting(s))
