@@ -68,7 +68,7 @@ func (n *Node) serveClient(socket net.Conn) {
 // welcome sets up a client's socket, or closes it if protected mode keeps the client out.
 func (n *Node) welcome(socket net.Conn) bool {
 	cfg := n.engine.Config()
-	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok && cfg.ProtectedMode && !addr.IP.IsLoopback() {
+	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok && cfg.ProtectedMode && n.engine.Users().Default().User().NoPass && !addr.IP.IsLoopback() {
 		refuse(socket, protectedModeReply)
 		return false
 	}

@@ -115,6 +115,9 @@ func (n *Node) start(opts Options) error {
 		return err
 	}
 	n.assemble(cfg, cmp.Or[vfs.FS](opts.files, vfs.OS{}))
+	if err := n.engine.LoadUsers(); err != nil {
+		return err
+	}
 	if err := n.startBackground(opts); err != nil {
 		return err
 	}

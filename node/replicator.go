@@ -40,6 +40,8 @@ func replicationSettings(cfg *config.Config) replication.Settings {
 		backlogTTL = 0 // a master without a backlog has no position to compare
 	}
 	return replication.Settings{
+		MasterAuth:     cfg.MasterAuth,
+		MasterUser:     cfg.MasterUser,
 		AckSynced:      cfg.Group.On() && cfg.SyncsAlways(),
 		ListeningPort:  port,
 		AnnounceIP:     cfg.ReplicaAnnounceIP,

@@ -49,6 +49,8 @@ type Settings struct {
 	// master. Without AnnounceIP the master uses the connection's.
 	ListeningPort int
 	AnnounceIP    string
+	// A replica with a MasterAuth logs in with it, as MasterUser if that is set.
+	MasterAuth, MasterUser string
 	// BacklogSize is how many bytes of the stream are kept for replicas that
 	// resume. Zero means 1 MiB.
 	BacklogSize int64

@@ -65,10 +65,18 @@ func (s *session) greet() error {
 	if err != nil {
 		return err
 	}
-	if !strings.HasPrefix(reply, "+") {
-		return fmt.Errorf("the master answered PING with %.200q", reply)
-	}
 	settings := s.link.r.settings.Load()
+	denied := strings.HasPrefix(reply, "-NOAUTH") || strings.HasPrefix(reply, "-NOPERM")
+	switch {
+	case !strings.HasPrefix(reply, "+") && !denied:
+		return fmt.Errorf("the master answered PING with %.200q", reply)
+	case settings.MasterAuth != "":
+		if err := s.logIn(settings); err != nil {
+			return err
+		}
+	case denied:
+		return errors.New("the master needs a password; set masterauth")
+	}
 	commands := [][]string{{"REPLCONF", "listening-port", strconv.Itoa(settings.ListeningPort)}}
 	if settings.AnnounceIP != "" {
 		commands = append(commands, []string{"REPLCONF", "ip-address", settings.AnnounceIP})
@@ -87,6 +95,19 @@ func (s *session) greet() error {
 		if reply, err = s.ask("REPLCONF", memberOption, member.String()); err == nil && !strings.HasPrefix(reply, "+") {
 			err = fmt.Errorf("the master answered a member of its group with %.200q", reply)
 		}
+	}
+	return err
+}
+
+func (s *session) logIn(settings *Settings) error {
+	command := []string{"AUTH", settings.MasterAuth}
+	if settings.MasterUser != "" {
+		command = []string{"AUTH", settings.MasterUser, settings.MasterAuth}
+	}
+	reply, err := s.ask(command...)
+	if err == nil && !strings.HasPrefix(reply, "+") {
+		// An error that quotes the command would put the password in the log.
+		err = fmt.Errorf("the master answered AUTH with %.200q", strings.ReplaceAll(reply, settings.MasterAuth, "(redacted)"))
 	}
 	return err
 }

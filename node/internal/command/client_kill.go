@@ -50,11 +50,10 @@ func (c *call) parseClientFilter(name string, arg []byte) (clientFilter, error) 
 	case name == "laddr":
 		return func(cl client) bool { return cl.session != nil && cl.localAddr == string(arg) }, nil
 	case name == "user":
-		if string(arg) != defaultUser {
+		if c.engine.users.Find(string(arg)) == nil {
 			return nil, errorf("No such user '%s'", arg)
 		}
-		// The master is no user's connection.
-		return func(cl client) bool { return cl.kind != masterClient }, nil
+		return func(cl client) bool { return cl.user == string(arg) }, nil
 	case name == "skipme" && is(arg, "yes"):
 		return c.isOther, nil
 	case name == "skipme" && is(arg, "no"):

@@ -46,6 +46,7 @@ type client struct {
 	id              int64
 	kind            clientType
 	addr, localAddr string
+	user            string
 	// fd and ageSeconds are -1 where they are not known.
 	fd, ageSeconds          int
 	inputBytes, outputBytes int
@@ -73,7 +74,7 @@ func (c *call) clients() []client {
 // asClient may be called from any goroutine, on a session with a connection.
 func (s *Session) asClient() client {
 	cl := client{
-		profileView: s.profile.read(), session: s, id: s.id,
+		profileView: s.profile.read(), session: s, id: s.id, user: s.login.userName(),
 		addr: s.conn.RemoteAddr().String(), localAddr: s.conn.LocalAddr().String(),
 		fd: s.conn.FD(), ageSeconds: int(s.engine.clock.Since(s.created).Seconds()),
 	}
@@ -144,7 +145,7 @@ func (cl client) line(now time.Time) string {
 		cl.id, cl.addr, cl.localAddr, cl.fd, cl.name, cl.ageSeconds, int(now.Sub(cl.active).Seconds()),
 		cl.flags(), cl.selected, cl.subscriptions[pubsub.Channel], cl.subscriptions[pubsub.Pattern], cl.subscriptions[pubsub.Shard],
 		cl.queued, cl.inputBytes, cl.outputBytes, cl.inputBytes+cl.outputBytes,
-		events, last, defaultUser, redirectID(cl.cache), protocolVersion(cl.resp3), cl.libName, cl.libVersion)
+		events, last, cmp.Or(cl.user, "(superuser)"), redirectID(cl.cache), protocolVersion(cl.resp3), cl.libName, cl.libVersion)
 }
 
 func (c *call) replyClients(clients ...client) error {

@@ -49,6 +49,9 @@ func configSet(c *call) error {
 	}); err != nil {
 		return err
 	}
+	if slices.ContainsFunc(settings, func(s config.Setting) bool { return is([]byte(s.Name), "requirepass") }) {
+		c.engine.users.RequirePassword(changed.RequirePass)
+	}
 	for _, warning := range changed.Warnings {
 		c.engine.log.Warn(warning)
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"ebb/internal/resp"
+	"ebb/node/internal/acl"
 	"ebb/node/internal/report"
 )
 
@@ -16,10 +17,9 @@ var connectionCommands = []spec{
 	{name: "reset", arity: 1, flags: handshake | unqueued | whileSubscribed, run: reset},
 }
 
-// defaultUser is the only user. It has no password, so any will do.
-const defaultUser = "default"
-
 const (
+	errHelloNoAuth replyError = "NOAUTH HELLO must be called with the client already authenticated, otherwise the " +
+		"HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time"
 	errNoProto   replyError = "NOPROTO unsupported protocol version"
 	errWrongPass replyError = "WRONGPASS invalid username-password pair or user is disabled."
 )
@@ -65,6 +65,9 @@ func hello(c *call) error {
 		}
 		c.setProtocol(version == 3)
 	}
+	if c.needsLogin() {
+		return errHelloNoAuth
+	}
 	role := "master"
 	if c.engine.replica.Load() {
 		role = "replica"
@@ -81,11 +84,12 @@ func hello(c *call) error {
 
 // applyHelloOptions applies all of the options or none.
 func (c *call) applyHelloOptions(args [][]byte) error {
-	user, name := defaultUser, c.profile.read().name
+	var credentials [][]byte
+	name := c.profile.read().name
 	for len(args) > 0 {
 		switch {
 		case is(args[0], "auth") && len(args) >= 3:
-			user, args = string(args[1]), args[3:]
+			credentials, args = args[1:3], args[3:]
 		case is(args[0], "setname") && len(args) >= 2:
 			if !isOneWord(args[1]) {
 				return errClientName
@@ -95,8 +99,13 @@ func (c *call) applyHelloOptions(args [][]byte) error {
 			return errorf("Syntax error in HELLO option '%s'", args[0])
 		}
 	}
-	if user != defaultUser {
-		return errWrongPass
+	if credentials != nil {
+		if err := c.logIn(string(credentials[0]), credentials[1]); err != nil {
+			return err
+		}
+	}
+	if c.needsLogin() {
+		return errHelloNoAuth
 	}
 	c.setName(name)
 	return nil
@@ -111,14 +120,18 @@ func protocolVersion(resp3 bool) int64 {
 
 // AUTH [username] password
 func auth(c *call) error {
+	name := acl.DefaultName
 	switch {
 	case len(c.args) > 3:
 		return errSyntax
-	case len(c.args) == 2:
+	case len(c.args) == 3:
+		name = string(c.args[1])
+	case c.engine.users.Default().User().NoPass:
 		return errorf("AUTH <password> called without any password configured for the default user. " +
 			"Are you sure your configuration is correct?")
-	case string(c.args[1]) != defaultUser:
-		return errWrongPass
+	}
+	if err := c.logIn(name, c.args[len(c.args)-1]); err != nil {
+		return err
 	}
 	return c.ok()
 }
@@ -129,6 +142,7 @@ func reset(c *call) error {
 		return errNotNormalClient
 	}
 	c.forget()
+	c.logOut()
 	c.selected = 0
 	c.tx.NoTouch, c.noEvict = false, false
 	c.setName("")

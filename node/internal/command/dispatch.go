@@ -62,6 +62,9 @@ func (s *Session) dispatch(spec *spec, args [][]byte) error {
 	if !spec.accepts(len(args)) {
 		return s.reject(spec, errArity(spec))
 	}
+	if err := s.authorize(spec, args); err != nil {
+		return s.reject(spec, err)
+	}
 	if s.inSubscribedMode() && !spec.is(whileSubscribed) {
 		return s.reject(spec, errWhileSubscribed(spec))
 	}

@@ -17,6 +17,7 @@ import (
 	"go.uber.org/zap"
 
 	"ebb/keyspace"
+	"ebb/node/internal/acl"
 	"ebb/node/internal/clock"
 	"ebb/node/internal/config"
 	"ebb/node/internal/expirer"
@@ -94,6 +95,8 @@ type Engine struct {
 	// keylessChanges counts changes that the keyspace does not, such as to functions.
 	keylessChanges atomic.Int64
 
+	users    *acl.Users
+	denials  acl.Log
 	sessions sessions
 	watchers keyIndex[*watch]
 	waiters  waiters
@@ -126,6 +129,7 @@ func New(opts Options) *Engine {
 		table:      newTable(),
 	}
 	e.config.Store(opts.Config)
+	e.users = acl.New(e.table.catalog())
 	e.loading.Store(true)
 	e.InstallLibraries(e.noLibraries())
 	e.configureMemory(opts.Config)
@@ -167,6 +171,7 @@ func (e *Engine) reconfigure(change func(*config.Config) (*config.Config, error)
 		return errorf("CONFIG SET failed - %v", err)
 	}
 	e.config.Store(cfg)
+	e.users.GrantAllChannels(cfg.ACLAllChannels)
 	e.configureMemory(cfg)
 	e.expirer.Configure(cfg)
 	e.tracking.Trim(cfg.TrackingTableMaxKeys)

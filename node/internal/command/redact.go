@@ -1,6 +1,10 @@
 package command
 
-import "slices"
+import (
+	"slices"
+
+	"ebb/node/internal/config"
+)
 
 var redacted = []byte("(redacted)")
 
@@ -16,6 +20,16 @@ func (c *call) shownArgs() [][]byte {
 	switch c.spec.fullName {
 	case "auth":
 		hide(1, len(shown))
+	case "acl|setuser":
+		hide(2, len(shown))
+	case "acl|dryrun":
+		hide(4, len(shown))
+	case "config|set":
+		for i, arg := range c.args {
+			if config.IsSecret(string(arg)) {
+				hide(i+1, i+2)
+			}
+		}
 	case "hello":
 		for i, arg := range c.args {
 			if is(arg, "auth") {

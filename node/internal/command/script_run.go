@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"ebb/internal/resp"
+	"ebb/node/internal/acl"
 	"ebb/node/internal/report"
 	"ebb/node/internal/script"
 )
@@ -165,7 +167,11 @@ func (r *scriptRun) check(spec *spec, args [][]byte) error {
 		return errorf("This Redis command is not allowed from script")
 	case spec.is(write|mayReplicate) && r.flags.Has(script.NoWrites):
 		return errorf("Write commands are not allowed from read-only scripts.")
-	case r.wrote:
+	}
+	if err := r.call.authorize(spec, args); err != nil {
+		return errorf("ACL failure in script: %s", strings.TrimPrefix(err.Error(), "NOPERM "))
+	}
+	if r.wrote {
 		return nil
 	}
 	d := demand{flags: spec.flags}
@@ -179,8 +185,12 @@ func (r *scriptRun) check(spec *spec, args [][]byte) error {
 	return err
 }
 
-// Permits allows every command, as there are no users to restrict.
+// Permits reports whether the script's user may run a command.
 func (r *scriptRun) Permits(args [][]byte) (permitted, known bool) {
-	known = r.engine.table.find(args) != nil
-	return known, known
+	spec, account := r.engine.table.find(args), r.call.login.account.Load()
+	if spec == nil || !spec.accepts(len(args)) || account == nil {
+		return spec != nil && account == nil, spec != nil
+	}
+	reason, _ := account.User().Check(spec.request(args))
+	return reason == acl.Allowed, true
 }

@@ -53,6 +53,7 @@ type Session struct {
 	// spared keeps the connection through a demotion that it has asked for.
 	spared atomic.Bool
 
+	login       login
 	transaction transaction
 	// nested is set while EXEC or a script runs commands of its own.
 	nested bool
@@ -87,6 +88,7 @@ func (e *Engine) Serve(socket net.Conn) {
 	s.conn.SetGate(s.gate)
 	s.subscriber = pubsub.NewSubscriber(s.conn)
 	defer s.conn.CloseAfterReply()
+	s.logOut()
 	if err := e.sessions.add(s, e.Config().MaxClients); err != nil {
 		e.stats.rejectedConnections.Add(1)
 		s.out.Error(err.Error())
@@ -150,11 +152,18 @@ func (s *Session) applyLimits(cfg *config.Config) {
 		return
 	}
 	output := s.outputLimit(cfg)
-	s.conn.SetLimits(wire.Limits{
+	limits := wire.Limits{
 		QueryBuffer: cfg.ClientQueryBufferLimit, MaxBulkLen: cfg.ProtoMaxBulkLen, MaxArgs: maxArgs,
 		OutputHard: output.Hard, OutputSoft: output.Soft, OutputSoftFor: output.SoftFor,
-	})
+	}
+	if s.needsLogin() {
+		limits = anonymousLimits
+	}
+	s.conn.SetLimits(limits)
 }
+
+// anonymousLimits leave room for HELLO and AUTH, and for little else.
+var anonymousLimits = wire.Limits{QueryBuffer: 256 << 10, MaxBulkLen: 16 << 10, MaxArgs: 10, OutputHard: 256 << 10}
 
 // await blocks the session until done is closed, the timeout (if not zero)
 // passes, or the client leaves. It must hold no shard.

@@ -32,6 +32,7 @@ func families() []family {
 		{"connection", clientCommands},
 		{"server", serverCommands},
 		{"server", configCommands},
+		{"server", aclCommands},
 		{"server", debugCommands},
 		{"server", introspectionCommands},
 		{"server", databaseCommands},

@@ -164,7 +164,15 @@ func exec(c *call) error {
 	}
 	c.reply.Array(len(queue))
 	for _, q := range queue {
-		if err := c.runNested(q.spec, q.args, c.reply); err != nil {
+		// The user may have changed since the command was queued.
+		err := c.authorize(q.spec, q.args)
+		if err != nil {
+			err = replyError("NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. " +
+				"This command is no longer allowed for the following reason: " + strings.TrimPrefix(err.Error(), "NOPERM "))
+		} else {
+			err = c.runNested(q.spec, q.args, c.reply)
+		}
+		if err != nil {
 			c.replyError(err)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"ebb/keyspace/value"
+	"ebb/node/internal/acl"
 )
 
 // Config holds the value of every directive. Sizes are in bytes. Each topic's
@@ -37,6 +38,13 @@ type Config struct {
 	LogLevel           LogLevel
 	LogFile            string // as written; see Path
 	LogFormat          LogFormat
+
+	RequirePass            string
+	MasterAuth, MasterUser string
+	ACLFile                string
+	ACLAllChannels         bool
+	ACLLogMaxLen           int
+	users                  []acl.Definition
 
 	TCPKeepalive           time.Duration
 	Timeout                time.Duration

@@ -15,6 +15,7 @@ import (
 var directives = slices.Concat(
 	serverDirectives,
 	clientDirectives,
+	accessDirectives,
 	messagingDirectives,
 	expiryDirectives,
 	memoryDirectives,
@@ -31,8 +32,10 @@ type directive struct {
 	alias   string // an older name, if any
 	initial string // the default, as CONFIG SET would take it
 	access  access
-	field   field
-	doc     string
+	// secret values stay out of errors, logs, SLOWLOG and MONITOR.
+	secret bool
+	field  field
+	doc    string
 }
 
 // access says whether CONFIG SET may change a directive.

@@ -28,6 +28,7 @@ func (l *loader) read(name string, r io.Reader) error {
 		return fmt.Errorf("read config file %s: %w", name, err)
 	}
 	for i, line := range lines {
+		l.where = fmt.Sprintf("%s:%d", name, i+1)
 		if err := l.line(line); err != nil {
 			return fmt.Errorf("%s:%d: %w", name, i+1, err)
 		}
@@ -42,7 +43,7 @@ func (l *loader) line(line string) error {
 	}
 	if !utf8.ValidString(line) {
 		// Guessing a code page would silently name another file or host.
-		return fmt.Errorf(`%q is not UTF-8; save the file as UTF-8, or write bytes as \xNN in double quotes`, line)
+		return errors.New(`the line is not UTF-8; save the file as UTF-8, or write bytes as \xNN in double quotes`)
 	}
 	words, err := splitWords(line)
 	if err != nil || len(words) == 0 {

@@ -32,6 +32,10 @@ func Load(args []string) (*Config, error) {
 type loader struct {
 	config *Config
 	depth  int // of nested includes
+	// where is the line being read.
+	where string
+	// onlyUsers is set for an ACL file.
+	onlyUsers bool
 }
 
 func (l *loader) arguments(args []string) error {
@@ -66,6 +70,7 @@ func cutStdin(args []string) (rest []string, found bool) {
 
 func (l *loader) flags(args []string) error {
 	for len(args) > 0 {
+		l.where = "command line"
 		if !isFlag(args[0]) {
 			return fmt.Errorf("unexpected argument %q: the form is [file.conf] [--directive value ...]", args[0])
 		}
@@ -105,7 +110,12 @@ func cutFlag(args []string) (name string, words, rest []string, err error) {
 }
 
 func (l *loader) directive(name string, words []string) error {
-	if strings.EqualFold(name, "include") {
+	switch {
+	case strings.EqualFold(name, "user"):
+		return l.user(words)
+	case l.onlyUsers:
+		return errOnlyUsers
+	case strings.EqualFold(name, "include"):
 		return l.include(words)
 	}
 	d := lookup(name)
@@ -118,6 +128,9 @@ func (l *loader) directive(name string, words []string) error {
 	}
 	if slices.ContainsFunc(words, isComment) {
 		err = fmt.Errorf("%w (a comment needs a line of its own)", err)
+	}
+	if d.secret {
+		return fmt.Errorf("%s: %w", name, err)
 	}
 	return fmt.Errorf("%s %q: %w", name, strings.Join(words, " "), err)
 }

@@ -30,7 +30,7 @@ var serverDirectives = []directive{
 		doc:   "Rounds of background work a second, kept between 1 and 500."},
 	{name: "protected-mode", initial: "yes",
 		field: boolean(func(c *Config) *bool { return &c.ProtectedMode }),
-		doc:   "Serve only clients on the loopback interface."},
+		doc:   "While the default user needs no password, serve only clients on the loopback interface."},
 	{name: "enable-debug-command", initial: "no", access: immutable,
 		field: enum(permissionNames, func(c *Config) *Permission { return &c.EnableDebugCommand }),
 		doc:   "Who may run DEBUG: no, yes or local."},

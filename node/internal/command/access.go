@@ -1,0 +1,188 @@
+package command
+
+import (
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"ebb/node/internal/acl"
+	"ebb/node/internal/pubsub"
+)
+
+const errNoAuth replyError = "NOAUTH Authentication required."
+
+// login is who a session is. Other goroutines read it.
+type login struct {
+	// account is nil for a stream, which may do anything.
+	account atomic.Pointer[acl.Account]
+	// pending means that it connected while credentials were needed, and has given none.
+	pending atomic.Bool
+}
+
+func (l *login) userName() string {
+	if account := l.account.Load(); account != nil {
+		return account.User().Name
+	}
+	return acl.DefaultName
+}
+
+// Users returns the node's users.
+func (e *Engine) Users() *acl.Users { return e.users }
+
+func (t *table) catalog() *acl.Catalog {
+	catalog := &acl.Catalog{Categories: categoryNames, Lacks: func(name string) bool {
+		command, _, _ := strings.Cut(name, "|")
+		_, found := lackingFeature([]byte(command))
+		return found
+	}}
+	for _, s := range t.all {
+		catalog.Commands = append(catalog.Commands, acl.Command{Name: s.fullName, Categories: uint32(s.categories())})
+	}
+	return catalog
+}
+
+// LoadUsers sets up the users of the settings that the node starts with.
+func (e *Engine) LoadUsers() error {
+	cfg := e.Config()
+	e.users.GrantAllChannels(cfg.ACLAllChannels)
+	e.users.RequirePassword(cfg.RequirePass)
+	definitions, err := cfg.UserDefinitions()
+	if err != nil {
+		return err
+	}
+	return e.users.Replace(definitions)
+}
+
+// logOut makes the session the default user, as a new connection is.
+func (s *Session) logOut() {
+	users := s.engine.users
+	s.login.account.Store(users.Default())
+	s.login.pending.Store(!users.Open())
+	s.applyLimits(s.engine.Config())
+}
+
+// needsLogin may be called from any goroutine.
+func (s *Session) needsLogin() bool { return s.login.pending.Load() && !s.engine.users.Open() }
+
+func (c *call) logIn(name string, password []byte) error {
+	account := c.engine.users.Authenticate(name, password)
+	if account == nil {
+		c.logDenial(acl.ForAuth, "AUTH", name)
+		return errWrongPass
+	}
+	c.login.account.Store(account)
+	c.login.pending.Store(false)
+	c.applyLimits(c.engine.Config())
+	return nil
+}
+
+// authorize says why the session may not run a command, if it may not. Every
+// way to a handler passes it: on arrival, again inside EXEC, and in scripts.
+func (s *Session) authorize(spec *spec, args [][]byte) error {
+	account := s.login.account.Load()
+	if account == nil {
+		return nil
+	}
+	if s.needsLogin() && !spec.is(noAuth) {
+		return errNoAuth
+	}
+	user := account.User()
+	if user.Unrestricted() {
+		return nil
+	}
+	reason, object := user.Check(spec.request(args))
+	if reason == acl.Allowed {
+		return nil
+	}
+	if reason == acl.ForCommand {
+		s.logDenial(reason, spec.fullName, user.Name)
+		return replyError("NOPERM " + explainDenial(user, spec, reason, nil))
+	}
+	s.logDenial(reason, string(object), user.Name)
+	return replyError("NOPERM No permissions to access a " + reason.String())
+}
+
+func explainDenial(user *acl.User, spec *spec, reason acl.Reason, object []byte) string {
+	if reason == acl.ForCommand {
+		return "User " + user.Name + " has no permissions to run the '" + spec.fullName + "' command"
+	}
+	return "User " + user.Name + " has no permissions to access the '" + string(object) + "' " + reason.String()
+}
+
+func (s *Session) logDenial(reason acl.Reason, object, user string) {
+	e, context := s.engine, "toplevel"
+	if s.inScript {
+		context = "lua"
+	} else if s.nested || s.transaction.open {
+		context = "multi"
+	}
+	s.publish()
+	now := e.clock.Now()
+	client := strings.TrimSpace(s.asClient().line(now))
+	e.denials.Add(acl.Denial{Reason: reason, Context: context, Object: object, User: user}, client, now, e.Config().ACLLogMaxLen)
+}
+
+// request describes a call for an access check.
+func (s *spec) request(args [][]byte) *acl.Request {
+	r := &acl.Request{Command: s.id, Exempt: s.is(noAuth)}
+	if len(args) > 1 {
+		r.FirstArg = args[1]
+	}
+	switch s.fullName {
+	case "publish", "spublish":
+		r.Channels = args[1:2]
+	case "subscribe", "ssubscribe", "psubscribe":
+		r.Channels, r.Patterns = args[1:], s.name == "psubscribe"
+	}
+	if s.is(messaging) {
+		return r
+	}
+	for at := range s.keys.positions(args) {
+		r.Keys = append(r.Keys, acl.Key{Name: args[at], Access: s.useOfKey(len(r.Keys), args).access()})
+	}
+	for i := 2; s.keys.patterns && i+1 < len(args); i++ {
+		if (is(args[i], "by") || is(args[i], "get")) && slices.Contains(args[i+1], '*') {
+			r.Keys = append(r.Keys, acl.Key{Name: args[i+1], Access: acl.Read, Wild: true})
+		}
+	}
+	return r
+}
+
+func (u keyUse) access() (access acl.Access) {
+	for _, flag := range u.flags() {
+		switch flag {
+		case "access":
+			access |= acl.Read
+		case "insert", "update", "delete":
+			access |= acl.Write
+		}
+	}
+	return access
+}
+
+// enforceUsers drops the connections that a change to users has left without
+// one, or subscribed to a channel that they may no longer hear.
+func (c *call) enforceUsers() {
+	for _, cl := range c.clients() {
+		if cl.session == nil {
+			continue
+		}
+		account := cl.session.login.account.Load()
+		if account != nil && (c.engine.users.Find(account.User().Name) != account || !cl.session.mayStaySubscribed(account.User())) {
+			c.killClient(cl)
+		}
+	}
+}
+
+// mayStaySubscribed may be called from any goroutine.
+func (s *Session) mayStaySubscribed(user *acl.User) bool {
+	for _, kind := range []pubsub.Kind{pubsub.Channel, pubsub.Pattern, pubsub.Shard} {
+		for _, name := range s.subscriber.Names(kind) {
+			request := acl.Request{Exempt: true, Channels: [][]byte{[]byte(name)}, Patterns: kind == pubsub.Pattern}
+			if reason, _ := user.Check(&request); reason != acl.Allowed {
+				return false
+			}
+		}
+	}
+	return true
+}

@@ -1,0 +1,78 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"ebb/node/internal/acl"
+)
+
+var accessDirectives = []directive{
+	{name: "requirepass", secret: true,
+		field: text(func(c *Config) *string { return &c.RequirePass }),
+		doc:   "The default user's password."},
+	{name: "masterauth", secret: true,
+		field: text(func(c *Config) *string { return &c.MasterAuth }),
+		doc:   "The password with which a replica logs in to its master."},
+	{name: "masteruser",
+		field: text(func(c *Config) *string { return &c.MasterUser }),
+		doc:   "The user as which it does so; empty for the default user."},
+	{name: "aclfile", access: immutable,
+		field: text(func(c *Config) *string { return &c.ACLFile }),
+		doc:   "A file of user lines, in place of any in the config file."},
+	{name: "acl-pubsub-default", initial: "resetchannels",
+		field: scalar(func(c *Config) *bool { return &c.ACLAllChannels },
+			func(word string) (bool, error) {
+				i, err := parseChoice(word, channelDefaults)
+				return i == 0, err
+			},
+			func(all bool) string {
+				if all {
+					return channelDefaults[0]
+				}
+				return channelDefaults[1]
+			}),
+		doc: "The channels that a new user starts with: allchannels or resetchannels."},
+	{name: "acllog-max-len", initial: "128",
+		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.ACLLogMaxLen }),
+		doc:   "The most entries that ACL LOG keeps."},
+}
+
+var channelDefaults = []string{"allchannels", "resetchannels"}
+
+// IsSecret reports whether a directive's value must never be shown.
+func IsSecret(name string) bool {
+	d := lookup(name)
+	return d != nil && d.secret
+}
+
+// user takes a "user" line. Its rules are checked when the node starts, since
+// only the command table says what they mean.
+func (l *loader) user(words []string) error {
+	if len(words) == 1 {
+		words = strings.Fields(words[0]) // --user "alice on >secret"
+	}
+	if len(words) == 0 {
+		return fmt.Errorf("user: %w", errArgumentCount)
+	}
+	l.config.users = append(slices.Clip(l.config.users), acl.Definition{Where: l.where, Name: words[0], Rules: words[1:]})
+	return nil
+}
+
+// UserDefinitions returns the users that aclfile holds now, or else those of the config.
+func (c *Config) UserDefinitions() ([]acl.Definition, error) {
+	if c.ACLFile == "" {
+		return c.users, nil
+	}
+	if len(c.users) > 0 {
+		return nil, fmt.Errorf("%s: users cannot be defined both here and in aclfile", c.users[0].Where)
+	}
+	l := loader{config: new(Config), onlyUsers: true}
+	err := l.file(c.Path(c.ACLFile))
+	return l.config.users, err
+}
+
+var errOnlyUsers = errors.New(`each line of an ACL file must start with "user"`)
