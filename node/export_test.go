@@ -2,6 +2,7 @@ package node
 
 import (
 	"fmt"
+	"net"
 
 	"ebb/internal/vfs"
 	"ebb/keyspace"
@@ -47,3 +48,6 @@ func (n *Node) Contents() map[string]string {
 	})
 	return contents
 }
+
+// Serve runs one client's commands, as if it had connected.
+func (n *Node) Serve(socket net.Conn) { n.engine.Serve(socket) }

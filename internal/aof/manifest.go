@@ -175,11 +175,7 @@ func (m *Manifest) save(parts []part) error {
 	err := vfs.Replace(m.FS, m.manifestPath(), func(w io.Writer) error {
 		var text []byte
 		for _, p := range parts {
-			name := p.name
-			if strings.ContainsAny(name, " \t\"'\\") {
-				name = `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(name) + `"`
-			}
-			text = fmt.Appendf(text, "file %s seq %d type %s\n", name, p.sequence, p.kind)
+			text = fmt.Appendf(text, "file %s seq %d type %s\n", resp.QuoteArg(p.name), p.sequence, p.kind)
 		}
 		_, err := w.Write(text)
 		return err

@@ -4,6 +4,8 @@ import (
 	"encoding/hex"
 	"slices"
 	"strings"
+
+	"ebb/internal/resp"
 )
 
 // Permissions are one selector's rules, as ACL GETUSER shows them.
@@ -57,7 +59,16 @@ func (u *User) Permissions() (all []Permissions) {
 	return all
 }
 
-// String returns the user as a line of an ACL file.
+// Line returns the user as a line of a file, with quotes where a word needs them.
+func (u *User) Line() string {
+	words := strings.Split(u.String(), " ")
+	for i, word := range words {
+		words[i] = resp.QuoteArg(word)
+	}
+	return strings.Join(words, " ")
+}
+
+// String returns the user as ACL LIST shows it.
 func (u *User) String() string {
 	line := join("user", u.Name, join(u.Flags()...))
 	for _, hash := range u.PasswordHashes() {

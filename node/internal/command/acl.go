@@ -105,13 +105,12 @@ func aclUsers(c *call) error {
 }
 
 // ACL LIST
-func aclList(c *call) error { return c.list(c.engine.userLines()) }
-
-func (e *Engine) userLines() (lines []string) {
-	for _, user := range e.users.All() {
+func aclList(c *call) error {
+	var lines []string
+	for _, user := range c.engine.users.All() {
 		lines = append(lines, user.String())
 	}
-	return lines
+	return c.list(lines)
 }
 
 // ACL GETUSER name
@@ -247,8 +246,8 @@ func aclSave(c *call) error {
 	c.engine.configuring.Lock()
 	defer c.engine.configuring.Unlock()
 	if err := vfs.Replace(vfs.OS{}, cfg.Path(cfg.ACLFile), func(w io.Writer) error {
-		for _, line := range c.engine.userLines() {
-			if _, err := fmt.Fprintln(w, line); err != nil {
+		for _, user := range c.engine.users.All() {
+			if _, err := fmt.Fprintln(w, user.Line()); err != nil {
 				return err
 			}
 		}

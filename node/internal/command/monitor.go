@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"ebb/internal/resp"
 )
 
 var monitorCommands = []spec{
@@ -60,7 +62,7 @@ func (c *call) showToMonitors() {
 	now := c.engine.clock.Now()
 	line := fmt.Appendf(nil, "+%d.%06d [%d %s]", now.Unix(), now.Nanosecond()/1000, c.selected, source)
 	for _, arg := range c.shownArgs() {
-		line = appendQuoted(append(line, ' '), arg)
+		line = resp.AppendQuoted(append(line, ' '), arg)
 	}
 	line = append(line, "\r\n"...)
 
@@ -78,22 +80,4 @@ func (s *Session) address() string {
 		return s.engine.Config().ReplicaOf.Address()
 	}
 	return s.socket.RemoteAddr().String()
-}
-
-var shortEscapes = map[byte]byte{'"': '"', '\\': '\\', '\n': 'n', '\r': 'r', '\t': 't', '\a': 'a', '\b': 'b'}
-
-// appendQuoted writes text so that redis-cli would read it back.
-func appendQuoted(dst, text []byte) []byte {
-	dst = append(dst, '"')
-	for _, b := range text {
-		switch escape, ok := shortEscapes[b]; {
-		case ok:
-			dst = append(dst, '\\', escape)
-		case b < ' ' || b > '~':
-			dst = fmt.Appendf(dst, `\x%02x`, b)
-		default:
-			dst = append(dst, b)
-		}
-	}
-	return append(dst, '"')
 }

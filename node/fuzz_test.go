@@ -1,0 +1,71 @@
+package node_test
+
+import (
+	"math/rand/v2"
+	"net"
+	"slices"
+	"strings"
+	"testing"
+
+	"go.uber.org/zap"
+
+	"ebb/internal/resp"
+	"ebb/internal/testenv"
+	"ebb/node"
+	"ebb/node/internal/nodetest"
+)
+
+// fuzzUser may run whatever touches data. It may not reach beyond the node, nor
+// hang it on purpose, as a script can.
+const fuzzUser = "default on nopass ~* &* +@all -@admin -@scripting -client -ebb -monitor -quit -reset"
+
+// FuzzDispatch runs lines of words as one transaction, so that none can block.
+func FuzzDispatch(f *testing.F) {
+	g := &generator{rand.New(rand.NewPCG(1, 1))}
+	var setup []string
+	for _, start := range startingData {
+		setup = append(setup, strings.Join(g.fill(start.text, differentialWords), " "))
+	}
+	for _, template := range differentialTemplates {
+		words := g.fill(template.text, differentialWords)
+		lines := slices.DeleteFunc(slices.Clone(setup), func(line string) bool { return len(line) > 200 })
+		f.Add(strings.Join(append(lines, strings.Join(words, " ")), "\n"))
+	}
+	n, err := node.Start(node.Options{Listener: nodetest.Listen(f), Logger: zap.NewNop(), Args: []string{
+		"--dir", f.TempDir(), "--save", "", "--proto-max-bulk-len", "1mb", "--notify-keyspace-events", "KEA", "--user", fuzzUser,
+		"--hash-max-listpack-entries", "3", "--zset-max-listpack-entries", "3", "--set-max-listpack-entries", "3", "--list-max-listpack-size", "3",
+	}})
+	if err != nil {
+		f.Fatal(err)
+	}
+	f.Cleanup(func() { _ = n.Close() })
+
+	f.Fuzz(func(t *testing.T, lines string) {
+		ours, theirs := net.Pipe()
+		go n.Serve(theirs)
+		c := resp.NewClient(ours)
+		c.Timeout = testenv.Patience
+		defer c.Close()
+		c.Send("FLUSHALL")
+		c.Send("MULTI")
+		for line := range strings.Lines(lines) {
+			words := strings.Split(strings.TrimSuffix(line, "\n"), " ")
+			if !strings.EqualFold(words[0], "exec") && !strings.EqualFold(words[0], "discard") {
+				c.Send(words...)
+			}
+		}
+		const last = "the last reply"
+		c.Send("EXEC")
+		c.Send("PING", last)
+		go func() { _ = c.Flush() }() // a failure shows in Receive
+		for {
+			reply, err := c.Receive()
+			if err != nil {
+				t.Fatalf("the node stopped answering: %v", err)
+			}
+			if strings.Contains(reply.String(), last) {
+				return
+			}
+		}
+	})
+}
