@@ -35,6 +35,9 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 	if err != nil {
 		return err
 	}
+	if bindIP, err = n.guardGroupPorts(cfg, bindIP, advertise.IP); err != nil {
+		return err
+	}
 	at := func(host string, port int) string { return net.JoinHostPort(host, strconv.Itoa(port)) }
 	listener, err := new(net.ListenConfig).Listen(n.ctx, "tcp", at(bindIP, cfg.RaftPort()))
 	if err != nil {
@@ -42,7 +45,7 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 	}
 	g, err := group.Start(group.Options{
 		Host: member{n}, Replicator: n.replicator, Logger: n.log, Dir: cfg.Path(groupDirName),
-		Name: cfg.Group.Name, Seeds: cfg.Group.Seeds, Size: cfg.Group.Size, Voter: cfg.Group.Voter,
+		Name: cfg.Group.Name, Secret: cfg.Group.Secret, Seeds: cfg.Group.Seeds, Size: cfg.Group.Size, Voter: cfg.Group.Voter,
 		Priority: cfg.ReplicaPriority, Timeout: cfg.Group.Timeout(),
 		Async: cfg.Group.Durability == config.DurabilityAsync, Durable: cfg.SyncsAlways(),
 		Addresses: group.Addresses{
@@ -63,6 +66,24 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 		n.serveSentinel(port, g)
 	}
 	return nil
+}
+
+// guardGroupPorts returns where the group's ports may listen. Without a secret
+// they ask nothing of a peer, so passwords and protected mode must hold for them too.
+func (n *Node) guardGroupPorts(cfg *config.Config, bindIP string, advertised net.IP) (string, error) {
+	switch {
+	case cfg.Group.Secret != "":
+		return bindIP, nil
+	case !n.engine.Users().Open():
+		return "", config.ErrSecretNeeded
+	case !cfg.ProtectedMode:
+		return bindIP, nil
+	case advertised.IsLoopback():
+		return advertised.String(), nil
+	default:
+		return "", fmt.Errorf("protected mode keeps a group without a secret on the loopback interface, and this member is at %s; "+
+			"set group-secret, or protected-mode no on a network that you trust", advertised)
+	}
 }
 
 // groupHosts returns the IP address for the group's ports, which is the first
@@ -133,6 +154,8 @@ func (m member) Contents() string { return m.engine.Contents() }
 
 // Leased wakes the expirer, which does nothing without a lease.
 func (m member) Leased() { m.exclusive(func(*keyspace.Tx) { m.keyspace.ReviewAll() }) }
+
+func (m member) ServeMember(conn net.Conn) { m.engine.ServeMember(conn) }
 
 func (m member) Promoted() { m.store.SyncSoon() }
 

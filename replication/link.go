@@ -43,6 +43,7 @@ type link struct {
 
 	up     atomic.Bool
 	member Member
+	dial   func(context.Context) (net.Conn, error)
 
 	mu     sync.Mutex
 	status LinkStatus
@@ -56,6 +57,7 @@ func (r *Replicator) newLink(host string, port int) *link {
 		r: r, log: r.log.With(zap.String("master", addr)), addr: addr, done: make(chan struct{}),
 		status: LinkStatus{Host: host, Port: port, State: LinkConnect},
 	}
+	l.dial = func(ctx context.Context) (net.Conn, error) { return r.opts.Dial(ctx, addr) }
 	l.ctx, l.cancel = context.WithCancel(r.ctx)
 	return l
 }
@@ -85,7 +87,7 @@ func (l *link) run() {
 func (l *link) connect() error {
 	l.update(func(st *LinkStatus) { st.State = LinkConnecting })
 	dialCtx, cancel := context.WithTimeout(l.ctx, l.r.settings.Load().Timeout)
-	conn, err := l.r.opts.Dial(dialCtx, l.addr)
+	conn, err := l.dial(dialCtx)
 	cancel()
 	if err != nil {
 		return fmt.Errorf("connect to the master: %w", err)

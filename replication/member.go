@@ -2,7 +2,9 @@ package replication
 
 import (
 	"bytes"
+	"context"
 	"errors"
+	"net"
 	"strconv"
 	"strings"
 
@@ -51,14 +53,14 @@ func epochBegunBy(command [][]byte) (epoch int64, ok bool) {
 	return resp.ParseInt(digits)
 }
 
-// FollowAs is Follow for a member of a group. The master admits it only in its
+// FollowAs is Follow for a member of a group, which connects with dial. The master admits it only in its
 // epoch, and it acknowledges each batch unasked.
-func (r *Replicator) FollowAs(member Member, host string, port int) {
+func (r *Replicator) FollowAs(member Member, host string, port int, dial func(context.Context) (net.Conn, error)) {
 	r.roleMu.Lock()
 	defer r.roleMu.Unlock()
 	if r.ctx.Err() == nil {
 		l := r.newLink(host, port)
-		l.member = member
+		l.member, l.dial = member, dial
 		r.startLink(l)
 	}
 }

@@ -169,7 +169,7 @@ func (r *Replicator) Forget() {
 	}
 	if st := l.describe(); st.Host != "" {
 		again := r.newLink(st.Host, st.Port)
-		again.member = l.member
+		again.member, again.dial = l.member, l.dial
 		r.startLink(again)
 	}
 }

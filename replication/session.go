@@ -70,7 +70,7 @@ func (s *session) greet() error {
 	switch {
 	case !strings.HasPrefix(reply, "+") && !denied:
 		return fmt.Errorf("the master answered PING with %.200q", reply)
-	case settings.MasterAuth != "":
+	case settings.MasterAuth != "" && s.link.member == Member{}:
 		if err := s.logIn(settings); err != nil {
 			return err
 		}

@@ -1,6 +1,7 @@
 package group
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -59,9 +60,27 @@ func (g *Group) takeUp(role protocol.Role, master string) error {
 		if err != nil || portErr != nil {
 			return fmt.Errorf("its address is %q", master)
 		}
-		replicator.FollowAs(replication.Member{ID: string(g.self.ID), Epoch: role.Epoch}, host, port)
+		replicator.FollowAs(replication.Member{ID: string(g.self.ID), Epoch: role.Epoch}, host, port, func(ctx context.Context) (net.Conn, error) {
+			return g.mesh.Dial(ctx, string(role.Master), linkService)
+		})
 	}
 	return nil
+}
+
+// linkService carries replication between members. It is not on the client
+// port, so that no client, whatever its rights, can acknowledge for a voter.
+const linkService = "link"
+
+func (g *Group) acceptLinks() {
+	listener := g.mesh.Listen(linkService)
+	defer context.AfterFunc(g.ctx, func() { _ = listener.Close() })()
+	for {
+		conn, err := listener.Accept()
+		if err != nil {
+			return
+		}
+		g.running.Go(func() { g.opts.Host.ServeMember(conn) })
+	}
 }
 
 // keepRecord runs Raft for the group's current generation, and as its leader

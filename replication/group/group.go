@@ -40,6 +40,8 @@ type Host interface {
 	Contents() string
 	// Leased is called each time that the node may begin to serve as master.
 	Leased()
+	// ServeMember runs another member's replication handshake and link, and closes conn.
+	ServeMember(conn net.Conn)
 	// Promoted is called when the stream has a new epoch's first entry.
 	Promoted()
 	// PauseWrites returns once no write is running or will, until resume.
@@ -69,6 +71,8 @@ type Options struct {
 
 	// Name keeps different groups apart.
 	Name string
+	// Secret, if set, is needed to take any part, and encrypts all traffic between members.
+	Secret string
 	// Seeds are gossip addresses of members, and may include this one.
 	Seeds []string
 	// Size is the number of voters, and Voter whether this member may be one.
@@ -139,6 +143,12 @@ func Start(opts Options) (_ *Group, err error) {
 			return new(net.Dialer).DialContext(ctx, "tcp", addr)
 		}
 	}
+	var gossipKey []byte
+	if opts.Secret != "" {
+		if gossipKey, err = opts.secure(); err != nil {
+			return nil, errors.Join(err, opts.RaftListener.Close())
+		}
+	}
 	g := &Group{
 		opts: opts, log: opts.Logger, origin: time.Now(), directory: directory{},
 		roleWanted: make(chan struct{}, 1), recordWanted: make(chan struct{}, 1), changed: make(chan struct{}),
@@ -164,13 +174,13 @@ func Start(opts Options) (_ *Group, err error) {
 	})
 	g.mu.Unlock()
 	if g.gossip, err = gossip.Start(gossip.Options{
-		Name: fmt.Sprintf("%s/%d", g.self.ID, g.self.Incarnation), Label: opts.Name, Meta: g.meta(),
+		Name: fmt.Sprintf("%s/%d", g.self.ID, g.self.Incarnation), Label: opts.Name, Meta: g.meta(), Key: gossipKey,
 		BindIP: opts.BindIP, AdvertiseIP: opts.AdvertiseIP, Port: opts.GossipPort,
 		Seeds: opts.Seeds, Found: g.found, Lonely: g.lonely, Logger: g.log,
 	}); err != nil {
 		return nil, errors.Join(err, g.Close())
 	}
-	for _, work := range []func(){g.keepStepping, g.keepProbing, g.keepRole, g.keepRecord} {
+	for _, work := range []func(){g.keepStepping, g.keepProbing, g.keepRole, g.keepRecord, g.acceptLinks} {
 		g.running.Go(work)
 	}
 	return g, nil

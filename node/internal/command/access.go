@@ -13,7 +13,9 @@ const errNoAuth replyError = "NOAUTH Authentication required."
 
 // login is who a session is. Other goroutines read it.
 type login struct {
-	// account is nil for a stream, which may do anything.
+	// member marks the link of another member of the group.
+	member bool
+	// account is nil for that, and for a stream, which may do anything.
 	account atomic.Pointer[acl.Account]
 	// pending means that it connected while credentials were needed, and has given none.
 	pending atomic.Bool
@@ -81,7 +83,7 @@ func (c *call) logIn(name string, password []byte) error {
 func (s *Session) authorize(spec *spec, args [][]byte) error {
 	account := s.login.account.Load()
 	if account == nil {
-		return nil
+		return s.authorizeLink(spec)
 	}
 	if s.needsLogin() && !spec.is(noAuth) {
 		return errNoAuth
@@ -100,6 +102,13 @@ func (s *Session) authorize(spec *spec, args [][]byte) error {
 	}
 	s.logDenial(reason, string(object), user.Name)
 	return replyError("NOPERM No permissions to access a " + reason.String())
+}
+
+func (s *Session) authorizeLink(spec *spec) error {
+	if s.login.member && spec.name != "ping" && spec.name != "replconf" && spec.name != "psync" {
+		return replyError("NOPERM A member's link is for replication only")
+	}
+	return nil
 }
 
 func explainDenial(user *acl.User, spec *spec, reason acl.Reason, object []byte) string {

@@ -132,6 +132,9 @@ func (c *call) becomeReplica(request replication.Request) error {
 	if c.conn == nil {
 		return errorf("only a client can ask to be a replica")
 	}
+	if c.login.member != (request.Peer.Member != replication.Member{}) {
+		return replyError("NOPERM The members of a group, and only they, replicate through raft-port")
+	}
 	if err := c.engine.replicator.CanServe(request.Peer); err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@ package command
 import (
 	"context"
 	"errors"
+	"math"
 	"net"
 	"sync/atomic"
 	"time"
@@ -81,15 +82,25 @@ func (e *Engine) newSession() *Session {
 }
 
 // Serve runs a client's commands until it leaves or is dropped, and closes socket.
-func (e *Engine) Serve(socket net.Conn) {
-	s := e.newSession()
+func (e *Engine) Serve(socket net.Conn) { e.serve(socket, false) }
+
+// ServeMember is Serve for another member of the group, which has proved that
+// already, and may only replicate.
+func (e *Engine) ServeMember(socket net.Conn) { e.serve(socket, true) }
+
+func (e *Engine) serve(socket net.Conn, member bool) {
+	s, limit := e.newSession(), e.Config().MaxClients
 	s.socket, s.conn = socket, wire.New(socket, &e.stats.traffic)
 	s.out = &s.conn.Reply
 	s.conn.SetGate(s.gate)
 	s.subscriber = pubsub.NewSubscriber(s.conn)
 	defer s.conn.CloseAfterReply()
-	s.logOut()
-	if err := e.sessions.add(s, e.Config().MaxClients); err != nil {
+	if s.login.member = member; member {
+		limit = math.MaxInt // clients must not be able to keep the group from committing
+	} else {
+		s.logOut()
+	}
+	if err := e.sessions.add(s, limit); err != nil {
 		e.stats.rejectedConnections.Add(1)
 		s.out.Error(err.Error())
 		return

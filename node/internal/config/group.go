@@ -28,6 +28,9 @@ var groupDirectives = []directive{
 	{name: "group-failover-timeout", initial: "1000", access: immutable,
 		field: integer(100, 3_600_000, func(c *Config) *int { return &c.Group.timeoutMs }),
 		doc:   "Milliseconds of silence before the master is replaced."},
+	{name: "group-secret", access: immutable, secret: true,
+		field: text(func(c *Config) *string { return &c.Group.Secret }),
+		doc:   "Authenticates and encrypts all traffic between members. At least 16 bytes."},
 	{name: "gossip-port", initial: "0", access: immutable,
 		field: integer(0, math.MaxUint16, func(c *Config) *int { return &c.Group.gossipPort }),
 		doc:   "The TCP and UDP port on which members find each other; 0 for port + 10000."},
@@ -53,6 +56,7 @@ type Group struct {
 	Seeds      []string
 	Size       int
 	Name       string
+	Secret     string
 	Voter      bool
 	Durability Durability
 
@@ -133,6 +137,11 @@ func externalAddress(at func(*Config) *string) field {
 	return scalar(at, parse, func(address string) string { return address })
 }
 
+const minSecretBytes = 16
+
+// ErrSecretNeeded refuses a group whose own ports would let anyone past its password.
+var ErrSecretNeeded = errors.New("a group that needs a password needs group-secret too, or anyone could join it and copy the data")
+
 // CheckGroup refuses settings that would break a group's promises.
 func (c *Config) CheckGroup() error {
 	switch g := &c.Group; {
@@ -144,6 +153,10 @@ func (c *Config) CheckGroup() error {
 		return errors.New("replicaof cannot be used with group-join: the group chooses the master")
 	case !c.ReplicaReadOnly:
 		return errors.New("replica-read-only must be yes in a group: any replica may become the master")
+	case g.Secret != "" && len(g.Secret) < minSecretBytes:
+		return fmt.Errorf("group-secret must have at least %d bytes; ACL GENPASS makes a good one", minSecretBytes)
+	case g.Secret == "" && c.RequirePass != "":
+		return ErrSecretNeeded
 	case g.Name == "" || len(g.Name) > 128 || strings.ContainsAny(g.Name, " \t\r\n"):
 		return errors.New("group-name must be one word of at most 128 bytes")
 	case max(c.GossipPort(), c.RaftPort(), c.SentinelPort()) > math.MaxUint16:

@@ -11,7 +11,7 @@ import (
 func TestNamesAndDefaultsMatchRedis(t *testing.T) {
 	skipped := []string{
 		"metrics-port", "log-format", "active-expire-strategy", "repl-spool-limit", "outbound-proxy", // Ebb's own
-		"group-join", "group-size", "group-name", "group-voter", "group-durability", "group-failover-timeout",
+		"group-secret", "group-join", "group-size", "group-name", "group-voter", "group-durability", "group-failover-timeout",
 		"gossip-port", "raft-port", "sentinel-port", "sentinel-external-port", "external-address", "external-sentinel-address",
 		"repl-diskless-sync-delay", "repl-diskless-load", // different on purpose
 		"set-max-listpack-entries", "set-max-listpack-value", // newer than Redis 7.0

@@ -6,6 +6,7 @@
 package consensus
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -161,7 +162,7 @@ type streams struct {
 }
 
 func (s streams) Dial(member raft.ServerAddress, _ time.Duration) (net.Conn, error) {
-	return s.mesh.Dial(string(member), s.service)
+	return s.mesh.Dial(context.Background(), string(member), s.service)
 }
 
 // machine is Raft's state machine. Its methods' types are raft.FSM's.

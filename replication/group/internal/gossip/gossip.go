@@ -32,6 +32,8 @@ type Options struct {
 	Label string
 	// Meta is what the member says of itself, at most 512 bytes.
 	Meta []byte
+	// Key, if set, encrypts gossip, and none is accepted without it.
+	Key []byte
 	// BindIP and AdvertiseIP share Port.
 	BindIP, AdvertiseIP string
 	Port                int
@@ -54,10 +56,14 @@ type Gossip struct {
 
 // Start listens, and keeps trying the seeds in the background.
 func Start(opts Options) (*Gossip, error) {
+	if len(opts.Meta) > memberlist.MetaMaxSize {
+		return nil, fmt.Errorf("the member's addresses take %d bytes, and gossip carries %d; use a shorter host name", len(opts.Meta), memberlist.MetaMaxSize)
+	}
 	config := memberlist.DefaultLANConfig()
 	config.Name, config.Label, config.TCPTimeout = opts.Name, opts.Label, tcpTimeout
 	config.BindAddr, config.AdvertiseAddr = opts.BindIP, opts.AdvertiseIP
 	config.BindPort, config.AdvertisePort = opts.Port, opts.Port
+	config.SecretKey = opts.Key
 	config.Delegate, config.Events = delegate{&opts}, delegate{&opts}
 	config.Logger, _ = zap.NewStdLogAt(opts.Logger, zap.DebugLevel) // fails only on an unknown level
 

@@ -1,7 +1,7 @@
 // Package mesh connects the members of a group, by name, over one TCP port.
 //
-// It carries two kinds of traffic: each member's latest message, of which only
-// the newest matters, and Raft's streams. A connection opens with a line that
+// It carries each member's latest message, of which only the newest matters,
+// and streams for Raft and replication. A connection opens with a line that
 // says what it is for and whom it expects to reach, so a member that has taken
 // over another's address is never mistaken for it. A Mesh is safe for
 // concurrent use.
@@ -130,12 +130,12 @@ func (m *Mesh) readGreeting(conn net.Conn) (service string, err error) {
 }
 
 // Dial opens a stream to a service of another member.
-func (m *Mesh) Dial(member, service string) (net.Conn, error) {
+func (m *Mesh) Dial(ctx context.Context, member, service string) (net.Conn, error) {
 	addr := m.opts.Locate(member)
 	if addr == "" {
 		return nil, fmt.Errorf("the address of member %s is not known", member)
 	}
-	ctx, cancel := context.WithTimeout(m.ctx, m.opts.Timeout)
+	ctx, cancel := context.WithTimeout(ctx, m.opts.Timeout)
 	defer cancel()
 	conn, err := m.opts.Dial(ctx, addr)
 	if err != nil {

@@ -70,7 +70,7 @@ func (m *Mesh) deliver(member string, box *outbox) {
 				hangUp()
 			}
 			if conn == nil {
-				conn, _ = m.Dial(member, messageService) // the next message tries again
+				conn, _ = m.Dial(m.ctx, member, messageService) // the next message tries again
 			}
 			if conn != nil && m.write(conn, message) != nil {
 				hangUp()
