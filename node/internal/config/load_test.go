@@ -119,7 +119,7 @@ func TestLoadErrors(t *testing.T) {
 		"loop.conf":           "does a file include itself?",
 		"comment.conf":        "a comment needs a line of its own",
 		"binary.conf":         "save it as UTF-8",
-		"latin1.conf":         `latin1.conf:1: "logfile caf\xe9" is not UTF-8`,
+		"latin1.conf":         `latin1.conf:1: the line is not UTF-8`,
 		"absent.conf":         "read config file: open ",
 		"-p 1":                `unexpected argument "-p"`,
 		"--cluster-enabled x": `"cluster-enabled" is not a directive that Ebb supports`,
