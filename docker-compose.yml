@@ -1,5 +1,6 @@
 # A group of three, and Prometheus:  docker compose up
 # With two read replicas as well:    docker compose up --scale replica=2
+# With the Grafana dashboard:        docker compose --profile grafana up
 # docs/deployment.md lists the variables.
 
 x-node: &node
@@ -33,6 +34,7 @@ services:
     ports:
       - 127.0.0.1:${EBB_PORT_1:-6379}:6379
       - 127.0.0.1:${EBB_SENTINEL_PORT_1:-26379}:26380
+      - 127.0.0.1:${EBB_STATUS_PORT_1:-9379}:9379
     volumes: ["node-1:/data", "./deploy/ebb.conf:/etc/ebb.conf:ro"]
 
   node-2:
@@ -44,6 +46,7 @@ services:
     ports:
       - 127.0.0.1:${EBB_PORT_2:-6380}:6379
       - 127.0.0.1:${EBB_SENTINEL_PORT_2:-26380}:26380
+      - 127.0.0.1:${EBB_STATUS_PORT_2:-9380}:9379
     volumes: ["node-2:/data", "./deploy/ebb.conf:/etc/ebb.conf:ro"]
 
   node-3:
@@ -55,6 +58,7 @@ services:
     ports:
       - 127.0.0.1:${EBB_PORT_3:-6381}:6379
       - 127.0.0.1:${EBB_SENTINEL_PORT_3:-26381}:26380
+      - 127.0.0.1:${EBB_STATUS_PORT_3:-9381}:9379
     volumes: ["node-3:/data", "./deploy/ebb.conf:/etc/ebb.conf:ro"]
 
   # A read replica is never promoted, so it keeps nothing, and syncs at each start.
@@ -73,9 +77,27 @@ services:
     volumes:
       - prometheus:/prometheus
       - ./deploy/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./deploy/alerts.yml:/etc/prometheus/alerts.yml:ro
     healthcheck:
       <<: *health
       test: [CMD, /bin/promtool, query, instant, "http://127.0.0.1:9090", up]
+
+  # Anyone who reaches it may look, and nobody can log in to change it.
+  grafana:
+    profiles: [grafana]
+    image: ${EBB_GRAFANA_IMAGE:-grafana/grafana:11.6.0}
+    restart: unless-stopped
+    ports: ["127.0.0.1:${EBB_GRAFANA_PORT:-3000}:3000"]
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_AUTH_BASIC_ENABLED: "false"
+      GF_AUTH_DISABLE_LOGIN_FORM: "true"
+      GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/ebb.json
+    volumes:
+      - ./deploy/grafana/datasource.yml:/etc/grafana/provisioning/datasources/ebb.yml:ro
+      - ./deploy/grafana/provider.yml:/etc/grafana/provisioning/dashboards/ebb.yml:ro
+      - ./deploy/grafana/dashboard.json:/etc/grafana/dashboards/ebb.json:ro
 
 volumes:
   node-1:

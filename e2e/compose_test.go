@@ -4,9 +4,7 @@ package e2e
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
-	"net/url"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -42,9 +40,11 @@ func TestCompose(t *testing.T) {
 
 	p.checkSentinels("node-1")
 	p.checkScaling()
+	p.checkDashboard()
 	p.run(ebb, "failover", process.Loopback(p.port), "--to", p.ip("node-2")+":6379")
 	p.checkSentinels("node-2")
 	p.checkDownAndUp()
+	p.checkAlert()
 }
 
 func (p *project) awaitHealthy(services ...string) {
@@ -154,7 +154,8 @@ func startProject(t *testing.T) *project {
 		fmt.Sprint("EBB_PROMETHEUS_PORT=", p.prometheusPort),
 	}
 	for i := range nodeServices {
-		p.env = append(p.env, fmt.Sprintf("EBB_PORT_%d=%d", i+1, p.port+i), fmt.Sprintf("EBB_SENTINEL_PORT_%d=%d", i+1, p.sentinelPort+i))
+		p.env = append(p.env, fmt.Sprintf("EBB_PORT_%d=%d", i+1, p.port+i), fmt.Sprintf("EBB_SENTINEL_PORT_%d=%d", i+1, p.sentinelPort+i),
+			fmt.Sprintf("EBB_STATUS_PORT_%d=%d", i+1, testenv.FreePort(t)))
 	}
 	p.run(filepath.Join(testenv.Root(t), "deploy", "base-images.sh"))
 
@@ -220,19 +221,4 @@ func (p *project) checkImage() {
 	if n, err := strconv.Atoi(size); err != nil || n > maxImageBytes {
 		p.t.Errorf("the image has %s bytes, want at most %d", size, maxImageBytes)
 	}
-}
-
-// awaitSample waits until a Prometheus query gives one sample with the wanted value.
-func (p *project) awaitSample(query, want string) {
-	p.t.Helper()
-	address := "http://" + process.Loopback(p.prometheusPort) + "/api/v1/query?query=" + url.QueryEscape(query)
-	testenv.Eventually(p.t, query+" to be "+want, func() bool {
-		var answer struct {
-			Data struct {
-				Result []struct{ Value [2]json.Number } // time, value
-			}
-		}
-		err := json.Unmarshal([]byte(httpGet(address)), &answer)
-		return err == nil && len(answer.Data.Result) == 1 && answer.Data.Result[0].Value[1].String() == want
-	})
 }

@@ -1,0 +1,91 @@
+# Alerts for Ebb. Each group, or master with its replicas, is one Prometheus job
+# whose name begins with "ebb". Tests: promtool test rules deploy/alerts_test.yml
+groups:
+  - name: ebb
+    rules:
+      - alert: EbbNodeDown
+        expr: up{job=~"ebb.*"} == 0
+        for: 15s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+          action: Read its log and start it again. In a group it rejoins and catches up by itself.
+
+      - alert: EbbNoMaster
+        expr: count by (job) (up{job=~"ebb.*"}) unless on (job) ebb_master_serving == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.job }} has no master that serves."
+          action: Ask /readyz on a running node what it waits for, and bring those voters back. A forced failover may lose writes.
+
+      # The best view counts, so that one node which is cut off does not speak for the rest.
+      - alert: EbbMajorityAtRisk
+        expr: >-
+          max by (job) (ebb_group_voters_reachable) <= floor(max by (job) (ebb_group_voters) / 2) + 1
+          and max by (job) (ebb_group_voters_reachable) < max by (job) (ebb_group_voters)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.job }} has no voter to spare."
+          action: Find the unreachable voters on the status page, and restart or replace them. Stop no other voter until then.
+
+      - alert: EbbReplicaLag
+        expr: ebb_replica_lag_seconds{slave_state="online"} > 10
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.slave_ip }}:{{ $labels.slave_port }} is over 10 s behind {{ $labels.instance }}."
+          action: Check the replica's processor, disk and network, and its SLOWLOG. Send reads elsewhere until it catches up.
+
+      # A replica without a link has no lag on record.
+      - alert: EbbReplicaLinkDown
+        expr: min by (job, instance) (redis_master_link_up) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is not following a master."
+          action: Read master_link_last_error in INFO replication. If full syncs keep restarting, raise repl-backlog-size.
+
+      - alert: EbbLateExpiry
+        expr: histogram_quantile(0.99, rate(ebb_expiry_lateness_seconds_bucket[5m])) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} deletes keys over 1 s after their deadline."
+          action: Look for long commands in SLOWLOG and a busy processor, and set active-expire-strategy to deadline.
+
+      # An expirer that has stopped deletes nothing, so it records no lateness.
+      - alert: EbbExpiryStalled
+        expr: ebb_due_keys > 0 and ebb_master_serving == 1 and rate(redis_expired_keys_total[1m]) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} holds due keys and deletes none."
+          action: End any CLIENT PAUSE, undo DEBUG SET-ACTIVE-EXPIRE 0, and set active-expire-strategy to deadline.
+
+      - alert: EbbPersistenceFailing
+        expr: ebb_persistence_failing == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "The last {{ $labels.operation }} on {{ $labels.instance }} failed."
+          action: The log names the file and the cause. Free space or mend permissions in dir, and do not restart the node first.
+
+      - alert: EbbClockSkew
+        expr: abs(ebb_group_clock_offset_seconds) > 0.5
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The clock of {{ $labels.instance }} is over 500 ms from the master's."
+          action: Mend time synchronization on both hosts. Until then this node hides keys early or late by as much.
+
+      - alert: EbbMemoryHigh
+        expr: >-
+          (redis_memory_used_bytes - redis_mem_not_counted_for_eviction_bytes) / (redis_memory_max_bytes > 0) > 0.9
+          or redis_memory_used_rss_bytes / redis_total_system_memory_bytes > 0.9
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} uses over 90% of maxmemory or of the machine's memory."
+          action: Add memory and raise maxmemory, or give keys deadlines. For a cache that is meant to be full, silence this.
