@@ -71,11 +71,12 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 // guardGroupPorts returns where the group's ports may listen. Without a secret
 // they ask nothing of a peer, so passwords and protected mode must hold for them too.
 func (n *Node) guardGroupPorts(cfg *config.Config, bindIP string, advertised net.IP) (string, error) {
-	switch {
-	case cfg.Group.Secret != "":
+	if cfg.Group.Secret != "" {
 		return bindIP, nil
-	case !n.engine.Users().Open():
-		return "", config.ErrSecretNeeded
+	}
+	switch err := n.engine.Users().KeepOpen(config.ErrSecretNeeded); {
+	case err != nil:
+		return "", err
 	case !cfg.ProtectedMode:
 		return bindIP, nil
 	case advertised.IsLoopback():

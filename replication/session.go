@@ -107,7 +107,7 @@ func (s *session) logIn(settings *Settings) error {
 	reply, err := s.ask(command...)
 	if err == nil && !strings.HasPrefix(reply, "+") {
 		// An error that quotes the command would put the password in the log.
-		err = fmt.Errorf("the master answered AUTH with %.200q", strings.ReplaceAll(reply, settings.MasterAuth, "(redacted)"))
+		err = fmt.Errorf("the master answered AUTH with %.200q", strings.ReplaceAll(resp.WithoutArgs(reply), settings.MasterAuth, "(redacted)"))
 	}
 	return err
 }

@@ -19,7 +19,10 @@ type failoverOptions struct {
 }
 
 func failoverCommand() *cobra.Command {
-	var opts failoverOptions
+	var (
+		opts   failoverOptions
+		access accessFlags
+	)
 	cmd := &cobra.Command{
 		Use:   "failover [host:port ...]",
 		Short: "Make another voter the master",
@@ -37,21 +40,26 @@ group anew from the voters within reach, and loses what only the others hold.`,
 			if opts.timeout < time.Millisecond {
 				return fmt.Errorf("--timeout %s: must be at least 1ms", opts.timeout)
 			}
-			status, err := health.Survey(membersOrDefault(addrs), askTimeout)
+			client, err := access.client(askTimeout)
 			if err != nil {
 				return err
 			}
-			return opts.run(cmd.OutOrStdout(), status)
+			status, err := client.Survey(membersOrDefault(addrs))
+			if err != nil {
+				return err
+			}
+			return opts.run(cmd.OutOrStdout(), client, status)
 		},
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&opts.to, "to", "", `the next master, as "ebb status" names it (default: the best placed)`)
 	flags.BoolVar(&opts.force, "force", false, "go on without the majority, at the risk of losing acknowledged writes")
 	flags.DurationVar(&opts.timeout, "timeout", 10*time.Second, "how long the switch may take")
+	access.addTo(cmd)
 	return cmd
 }
 
-func (o failoverOptions) run(out io.Writer, s health.Status) error {
+func (o failoverOptions) run(out io.Writer, client health.Client, s health.Status) error {
 	addr := s.Addr
 	command := []string{"EBB", "FAILOVER", "TIMEOUT", strconv.FormatInt(o.timeout.Milliseconds(), 10)}
 	if o.to != "" {
@@ -68,7 +76,8 @@ func (o failoverOptions) run(out io.Writer, s health.Status) error {
 	case !s.Master.Self:
 		addr = s.Master.Addresses.Client
 	}
-	reply, err := health.Ask(addr, o.timeout+askTimeout, command...)
+	client.Timeout += o.timeout
+	reply, err := client.Ask(addr, command...)
 	if err == nil {
 		_, err = fmt.Fprintf(out, "%s is the master.\n", reply.Text)
 	}

@@ -5,14 +5,13 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-
-	"ebb/internal/health"
 )
 
 func pingCommand() *cobra.Command {
 	var (
 		synced  bool
 		timeout time.Duration
+		access  accessFlags
 	)
 	cmd := &cobra.Command{
 		Use:   "ping [host:port]",
@@ -27,9 +26,13 @@ func pingCommand() *cobra.Command {
 			if len(args) > 0 {
 				addr = args[0]
 			}
-			err := health.Ping(addr, timeout)
+			client, err := access.client(timeout)
+			if err != nil {
+				return err
+			}
+			err = client.Ping(addr)
 			if err == nil && synced {
-				err = health.Synced(addr, timeout)
+				err = client.Synced(addr)
 			}
 			if err == nil {
 				_, err = fmt.Fprintln(cmd.OutOrStdout(), "PONG")
@@ -39,5 +42,6 @@ func pingCommand() *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&synced, "synced", false, "also fail for a replica that is syncing or cut off, or a member of a group without a master")
 	cmd.Flags().DurationVar(&timeout, "timeout", 2*time.Second, "how long to wait for a connection or a reply")
+	access.addTo(cmd)
 	return cmd
 }

@@ -25,7 +25,10 @@ func membersOrDefault(addrs []string) []string {
 }
 
 func statusCommand() *cobra.Command {
-	var asJSON bool
+	var (
+		asJSON bool
+		access accessFlags
+	)
 	cmd := &cobra.Command{
 		Use:   "status [host:port ...]",
 		Short: "Show a group's members, or why it has no master",
@@ -34,7 +37,11 @@ func statusCommand() *cobra.Command {
 The addresses are members' client ports, by default those of "ebb up". They are
 asked in turn until the master answers; failing that, the best informed is shown.`,
 		RunE: func(cmd *cobra.Command, addrs []string) error {
-			status, err := health.Survey(membersOrDefault(addrs), askTimeout)
+			client, err := access.client(askTimeout)
+			if err != nil {
+				return err
+			}
+			status, err := client.Survey(membersOrDefault(addrs))
 			if err != nil {
 				return err
 			}
@@ -52,6 +59,7 @@ asked in turn until the master answers; failing that, the best informed is shown
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON instead of a table")
+	access.addTo(cmd)
 	return cmd
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"ebb/replication/group"
 )
@@ -26,9 +25,9 @@ func (s Status) Self() group.Member {
 }
 
 // GroupStatus asks the member at addr for its view.
-func GroupStatus(addr string, timeout time.Duration) (Status, error) {
+func (c Client) GroupStatus(addr string) (Status, error) {
 	s := Status{Addr: addr}
-	reply, err := Ask(addr, timeout, "EBB", "STATUS")
+	reply, err := c.Ask(addr, "EBB", "STATUS")
 	if err != nil {
 		return s, err
 	}
@@ -43,11 +42,11 @@ func GroupStatus(addr string, timeout time.Duration) (Status, error) {
 
 // Survey asks the addresses in turn until the master answers. Failing that it
 // returns the best informed answer, since a member that is cut off knows little.
-func Survey(addrs []string, timeout time.Duration) (Status, error) {
+func (c Client) Survey(addrs []string) (Status, error) {
 	var answers []Status
 	var errs []error
 	for _, addr := range addrs {
-		switch s, err := GroupStatus(addr, timeout); {
+		switch s, err := c.GroupStatus(addr); {
 		case err != nil:
 			errs = append(errs, err)
 		case s.Master != nil && s.Master.Self:

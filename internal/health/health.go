@@ -6,15 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
-	"ebb/internal/resp"
 	"ebb/replication/group"
 )
 
-// Ping returns nil if the node at addr answers PING. The timeout bounds each step.
-func Ping(addr string, timeout time.Duration) error {
-	reply, err := Ask(addr, timeout, "PING")
+// Ping returns nil if the node at addr answers PING.
+func (c Client) Ping(addr string) error {
+	reply, err := c.Ask(addr, "PING")
 	if err == nil && reply.Text != "PONG" {
 		return fmt.Errorf("PING %s: unexpected reply %s", addr, reply)
 	}
@@ -27,15 +25,15 @@ var ErrLinkDown = errors.New("the replica's link to its master is not up")
 // Synced returns nil if the node at addr is a master, or a replica that has
 // finished syncing and is following its master's stream. A member of a group
 // must also be fit to be offered to clients.
-func Synced(addr string, timeout time.Duration) error {
-	info, err := Ask(addr, timeout, "INFO", "group")
+func (c Client) Synced(addr string) error {
+	info, err := c.Ask(addr, "INFO", "group")
 	switch {
 	case err != nil:
 		return err
 	case !strings.Contains(info.Text, "group_enabled:1"):
-		return linked(addr, timeout)
+		return c.linked(addr)
 	}
-	switch s, err := GroupStatus(addr, timeout); {
+	switch s, err := c.GroupStatus(addr); {
 	case err != nil:
 		return err
 	case s.Master == nil:
@@ -46,8 +44,8 @@ func Synced(addr string, timeout time.Duration) error {
 	return nil
 }
 
-func linked(addr string, timeout time.Duration) error {
-	reply, err := Ask(addr, timeout, "ROLE")
+func (c Client) linked(addr string) error {
+	reply, err := c.Ask(addr, "ROLE")
 	if err != nil {
 		return err
 	}
@@ -61,21 +59,4 @@ func linked(addr string, timeout time.Duration) error {
 		return fmt.Errorf("%s: %w (state %q)", addr, ErrLinkDown, role[3].Text)
 	}
 	return nil
-}
-
-// Ask sends one command. An error reply is returned as an error.
-func Ask(addr string, timeout time.Duration, command ...string) (resp.Reply, error) {
-	client, err := resp.Dial(addr, timeout)
-	if err != nil {
-		return resp.Reply{}, err
-	}
-	defer client.Close()
-	reply, err := client.Do(command...)
-	if err == nil {
-		err = reply.Err()
-	}
-	if err != nil {
-		return resp.Reply{}, fmt.Errorf("%s at %s: %w", strings.Join(command, " "), addr, err)
-	}
-	return reply, nil
 }

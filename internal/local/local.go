@@ -100,7 +100,7 @@ func (g Group) healthy() (health.Status, error) {
 		}
 	}
 	for _, m := range g {
-		if err := health.Synced(m.Addr(), replyTimeout); err != nil {
+		if err := asker.Synced(m.Addr()); err != nil {
 			return health.Status{}, fmt.Errorf("wait for %s: %w", m.Name, err)
 		}
 	}
@@ -122,7 +122,9 @@ func allHealthy(g Group, s health.Status) bool {
 }
 
 // Status returns the master's view, or else the best informed member's.
-func (g Group) Status() (health.Status, error) { return health.Survey(g.Addrs(), replyTimeout) }
+func (g Group) Status() (health.Status, error) { return asker.Survey(g.Addrs()) }
+
+var asker = health.Client{Timeout: replyTimeout}
 
 // Addrs returns the members' client addresses.
 func (g Group) Addrs() (addrs []string) {

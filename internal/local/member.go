@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"ebb/internal/health"
 	"ebb/internal/process"
 )
 
@@ -96,7 +95,7 @@ func (m *Member) stopNow() error {
 	}
 	// SIGTERM would make a master wait for a successor that is stopping too.
 	// Success closes the connection, so only the exit tells.
-	_, _ = health.Ask(m.Addr(), replyTimeout, "SHUTDOWN", "NOW")
+	_, _ = asker.Ask(m.Addr(), "SHUTDOWN", "NOW")
 	select {
 	case <-m.Process().Done():
 	case <-time.After(stopTimeout):

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -64,14 +65,17 @@ func (g grammar) apply(original *User, rules []string) (*User, error) {
 	root.rules, root.keys, root.channels = slices.Clone(root.rules), slices.Clone(root.keys), slices.Clone(root.channels)
 	for _, rule := range rules {
 		if err := g.applyToUser(&u, rule); err != nil {
-			if strings.ContainsAny(rule[:1], "<>") {
-				rule = rule[:1] + "(redacted)"
-			}
-			return nil, &RuleError{rule, err}
+			return nil, &RuleError{redact(rule), err}
 		}
 	}
 	return &u, nil
 }
+
+// fromPassword matches from where a password may start, even one that has strayed
+// into a selector or been quoted together with other rules.
+var fromPassword = regexp.MustCompile(`(?s)(^|[(\s])([<>]).*`)
+
+func redact(rule string) string { return fromPassword.ReplaceAllString(rule, "$1$2(redacted)") }
 
 // joinSelectors makes one rule of the words from a "(" to its ")".
 func joinSelectors(words []string) (rules []string, err error) {
@@ -79,7 +83,7 @@ func joinSelectors(words []string) (rules []string, err error) {
 		start := i
 		for strings.HasPrefix(words[start], "(") && !strings.HasSuffix(words[i], ")") {
 			if i++; i == len(words) {
-				return nil, fmt.Errorf("Unmatched parenthesis in acl selector starting at '%s'.", words[start])
+				return nil, fmt.Errorf("Unmatched parenthesis in acl selector starting at '%s'.", redact(words[start]))
 			}
 		}
 		rules = append(rules, strings.Join(words[start:i+1], " "))
@@ -195,7 +199,9 @@ var emptyCategories = []string{"hyperloglog", "geo", "stream"}
 
 func (g grammar) changeCommands(s *selector, rule string) error {
 	allow, name := rule[0] == '+', rule[1:]
-	matches := func(c Command) bool { return c.Name == name || strings.HasPrefix(c.Name, name+"|") }
+	matches := func(c Command) bool {
+		return c.Name == name || strings.HasPrefix(c.Name, name+"|") || c.Like != "" && c.Like == name
+	}
 	category, isCategory := strings.CutPrefix(name, "@")
 	if bit := slices.Index(g.Categories, category); isCategory && bit >= 0 {
 		matches = func(c Command) bool { return c.Categories&(1<<bit) != 0 }
@@ -205,6 +211,11 @@ func (g grammar) changeCommands(s *selector, rule string) error {
 		if matches(c) {
 			s.allowed[id], found = allow, true
 			delete(s.firstArgs, id)
+		}
+	}
+	for id, c := range g.Commands {
+		if c.Like != "" && !s.allowed[g.id(c.Like)] {
+			s.allowed[id] = false
 		}
 	}
 	if !found {
@@ -221,7 +232,7 @@ func (g grammar) changeCommands(s *selector, rule string) error {
 
 func (g grammar) allowFirstArg(s *selector, allow bool, name string) error {
 	command, arg, _ := strings.Cut(name, "|")
-	id := slices.IndexFunc(g.Commands, func(c Command) bool { return c.Name == command })
+	id := g.id(command)
 	switch {
 	case id >= 0 && strings.Contains(arg, "|"):
 		return errSubcommandArg

@@ -29,6 +29,14 @@ type Catalog struct {
 type Command struct {
 	Name       string
 	Categories uint32
+	// Like names a command that does the same. Rules for that one hold for this
+	// one too, and it is never allowed where that one is not.
+	Like string
+}
+
+// id returns -1 if there is no such command.
+func (c *Catalog) id(name string) int {
+	return slices.IndexFunc(c.Commands, func(command Command) bool { return command.Name == name })
 }
 
 type passwordHash = [sha256.Size]byte

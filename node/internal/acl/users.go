@@ -1,6 +1,7 @@
 package acl
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -14,24 +15,40 @@ import (
 const DefaultName = "default"
 
 // Account is a user through all its changes. Connections hold one.
-type Account struct{ user atomic.Pointer[User] }
+type Account struct {
+	user atomic.Pointer[User]
+	// life ends when the user is deleted.
+	life context.Context
+	end  context.CancelFunc
+}
+
+func newAccount() *Account {
+	a := new(Account)
+	a.life, a.end = context.WithCancel(context.Background())
+	return a
+}
+
+// AfterDelete calls fn, in a goroutine of its own, once the user has been deleted.
+func (a *Account) AfterDelete(fn func()) (stop func() bool) { return context.AfterFunc(a.life, fn) }
 
 // User returns the user as it is now. One that has been deleted may do nothing.
 func (a *Account) User() *User { return a.user.Load() }
 
 // Users is every user of a server. It is safe for concurrent use.
 type Users struct {
-	standard Account
+	standard *Account
 
 	mu      sync.Mutex
 	grammar grammar
 	byName  map[string]*Account
+	// keptOpen, if set, is the answer to any change that would restrict the default user.
+	keptOpen error
 }
 
 // New returns only the default user, who needs no password and may do anything.
 func New(catalog *Catalog) *Users {
-	us := &Users{grammar: grammar{Catalog: catalog}}
-	us.byName = map[string]*Account{DefaultName: &us.standard}
+	us := &Users{standard: newAccount(), grammar: grammar{Catalog: catalog}}
+	us.byName = map[string]*Account{DefaultName: us.standard}
 	us.standard.user.Store(us.openDefault())
 	return us
 }
@@ -49,12 +66,35 @@ func (us *Users) GrantAllChannels(all bool) {
 }
 
 // Default returns the default user's account.
-func (us *Users) Default() *Account { return &us.standard }
+func (us *Users) Default() *Account { return us.standard }
 
 // Open reports whether a connection needs no credentials.
 func (us *Users) Open() bool {
 	u := us.standard.User()
 	return u.Enabled && u.NoPass
+}
+
+// KeepOpen is for a server with another way in that checks nobody, where any limit
+// on the default user would only seem to hold. It returns refusal if there is
+// such a limit, and so do Set and Replace from now on.
+func (us *Users) KeepOpen(refusal error) error {
+	us.mu.Lock()
+	defer us.mu.Unlock()
+	us.keptOpen = refusal
+	return us.vetLocked(us.standard.User())
+}
+
+func (us *Users) vetLocked(u *User) error {
+	if u.Name != DefaultName || u.Enabled && u.NoPass && u.Unrestricted() {
+		return nil
+	}
+	return us.keptOpen
+}
+
+// MayRun reports whether a user may run the named command, whatever its arguments.
+func (us *Users) MayRun(u *User, command string) bool {
+	id := us.grammar.Catalog.id(command)
+	return id >= 0 && slices.ContainsFunc(u.selectors, func(s selector) bool { return s.allowed[id] })
 }
 
 // Find returns nil if there is no such user.
@@ -104,6 +144,9 @@ func (us *Users) Set(name string, rules []string) error {
 	}
 	user, err := us.grammar.apply(user, rules)
 	if err == nil {
+		err = us.vetLocked(user)
+	}
+	if err == nil {
 		us.storeLocked(user)
 	}
 	return err
@@ -120,7 +163,7 @@ func (us *Users) RequirePassword(password string) {
 
 func (us *Users) storeLocked(user *User) {
 	if us.byName[user.Name] == nil {
-		us.byName[user.Name] = new(Account)
+		us.byName[user.Name] = newAccount()
 	}
 	us.byName[user.Name].user.Store(user)
 }
@@ -138,6 +181,7 @@ func (us *Users) deleteLocked(name string) bool {
 		return false
 	}
 	account.user.Store(grammar{Catalog: us.grammar.Catalog}.newUser(name))
+	account.end()
 	delete(us.byName, name)
 	return true
 }
@@ -163,6 +207,8 @@ func (us *Users) Replace(definitions []Definition) error {
 			err = errBadName
 		case defined[d.Name] != nil:
 			err = fmt.Errorf("Duplicate user '%s' found", d.Name)
+		case err == nil:
+			err = us.vetLocked(user)
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", d.Where, err)

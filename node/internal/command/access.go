@@ -5,8 +5,12 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"go.uber.org/zap"
+
 	"ebb/node/internal/acl"
 	"ebb/node/internal/pubsub"
+	"ebb/node/internal/report"
+	"ebb/node/internal/wire"
 )
 
 const errNoAuth replyError = "NOAUTH Authentication required."
@@ -38,7 +42,11 @@ func (t *table) catalog() *acl.Catalog {
 		return found
 	}}
 	for _, s := range t.all {
-		catalog.Commands = append(catalog.Commands, acl.Command{Name: s.fullName, Categories: uint32(s.categories())})
+		command := acl.Command{Name: s.fullName, Categories: uint32(s.categories())}
+		if s.fullName == "ebb|failover" {
+			command.Like = "failover"
+		}
+		catalog.Commands = append(catalog.Commands, command)
 	}
 	return catalog
 }
@@ -105,7 +113,7 @@ func (s *Session) authorize(spec *spec, args [][]byte) error {
 }
 
 func (s *Session) authorizeLink(spec *spec) error {
-	if s.login.member && spec.name != "ping" && spec.name != "replconf" && spec.name != "psync" {
+	if s.login.member && spec.fullName != "ping" && spec.fullName != "replconf" && spec.fullName != "psync" {
 		return replyError("NOPERM A member's link is for replication only")
 	}
 	return nil
@@ -126,9 +134,28 @@ func (s *Session) logDenial(reason acl.Reason, object, user string) {
 		context = "multi"
 	}
 	s.publish()
-	now := e.clock.Now()
-	client := strings.TrimSpace(s.asClient().line(now))
-	e.denials.Add(acl.Denial{Reason: reason, Context: context, Object: object, User: user}, client, now, e.Config().ACLLogMaxLen)
+	client := strings.TrimSpace(s.asClient().line(e.clock.Now()))
+	e.LogDenial(acl.Denial{Reason: reason, Context: context, Object: object, User: user}, client)
+}
+
+// LogDenial adds to ACL LOG. client describes the connection, as CLIENT INFO does.
+func (e *Engine) LogDenial(d acl.Denial, client string) {
+	e.denials.Add(d, client, e.clock.Now(), e.Config().ACLLogMaxLen)
+}
+
+func (e *Engine) reportDenials() report.Denials {
+	count := e.denials.Count
+	return report.Denials{Auth: count(acl.ForAuth), Command: count(acl.ForCommand), Key: count(acl.ForKey), Channel: count(acl.ForChannel)}
+}
+
+// dropIfHTTP ends a session that has been sent an HTTP request, ahead of its body.
+func (s *Session) dropIfHTTP(args [][]byte) bool {
+	if s.conn == nil || !wire.IsHTTP(string(args[0])) {
+		return false
+	}
+	s.engine.log.Debug("Dropped a client that sent an HTTP request", zap.Stringer("client", s.socket.RemoteAddr()))
+	s.ended = true
+	return true
 }
 
 // request describes a call for an access check.
@@ -170,11 +197,15 @@ func (u keyUse) access() (access acl.Access) {
 }
 
 // enforceUsers drops the connections that a change to users has left without
-// one, or subscribed to a channel that they may no longer hear.
+// one, or subscribed to a channel that they may no longer hear. If no
+// login is needed any more, it lifts the limits of those that have made none.
 func (c *call) enforceUsers() {
 	for _, cl := range c.clients() {
 		if cl.session == nil {
 			continue
+		}
+		if cl.session.login.pending.Load() && c.engine.users.Open() {
+			cl.session.applyLimits(c.engine.Config())
 		}
 		account := cl.session.login.account.Load()
 		if account != nil && (c.engine.users.Find(account.User().Name) != account || !cl.session.mayStaySubscribed(account.User())) {

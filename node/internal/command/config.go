@@ -51,6 +51,7 @@ func configSet(c *call) error {
 	}
 	if slices.ContainsFunc(settings, func(s config.Setting) bool { return is([]byte(s.Name), "requirepass") }) {
 		c.engine.users.RequirePassword(changed.RequirePass)
+		c.enforceUsers()
 	}
 	for _, warning := range changed.Warnings {
 		c.engine.log.Warn(warning)

@@ -56,6 +56,9 @@ func (s *Session) prepare(commands [][][]byte) {
 // caller reports the error, if any.
 func (s *Session) dispatch(spec *spec, args [][]byte) error {
 	if spec == nil {
+		if s.dropIfHTTP(args) {
+			return nil
+		}
 		return s.reject(nil, s.engine.table.unknown(args))
 	}
 	s.last = spec

@@ -116,6 +116,7 @@ func (e *Engine) reportStats(counts keyspace.Counts) report.Stats {
 		Connections: e.stats.connections.Load(), RejectedConnections: e.stats.rejectedConnections.Load(),
 		Commands: totals.Commands, BytesIn: totals.BytesIn, BytesOut: totals.BytesOut,
 		PerSecond: e.stats.meter.Rates(),
+		Denials:   e.reportDenials(),
 		Hits:      counts.Hits, Misses: counts.Misses, Evicted: counts.Evicted,
 		Expiry: report.Expiry{
 			Lazy: counts.Expired[keyspace.Lazily], Active: counts.Expired[keyspace.Actively],

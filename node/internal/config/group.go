@@ -140,7 +140,8 @@ func externalAddress(at func(*Config) *string) field {
 const minSecretBytes = 16
 
 // ErrSecretNeeded refuses a group whose own ports would let anyone past its password.
-var ErrSecretNeeded = errors.New("a group that needs a password needs group-secret too, or anyone could join it and copy the data")
+var ErrSecretNeeded = errors.New("a group whose default user has a password or limited rights needs group-secret too, " +
+	"or anyone could join it and copy the data")
 
 // CheckGroup refuses settings that would break a group's promises.
 func (c *Config) CheckGroup() error {

@@ -29,7 +29,9 @@ type Member struct {
 	Port               int
 	Addr, SentinelAddr string
 	Dir                string
-	args               []string
+	// Password, if set, is the default user's, and Dial logs in with it.
+	Password string
+	args     []string
 }
 
 // StartGroup starts three voters, and waits until one serves and the others
@@ -109,7 +111,11 @@ func (m *Member) Abort(t testing.TB) {
 // Dial connects to the member's client port.
 func (m *Member) Dial(t testing.TB) *Client {
 	t.Helper()
-	return Dial(t, m.Addr)
+	c := Dial(t, m.Addr)
+	if m.Password != "" {
+		c.Expect("OK", "AUTH", m.Password)
+	}
+	return c
 }
 
 // Master waits until a running member serves as the master, and returns it.

@@ -151,6 +151,10 @@ func writeStats(t *text, r *Report) {
 	t.integer("tracking_total_items", r.Messaging.TrackedItems)
 	t.count("tracking_total_prefixes", r.Messaging.TrackedPrefixes)
 	t.integer("total_error_replies", s.ErrorReplies)
+	t.integer("acl_access_denied_auth", s.Denials.Auth)
+	t.integer("acl_access_denied_cmd", s.Denials.Command)
+	t.integer("acl_access_denied_key", s.Denials.Key)
+	t.integer("acl_access_denied_channel", s.Denials.Channel)
 }
 
 func writeCPU(t *text, r *Report) {

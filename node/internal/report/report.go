@@ -101,10 +101,14 @@ func (m Memory) Fragmentation() float64 {
 	return float64(m.Resident) / float64(m.Used())
 }
 
+// Denials count refused logins, and commands refused for each kind of ACL rule.
+type Denials struct{ Auth, Command, Key, Channel int64 }
+
 // Stats are running totals and their recent rates.
 type Stats struct {
 	Connections, RejectedConnections int64
 	Commands, ErrorReplies           int64
+	Denials                          Denials
 	// BytesIn and BytesOut include the replication links.
 	BytesIn, BytesOut int64
 	PerSecond         Rates

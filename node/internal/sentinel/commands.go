@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"ebb/node/internal/pubsub"
+	"ebb/node/internal/wire"
 )
 
 // command is one entry of the table. It has either run or subcommands.
@@ -14,6 +15,8 @@ type command struct {
 	// arity counts every word of the request. A negative one is a minimum.
 	arity           int
 	whileSubscribed bool
+	// beforeLogin commands are all that a client without credentials may run.
+	beforeLogin bool
 	// run is given the words after the name. It writes a reply or returns an error.
 	run         func(c *session, args []string) error
 	subcommands []command
@@ -28,7 +31,7 @@ var commands = []command{
 		{name: "slaves", arity: 3, run: named(replicas)},
 		{name: "sentinels", arity: 3, run: named(sentinels)},
 		{name: "ckquorum", arity: 3, run: named(checkQuorum)},
-		{name: "failover", arity: 3, run: named(failover)},
+		{name: "failover", arity: 3, run: needs("failover", named(failover))},
 		{name: "myid", arity: 2, run: myID},
 		{name: "help", arity: 2, run: help},
 	}},
@@ -41,9 +44,9 @@ var commands = []command{
 	{name: "punsubscribe", arity: -1, whileSubscribed: true, run: unsubscribeFrom(pubsub.Pattern)},
 
 	{name: "ping", arity: -1, whileSubscribed: true, run: ping},
-	{name: "quit", arity: -1, whileSubscribed: true, run: quit},
-	{name: "hello", arity: -1, run: hello},
-	{name: "auth", arity: -2, run: auth},
+	{name: "quit", arity: -1, whileSubscribed: true, beforeLogin: true, run: quit},
+	{name: "hello", arity: -1, beforeLogin: true, run: hello},
+	{name: "auth", arity: -2, beforeLogin: true, run: auth},
 	{name: "client", arity: -2, subcommands: []command{
 		{name: "id", arity: 2, run: clientID},
 		{name: "getname", arity: 2, run: clientGetName},
@@ -83,6 +86,9 @@ func errUnknown(args []string) error {
 
 // dispatch is the only way to a handler.
 func (c *session) dispatch(args []string) error {
+	if c.ended = wire.IsHTTP(args[0]); c.ended {
+		return nil
+	}
 	cmd := lookup(commands, args[0])
 	if cmd == nil {
 		return errUnknown(args)
@@ -97,6 +103,8 @@ func (c *session) dispatch(args []string) error {
 	switch {
 	case cmd.arity > 0 && len(args) != cmd.arity, len(args) < -cmd.arity:
 		return errArity(name)
+	case !cmd.beforeLogin && c.needsLogin():
+		return errNoAuth
 	case c.inSubscribedMode() && !cmd.whileSubscribed:
 		return errorf("Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context", name)
 	}

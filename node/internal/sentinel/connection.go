@@ -77,6 +77,9 @@ func hello(c *session, args []string) error {
 		c.subscriber.SetRESP3(version == 3)
 		c.conn.TakePushes()
 	}
+	if c.needsLogin() {
+		return errHelloNoAuth
+	}
 	protocol := int64(2)
 	if c.reply.RESP3 {
 		protocol = 3
@@ -96,7 +99,7 @@ func (c *session) applyHelloOptions(args []string) error {
 	for len(args) > 0 {
 		switch {
 		case strings.EqualFold(args[0], "auth") && len(args) >= 3:
-			if err := authenticate(args[1]); err != nil {
+			if err := c.logIn(args[1], args[2]); err != nil {
 				return err
 			}
 			args = args[3:]
@@ -106,31 +109,10 @@ func (c *session) applyHelloOptions(args []string) error {
 			return errorf("Syntax error in HELLO option '%s'", args[0])
 		}
 	}
+	if c.needsLogin() {
+		return errHelloNoAuth
+	}
 	return c.setName(name)
-}
-
-// AUTH [username] password
-func auth(c *session, args []string) error {
-	switch {
-	case len(args) > 2:
-		return errorf("syntax error")
-	case len(args) == 1:
-		return errorf("AUTH <password> called without any password configured for the default user. " +
-			"Are you sure your configuration is correct?")
-	}
-	if err := authenticate(args[0]); err != nil {
-		return err
-	}
-	c.reply.OK()
-	return nil
-}
-
-// authenticate knows only the default user, who has no password, so any will do.
-func authenticate(user string) error {
-	if user != "default" {
-		return replyError("WRONGPASS invalid username-password pair or user is disabled.")
-	}
-	return nil
 }
 
 // CLIENT ID

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ebb/node/internal/acl"
 	"ebb/node/internal/pubsub"
 	"ebb/replication/group"
 )
@@ -28,6 +29,9 @@ type Group interface {
 // Options describe a Server.
 type Options struct {
 	Group Group
+	// Users may log in, and LogDenial is told of what they are refused.
+	Users     *acl.Users
+	LogDenial func(d acl.Denial, client string)
 	// External makes it give out the members' external addresses, and leave out
 	// the members that have none.
 	External bool

@@ -11,6 +11,7 @@ import (
 
 	"ebb/internal/resp"
 	"ebb/internal/testenv"
+	"ebb/node/internal/acl"
 	"ebb/replication/group"
 )
 
@@ -76,7 +77,10 @@ func serve(t *testing.T, g Group, external bool) (addr string) {
 		t.Fatal(err)
 	}
 	context.AfterFunc(ctx, func() { _ = listener.Close() })
-	s := New(Options{Group: g, External: external, MaxClients: func() int { return testMaxClients }})
+	s := New(Options{
+		Group: g, External: external, MaxClients: func() int { return testMaxClients },
+		Users: acl.New(&acl.Catalog{Commands: []acl.Command{{Name: "failover"}}}), LogDenial: func(acl.Denial, string) {},
+	})
 	var running sync.WaitGroup
 	t.Cleanup(running.Wait)
 	running.Go(func() { s.Watch(ctx) })

@@ -22,6 +22,8 @@ type session struct {
 	id         int64
 	name       string
 	ended      bool
+	peer       net.Addr
+	login      login
 }
 
 // Serve answers a client until it leaves or ctx ends, and closes the socket.
@@ -34,9 +36,11 @@ func (s *Server) Serve(ctx context.Context, socket net.Conn) {
 		conn.Reply.Error("ERR max number of clients reached")
 		return
 	}
-	conn.SetLimits(limits)
 	c := &session{server: s, conn: conn, reply: &conn.Reply, subscriber: pubsub.NewSubscriber(conn), id: s.lastID.Add(1)}
+	c.peer = socket.RemoteAddr()
 	defer s.hub.Forget(c.subscriber)
+	c.greet()
+	defer c.logOut()
 	c.serve()
 }
 

@@ -1,0 +1,51 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"ebb/internal/health"
+)
+
+// maxPasswordBytes is the most that a node takes before a login.
+const maxPasswordBytes = 16 << 10
+
+// accessFlags say how a command logs in to a node. No flag takes the password
+// itself, since other users can see a process's arguments.
+type accessFlags struct{ user, passwordFile string }
+
+func (f *accessFlags) addTo(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.user, "user", "", "the ACL user to log in as (default: the default user)")
+	cmd.Flags().StringVar(&f.passwordFile, "password-file", "", "a file that holds the password (default: $EBB_PASSWORD, then $REDISCLI_AUTH)")
+}
+
+func (f *accessFlags) client(timeout time.Duration) (client health.Client, err error) {
+	client = health.Client{Timeout: timeout, User: f.user, Password: cmp.Or(os.Getenv("EBB_PASSWORD"), os.Getenv("REDISCLI_AUTH"))}
+	if f.passwordFile != "" {
+		if client.Password, err = readPassword(f.passwordFile); err != nil {
+			return client, fmt.Errorf("--password-file: %w", err)
+		}
+	}
+	return client, nil
+}
+
+// readPassword leaves out what an editor adds: a byte-order mark and a line ending.
+func readPassword(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	content, err := io.ReadAll(io.LimitReader(file, maxPasswordBytes+1))
+	password := strings.TrimRight(strings.TrimPrefix(string(content), "\ufeff"), "\r\n")
+	if err == nil && (password == "" || len(content) > maxPasswordBytes) {
+		err = fmt.Errorf("%s must hold a password of 1 to %d bytes", path, maxPasswordBytes)
+	}
+	return password, err
+}

@@ -1,0 +1,98 @@
+package sentinel
+
+import (
+	"fmt"
+
+	"ebb/node/internal/acl"
+	"ebb/node/internal/wire"
+)
+
+const (
+	errNoAuth      replyError = "NOAUTH Authentication required."
+	errWrongPass   replyError = "WRONGPASS invalid username-password pair or user is disabled."
+	errHelloNoAuth replyError = "NOAUTH HELLO must be called with the client already authenticated, otherwise the " +
+		"HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time"
+)
+
+// anonymousLimits leave room for HELLO and AUTH, and for little else.
+var anonymousLimits = wire.Limits{QueryBuffer: 64 << 10, MaxBulkLen: limits.MaxBulkLen, MaxArgs: 10, OutputHard: 64 << 10}
+
+// login is who a session is. Its zero value is nobody.
+type login struct {
+	account *acl.Account
+	// unwatch stops the user's deletion from closing the connection.
+	unwatch func() bool
+}
+
+// greet lets a new client in as the default user, if that needs no password.
+func (c *session) greet() {
+	if c.needsLogin() {
+		c.conn.SetLimits(anonymousLimits)
+	}
+}
+
+// needsLogin reports whether the client is nobody, and cannot be the default user either.
+func (c *session) needsLogin() bool {
+	if users := c.server.opts.Users; c.login.account == nil && users.Open() {
+		c.become(users.Default())
+	}
+	return c.login.account == nil
+}
+
+func (c *session) become(account *acl.Account) {
+	c.logOut()
+	c.login = login{account: account, unwatch: account.AfterDelete(c.conn.Close)}
+	c.conn.SetLimits(limits)
+}
+
+func (c *session) logOut() {
+	if c.login.account != nil {
+		c.login.unwatch()
+	}
+	c.login = login{}
+}
+
+func (c *session) logIn(name, password string) error {
+	account := c.server.opts.Users.Authenticate(name, []byte(password))
+	if account == nil {
+		c.logDenial(acl.ForAuth, "AUTH", name)
+		return errWrongPass
+	}
+	c.become(account)
+	return nil
+}
+
+func (c *session) logDenial(reason acl.Reason, object, user string) {
+	client := fmt.Sprintf("id=%d addr=%s name=%s sentinel-port=%d", c.id, c.peer, c.name, c.server.opts.Port)
+	c.server.opts.LogDenial(acl.Denial{Reason: reason, Context: "toplevel", Object: object, User: user}, client)
+}
+
+// needs keeps a handler for the users who may run a command on the data port.
+func needs(command string, run func(*session, []string) error) func(*session, []string) error {
+	return func(c *session, args []string) error {
+		if user := c.login.account.User(); !c.server.opts.Users.MayRun(user, command) {
+			c.logDenial(acl.ForCommand, command, user.Name)
+			return replyError("NOPERM User " + user.Name + " has no permissions to run the '" + command + "' command")
+		}
+		return run(c, args)
+	}
+}
+
+// AUTH [username] password
+func auth(c *session, args []string) error {
+	name := acl.DefaultName
+	switch {
+	case len(args) > 2:
+		return errorf("syntax error")
+	case len(args) == 2:
+		name = args[0]
+	case c.server.opts.Users.Default().User().NoPass:
+		return errorf("AUTH <password> called without any password configured for the default user. " +
+			"Are you sure your configuration is correct?")
+	}
+	if err := c.logIn(name, args[len(args)-1]); err != nil {
+		return err
+	}
+	c.reply.OK()
+	return nil
+}
