@@ -9,6 +9,9 @@ x-node: &node
     dockerfile: deploy/Dockerfile
     args:
       GO_IMAGE: ${EBB_GO_IMAGE:-golang:1.26}
+  environment:
+    # Anyone can read this default. Set your own before others share the network.
+    EBB_GROUP_SECRET: ${EBB_GROUP_SECRET:-an-example-that-is-not-secret}
   read_only: true
   cap_drop: [ALL]
   restart: unless-stopped

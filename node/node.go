@@ -27,8 +27,8 @@ import (
 	"ebb/replication"
 )
 
-// Version is the version of Ebb.
-const Version = "0.1.0"
+// Version is the version of Ebb. "make dist" sets it when it links.
+var Version = "0.1.0"
 
 // Options say how to start a node. The zero value starts a master on port 6379.
 type Options struct {
@@ -131,6 +131,7 @@ func (n *Node) start(opts Options) error {
 		return err
 	}
 	n.log.Info("Ready to accept connections", zap.String("version", Version), zap.Int("port", cfg.Port), zap.Int("pid", os.Getpid()))
+	n.reportToSupervisor(cfg)
 	return nil
 }
 

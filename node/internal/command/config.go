@@ -10,10 +10,12 @@ var configCommands = []spec{
 	{name: "config", arity: -2, subcommands: []spec{
 		{name: "get", arity: -3, flags: operator, run: configGet},
 		{name: "set", arity: -4, flags: operator, run: configSet},
+		{name: "rewrite", arity: 2, flags: operator, run: configRewrite},
 		{name: "resetstat", arity: 2, flags: operator | allShards, run: configResetStat},
 		helpSubcommand("CONFIG",
 			usage{"GET <pattern> ...", "Show the directives whose names match a glob pattern."},
 			usage{"SET <directive> <value> ...", "Change directives: all of them, or none if one is refused."},
+			usage{"REWRITE", "Bring the config file up to date with the running settings."},
 			usage{"RESETSTAT", "Set the running totals in INFO back to zero."},
 		),
 	}},
@@ -44,7 +46,7 @@ func configSet(c *call) error {
 	}
 	var changed *config.Config
 	if err := c.engine.reconfigure(func(cfg *config.Config) (_ *config.Config, err error) {
-		changed, err = cfg.With(settings...)
+		changed, err = cfg.WithFrom(c.isLocal(), settings...)
 		return changed, err
 	}); err != nil {
 		return err
@@ -55,6 +57,20 @@ func configSet(c *call) error {
 	}
 	for _, warning := range changed.Warnings {
 		c.engine.log.Warn(warning)
+	}
+	return c.ok()
+}
+
+// CONFIG REWRITE
+func configRewrite(c *call) error {
+	c.engine.configuring.Lock()
+	defer c.engine.configuring.Unlock()
+	cfg := c.engine.Config()
+	if cfg.File == "" {
+		return errorf("The server is running without a config file")
+	}
+	if err := cfg.Rewrite(c.engine.users.All(), c.engine.table.catalog()); err != nil {
+		return errorf("Rewriting config file: %v", err)
 	}
 	return c.ok()
 }

@@ -23,6 +23,10 @@ type Config struct {
 	// Warnings are for the log. They concern only the call to Load or With
 	// that made this Config.
 	Warnings []string
+	// unused holds the values given to directives that have no effect.
+	unused map[string]string
+	// outsideSecrets holds the secrets read from their own files or the environment.
+	outsideSecrets map[string]string
 
 	Port               int
 	Bind               []string
@@ -33,6 +37,8 @@ type Config struct {
 	Hz                 int
 	ProtectedMode      bool
 	EnableDebugCommand Permission
+	EnableProtected    Permission
+	Supervised         Supervisor
 	BusyReplyThreshold time.Duration
 	ShutdownTimeout    time.Duration
 	LogLevel           LogLevel
@@ -122,6 +128,7 @@ func Default() *Config {
 			panic(fmt.Sprintf("config: default of %s: %v", d.name, err))
 		}
 	}
+	c.Warnings = nil
 	return c
 }
 
@@ -134,8 +141,8 @@ func (c *Config) Path(name string) string {
 	return filepath.Join(c.Dir, name)
 }
 
-// clone returns a copy to change. The copy shares c's slices, so a directive
-// replaces a slice and never writes into it.
+// clone returns a copy to change. The copy shares c's slices and maps, so a
+// directive replaces one and never writes into it.
 func (c *Config) clone() *Config {
 	next := *c
 	next.Warnings = nil

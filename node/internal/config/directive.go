@@ -24,6 +24,8 @@ var directives = slices.Concat(
 	replicationDirectives,
 	persistenceDirectives,
 	groupDirectives,
+	fixedDirectives,
+	unusedDirectives,
 )
 
 // A directive is one named setting.
@@ -109,8 +111,12 @@ func unknownDirective(name string) error {
 	const maxTypos = 2
 	nearest, least := "", maxTypos+1
 	spelled := strings.ToLower(strings.ReplaceAll(name, "_", "-"))
-	for _, d := range directives {
-		for _, known := range d.names() {
+	for _, d := range append(slices.Clip(directives), directive{name: "include"}, directive{name: "user"}) {
+		names := d.names()
+		if d.secret {
+			names = append(names, d.name+secretFileSuffix)
+		}
+		for _, known := range names {
 			if distance := levenshtein.ComputeDistance(spelled, known); distance < min(least, len(known)) {
 				nearest, least = known, distance
 			}
@@ -120,20 +126,4 @@ func unknownDirective(name string) error {
 		return fmt.Errorf("%q is not a directive that Ebb supports", name)
 	}
 	return fmt.Errorf("unknown directive %q; did you mean %q?", name, nearest)
-}
-
-// Description is a directive as help text shows it.
-type Description struct {
-	Name, Alias, Default, Doc string
-	// Mutable reports whether CONFIG SET can change the directive.
-	Mutable bool
-}
-
-// Describe lists every directive, grouped by topic.
-func Describe() []Description {
-	all := make([]Description, len(directives))
-	for i, d := range directives {
-		all[i] = Description{Name: d.name, Alias: d.alias, Default: d.initial, Doc: d.doc, Mutable: d.access == mutable}
-	}
-	return all
 }

@@ -13,7 +13,8 @@ import (
 //
 //	[file.conf] [--directive value ...]
 //
-// The flags apply after the file, and a later value replaces an earlier one.
+// The file applies first, then secrets from the environment, then the flags.
+// A later value replaces an earlier one.
 // A file named "-", first or last, is standard input.
 func Load(args []string) (*Config, error) {
 	l := loader{config: Default()}
@@ -22,11 +23,24 @@ func Load(args []string) (*Config, error) {
 		return nil, err
 	}
 	l.config.loading, l.config.addsSavePoints = false, false
+	l.config.Warnings = withoutRepeats(l.config.Warnings)
 	if err := l.config.check(); err != nil {
 		return nil, err
 	}
 	return l.config, nil
 }
+
+func withoutRepeats(all []string) (once []string) {
+	for _, s := range all {
+		if !slices.Contains(once, s) {
+			once = append(once, s)
+		}
+	}
+	return once
+}
+
+// commandLine is where a flag is said to be.
+const commandLine = "command line"
 
 // A loader builds a Config that nobody else can see yet.
 type loader struct {
@@ -55,6 +69,9 @@ func (l *loader) arguments(args []string) error {
 			return err
 		}
 	}
+	if err := l.environment(); err != nil {
+		return err
+	}
 	return l.flags(args)
 }
 
@@ -70,7 +87,7 @@ func cutStdin(args []string) (rest []string, found bool) {
 
 func (l *loader) flags(args []string) error {
 	for len(args) > 0 {
-		l.where = "command line"
+		l.where = commandLine
 		if !isFlag(args[0]) {
 			return fmt.Errorf("unexpected argument %q: the form is [file.conf] [--directive value ...]", args[0])
 		}
@@ -117,6 +134,12 @@ func (l *loader) directive(name string, words []string) error {
 		return errOnlyUsers
 	case strings.EqualFold(name, "include"):
 		return l.include(words)
+	}
+	if why, refused := refusedDirectives[strings.ToLower(name)]; refused {
+		return fmt.Errorf("%s is not supported: %s", name, why)
+	}
+	if d := secretInFile(name); d != nil {
+		return l.secretFile(d, words)
 	}
 	d := lookup(name)
 	if d == nil {

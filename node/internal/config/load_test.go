@@ -114,30 +114,41 @@ func TestLoadErrors(t *testing.T) {
 		"binary.conf":  "p\x00o\x00",
 	})
 	for args, want := range map[string]string{
-		"typo.conf":           `typo.conf:3: unknown directive "replicaoff"; did you mean "replicaof"?`,
-		"outer.conf":          "quote.conf:1: unbalanced quotes",
-		"loop.conf":           "does a file include itself?",
-		"comment.conf":        "a comment needs a line of its own",
-		"binary.conf":         "save it as UTF-8",
-		"latin1.conf":         `latin1.conf:1: the line is not UTF-8`,
-		"absent.conf":         "read config file: open ",
-		"-p 1":                `unexpected argument "-p"`,
-		"--cluster-enabled x": `"cluster-enabled" is not a directive that Ebb supports`,
-		"--port":              "wrong number of arguments",
-		"--port 1 2":          "wrong number of arguments",
-		"--port 0":            `command line: port "0": argument must be between 1 and 65535 inclusive`,
-		"--metrics-port 6379": "both 6379",
-		"--replicaof db:1":    "a host and a port with a space between them",
-		"--replicaof db x":    "invalid master port",
-		"--bind=":             "an address is missing",
-		"--dir typo.conf":     "not a directory",
-		"--save 60":           "Invalid save parameters",
-		"--dbfilename a/b":    "not a path",
-		"--daemonize yes":     "daemonize yes is not supported",
+		"typo.conf":             `typo.conf:3: unknown directive "replicaoff"; did you mean "replicaof"?`,
+		"outer.conf":            "quote.conf:1: unbalanced quotes",
+		"loop.conf":             "does a file include itself?",
+		"comment.conf":          "a comment needs a line of its own",
+		"binary.conf":           "save it as UTF-8",
+		"latin1.conf":           `latin1.conf:1: the line is not UTF-8`,
+		"absent.conf":           "read config file: open ",
+		"-p 1":                  `unexpected argument "-p"`,
+		"--frobnicate x":        `"frobnicate" is not a directive that Ebb supports`,
+		"--cluster-enabled yes": "Ebb has no cluster mode",
+		"--rename-command a b":  "deny it with an ACL rule",
+		"--loadmodule a.so":     "cannot load modules",
+		"--inclde a":            `did you mean "include"?`,
+		"--port":                "wrong number of arguments",
+		"--port 1 2":            "wrong number of arguments",
+		"--port 0":              `command line: port "0": argument must be between 1 and 65535 inclusive`,
+		"--metrics-port 6379":   "both 6379",
+		"--replicaof db:1":      "a host and a port with a space between them",
+		"--replicaof db x":      "invalid master port",
+		"--bind=":               "an address is missing",
+		"--dir typo.conf":       "not a directory",
+		"--save 60":             "Invalid save parameters",
+		"--dbfilename a/b":      "not a path",
+		"--daemonize maybe":     "must be 'yes' or 'no'",
 	} {
 		if _, err := Load(strings.Fields(args)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s:\n got %v\nwant %s", args, err, want)
 		}
+	}
+}
+
+func TestUnusedDirectiveWarnsOnce(t *testing.T) {
+	c := load(t, "--io-threads", "2", "--IO-threads", "4", "--cluster-enabled", "no")
+	if len(c.Warnings) != 1 || c.Get("io-threads")[0].Value != "4" {
+		t.Errorf("got %q and %q", c.Warnings, c.Get("io-threads"))
 	}
 }
 

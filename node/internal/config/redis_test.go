@@ -15,6 +15,8 @@ func TestNamesAndDefaultsMatchRedis(t *testing.T) {
 		"gossip-port", "raft-port", "sentinel-port", "sentinel-external-port", "external-address", "external-sentinel-address",
 		"repl-diskless-sync-delay", "repl-diskless-load", // different on purpose
 		"set-max-listpack-entries", "set-max-listpack-value", // newer than Redis 7.0
+		"locale-collate", "cluster-announce-human-nodename", "cluster-ping-interval", // likewise
+		"list-max-ziplist-entries", "list-max-ziplist-value", "lua-replicate-commands", // Redis reads and forgets them
 		"port", "bind", "dir", "save", "enable-debug-command", // set by StartRedis
 		"rdb-del-sync-files", // a full sync leaves no file here
 	}

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"errors"
 	"path/filepath"
 	"time"
 )
@@ -20,8 +19,9 @@ var serverDirectives = []directive{
 	{name: "pidfile", access: immutable,
 		field: text(func(c *Config) *string { return &c.PidFile }),
 		doc:   "File that holds the process id while the server runs."},
-	{name: "daemonize", initial: "no", access: immutable, field: alwaysNo(errDaemonize),
-		doc: "Only no: Ebb stays in the foreground."},
+	{name: "supervised", initial: "no", access: immutable,
+		field: enum(supervisorNames, func(c *Config) *Supervisor { return &c.Supervised }),
+		doc:   "With systemd or auto, tell NOTIFY_SOCKET when the data is loaded and when the node stops."},
 	{name: "databases", initial: "16", access: immutable,
 		field: integer(1, maxDatabases, func(c *Config) *int { return &c.Databases }),
 		doc:   "Number of databases."},
@@ -34,6 +34,9 @@ var serverDirectives = []directive{
 	{name: "enable-debug-command", initial: "no", access: immutable,
 		field: enum(permissionNames, func(c *Config) *Permission { return &c.EnableDebugCommand }),
 		doc:   "Who may run DEBUG: no, yes or local."},
+	{name: "enable-protected-configs", initial: "no", access: immutable,
+		field: enum(permissionNames, func(c *Config) *Permission { return &c.EnableProtected }),
+		doc:   "Who may change dbfilename with CONFIG SET: no, yes or local. Nobody may change dir."},
 	{name: "busy-reply-threshold", alias: "lua-time-limit", initial: "5000",
 		field: milliseconds(func(c *Config) *time.Duration { return &c.BusyReplyThreshold }),
 		doc:   "Milliseconds that a script may run before other clients get BUSY; 0 is for ever."},
@@ -53,8 +56,6 @@ var serverDirectives = []directive{
 
 // maxDatabases is bounded because every shard keeps a slot for each database.
 const maxDatabases = 1 << 16
-
-var errDaemonize = errors.New("daemonize yes is not supported: run Ebb in the foreground, under a service manager or in a container")
 
 // clampHz follows Redis, which takes a rate out of range as the nearest in range.
 func clampHz(c *Config) { c.Hz = min(max(c.Hz, 1), 500) }
@@ -80,6 +81,18 @@ var permissionNames = []string{AllowNone: "no", AllowAll: "yes", AllowLocal: "lo
 
 // Allows reports whether a client, local or not, has the permission.
 func (p Permission) Allows(local bool) bool { return p == AllowAll || p == AllowLocal && local }
+
+// Supervisor is the service manager to report to.
+type Supervisor uint8
+
+// The supervisors: none, systemd, and systemd if it is there.
+const (
+	SupervisedNo Supervisor = iota
+	SupervisedSystemd
+	SupervisedAuto
+)
+
+var supervisorNames = []string{SupervisedNo: "no", SupervisedSystemd: "systemd", SupervisedAuto: "auto"}
 
 // LogLevel is the least importance that a message needs to be logged.
 type LogLevel uint8

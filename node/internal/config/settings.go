@@ -37,7 +37,12 @@ func (c *Config) Get(patterns ...string) []Setting {
 // With answers CONFIG SET: it returns a copy of c with all of the settings, or
 // an error whose text is Redis's whole reply, starting with "ERR".
 func (c *Config) With(settings ...Setting) (*Config, error) {
-	if err := checkSettable(settings); err != nil {
+	return c.WithFrom(false, settings...)
+}
+
+// WithFrom is With for a client that may be local, which matters to protected directives.
+func (c *Config) WithFrom(local bool, settings ...Setting) (*Config, error) {
+	if err := checkSettable(settings, c.EnableProtected.Allows(local)); err != nil {
 		return nil, err
 	}
 	next := c.clone()
@@ -51,7 +56,7 @@ func (c *Config) With(settings ...Setting) (*Config, error) {
 
 // checkSettable looks at every name first, because Redis reports a bad name
 // ahead of a bad value.
-func checkSettable(settings []Setting) error {
+func checkSettable(settings []Setting, trusted bool) error {
 	for i, s := range settings {
 		sameName := func(other Setting) bool { return strings.EqualFold(other.Name, s.Name) }
 		switch d := lookup(s.Name); {
@@ -59,8 +64,10 @@ func checkSettable(settings []Setting) error {
 			return fmt.Errorf("ERR Unknown option or number of arguments for CONFIG SET - '%s'", s.Name)
 		case d.access == immutable:
 			return setFailed(s.Name, errors.New("can't set immutable config"))
-		case d.access == protected:
+		case d.access == protected && !trusted:
 			return setFailed(s.Name, errors.New("can't set protected config"))
+		case d.name == "dir":
+			return setFailed(s.Name, errors.New("dir cannot change while Ebb runs: the AOF and a group's state would stay behind"))
 		case slices.ContainsFunc(settings[:i], sameName):
 			return setFailed(s.Name, errors.New("duplicate parameter"))
 		}

@@ -94,7 +94,7 @@ func TestTableIsConsistent(t *testing.T) {
 		if d.access != mutable {
 			continue
 		}
-		if c, err := Default().With(Default().Get(d.name)...); err != nil || !reflect.DeepEqual(c, Default()) {
+		if c, err := Default().With(Default().Get(d.name)...); err != nil || !reflect.DeepEqual(c.clone(), Default()) {
 			t.Errorf("%s does not take back its own value: %v", d.name, err)
 		}
 	}

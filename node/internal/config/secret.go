@@ -1,0 +1,92 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"ebb/internal/textfile"
+)
+
+// secretFileSuffix turns a secret's directive into one that names a file.
+const secretFileSuffix = "-file"
+
+// secretInFile returns the secret that a name such as requirepass-file stands for, or nil.
+func secretInFile(name string) *directive {
+	name, cut := strings.CutSuffix(strings.ToLower(name), secretFileSuffix)
+	if d := lookup(name); cut && d != nil && d.secret {
+		return d
+	}
+	return nil
+}
+
+// variable returns the environment variable for a secret.
+func (d *directive) variable() string {
+	return "EBB_" + strings.ToUpper(strings.ReplaceAll(d.name, "-", "_"))
+}
+
+// environment takes the secrets that variables give. An empty variable counts
+// as unset, because that is what Compose makes of one.
+func (l *loader) environment() error {
+	for i := range directives {
+		d := &directives[i]
+		if !d.secret {
+			continue
+		}
+		var err error
+		switch value, path := os.Getenv(d.variable()), os.Getenv(d.variable()+"_FILE"); {
+		case value != "" && path != "":
+			err = fmt.Errorf("%s_FILE is set too; choose one", d.variable())
+		case value != "":
+			err = l.outsideSecret(d, value)
+		case path != "":
+			err = l.secretFile(d, []string{path})
+		}
+		if err != nil {
+			return fmt.Errorf("environment variable %s: %w", d.variable(), err)
+		}
+	}
+	return nil
+}
+
+func (l *loader) secretFile(d *directive, words []string) error {
+	if len(words) != 1 {
+		return fmt.Errorf("%s%s: %w", d.name, secretFileSuffix, errArgumentCount)
+	}
+	path := l.config.Path(words[0])
+	secret, err := readSecret(path)
+	if err != nil {
+		return fmt.Errorf("read %s from %s: %w", d.name, path, err)
+	}
+	return l.outsideSecret(d, secret)
+}
+
+func readSecret(path string) (string, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return "", errors.Unwrap(err)
+	}
+	defer f.Close()
+	lines, err := textfile.Lines(f)
+	switch {
+	case err != nil:
+		return "", err
+	case lines[0] == "" || strings.Join(lines[1:], "") != "":
+		// An empty password would leave the server open.
+		return "", errors.New("the file must hold one line, which is not empty")
+	}
+	return lines[0], nil
+}
+
+func (l *loader) outsideSecret(d *directive, secret string) error {
+	l.config.outsideSecrets = withEntry(l.config.outsideSecrets, d.name, secret)
+	return d.apply(l.config, []string{secret})
+}
+
+// cameFromOutside reports whether a directive's present value was read from a
+// secret's file or from the environment.
+func (c *Config) cameFromOutside(d *directive) bool {
+	secret, given := c.outsideSecrets[d.name]
+	return given && secret == d.field.get(c)
+}
