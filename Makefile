@@ -1,10 +1,18 @@
 # .ci/run does test, race, lint and containers, and installs what they need.
 
-.PHONY: build test race lint containers bench soak soak-failover crash docs chaos
+.PHONY: build dist dist-check test race lint containers bench soak soak-failover crash docs chaos
 
 # A static binary, bin/ebb.
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/ebb ./cmd/ebb
+
+# Archives, .debs and their checksums, in dist/. Example: make dist VERSION=1.2.0
+dist:
+	deploy/dist.sh $(VERSION)
+
+# After make dist: each way to install runs a group and a lab scenario.
+dist-check:
+	deploy/dist-check.sh
 
 test:
 	go test ./...

@@ -11,8 +11,9 @@ import (
 
 func labCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "lab",
-		Short: "Run a failover experiment on this machine, and judge it",
+		Use:     "lab",
+		Short:   "Run a failover experiment on this machine, and judge it",
+		Example: "  ebb lab list\n  ebb lab run kill",
 		// Without these two, a mistyped subcommand prints the help and succeeds.
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
@@ -23,9 +24,10 @@ func labCommand() *cobra.Command {
 
 func labListCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:   "list",
-		Short: "Describe the built-in scenarios",
-		Args:  cobra.NoArgs,
+		Use:     "list",
+		Short:   "Describe the built-in scenarios",
+		Example: "  ebb lab list",
+		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 			for _, s := range scenario.Builtin() {

@@ -22,12 +22,14 @@ func main() {
 
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:           "ebb",
-		Short:         "A Redis-compatible server for master-replica groups",
+		Use:   "ebb",
+		Short: "A Redis-compatible server for master-replica groups",
+		Example: `  ebb up
+  ebb server /etc/ebb/ebb.conf
+  ebb lab run kill`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.CompletionOptions.HiddenDefaultCmd = true
 	root.AddCommand(
 		serverCommand(),
 		upCommand(),
@@ -39,7 +41,18 @@ func rootCommand() *cobra.Command {
 		benchCommand(),
 		versionCommand(),
 	)
+	addCompletion(root)
 	return root
+}
+
+// addCompletion adds cobra's own command, which comes without examples.
+func addCompletion(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		if cmd.Name() == "completion" {
+			cmd.Example = "  source <(ebb completion bash)\n  ebb completion fish > ~/.config/fish/completions/ebb.fish"
+		}
+	}
 }
 
 // untilStopped returns a context that ends at Ctrl-C or SIGTERM.

@@ -20,7 +20,8 @@ func serverCommand() *cobra.Command {
 		Long: `Run one node until SHUTDOWN, SIGTERM or Ctrl-C.
 
 The file and the directives are those of redis-server. Directives on the command
-line override the file.`,
+line override the file. EBB_REQUIREPASS, EBB_MASTERAUTH and EBB_GROUP_SECRET give
+secrets; with _FILE after the name, they give a file that holds one.`,
 		Example: `  ebb server
   ebb server --port 6380 --replicaof 127.0.0.1 6379
   ebb server ebb.conf --loglevel verbose`,

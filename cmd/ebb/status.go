@@ -36,6 +36,7 @@ func statusCommand() *cobra.Command {
 
 The addresses are members' client ports, by default those of "ebb up". They are
 asked in turn until the master answers; failing that, the best informed is shown.`,
+		Example: "  ebb status\n  ebb status --json 127.0.0.1:7000",
 		RunE: func(cmd *cobra.Command, addrs []string) error {
 			client, err := access.client(askTimeout)
 			if err != nil {

@@ -11,10 +11,11 @@ import (
 
 func versionCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:   "version",
-		Short: "Print the version",
-		Args:  cobra.NoArgs,
-		RunE:  printVersion,
+		Use:     "version",
+		Short:   "Print the version",
+		Example: "  ebb version",
+		Args:    cobra.NoArgs,
+		RunE:    printVersion,
 	}
 }
 
