@@ -102,6 +102,21 @@ func TestACLChangesReachOpenConnections(t *testing.T) {
 	expectHangup(t, c)
 }
 
+func TestACLChecksABlockedCommandAgain(t *testing.T) {
+	t.Parallel()
+	s := nodetest.Start(t, "--user", "app on >"+testPassword+" +@all ~*")
+	admin, c := s.Dial(t), dialAs(t, s.Addr, "app")
+	c.Post("BLPOP", "list", "0")
+	awaitInfo(t, admin, "blocked_clients", "1")
+	admin.Expect("OK", "ACL", "SETUSER", "app", "resetkeys")
+	admin.Expect("(integer) 1", "LPUSH", "list", "v")
+	if got := c.Next().String(); got != "(error) NOPERM No permissions to access a key" {
+		t.Errorf("BLPOP got %s", got)
+	}
+	admin.Expect("(integer) 1", "LLEN", "list")
+	expectInfo(t, admin, map[string]string{"acl_access_denied_key": "1"})
+}
+
 func TestACLLiftsLimitsWithThePassword(t *testing.T) {
 	t.Parallel()
 	s := nodetest.Start(t, "--requirepass", testPassword)

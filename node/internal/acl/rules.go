@@ -233,10 +233,11 @@ func (g grammar) changeCommands(s *selector, rule string) error {
 func (g grammar) allowFirstArg(s *selector, allow bool, name string) error {
 	command, arg, _ := strings.Cut(name, "|")
 	id := g.id(command)
+	hasSubcommands := slices.ContainsFunc(g.Commands, func(c Command) bool { return strings.HasPrefix(c.Name, command+"|") })
 	switch {
-	case id >= 0 && strings.Contains(arg, "|"):
+	case hasSubcommands && strings.Contains(arg, "|"):
 		return errSubcommandArg
-	case id < 0 || !allow || slices.ContainsFunc(g.Commands, func(c Command) bool { return strings.HasPrefix(c.Name, command+"|") }):
+	case id < 0 || !allow || hasSubcommands || strings.Contains(arg, "|"):
 		return errUnknownCommand
 	case arg == "":
 		return errSyntax

@@ -129,39 +129,48 @@ const (
 
 func (r Reason) String() string { return [...]string{"", "command", "key", "auth", "channel"}[r] }
 
-// Check returns Allowed, or why not and the key or channel at fault.
+// Check returns Allowed, or why not and the key or channel at fault, according
+// to the selector that came closest to allowing it.
 func (u *User) Check(r *Request) (reason Reason, object []byte) {
+	furthest := 0
 	for i := range u.selectors {
-		why, what := u.selectors[i].check(r)
+		why, at := u.selectors[i].check(r)
 		if why == Allowed {
 			return Allowed, nil
 		}
-		if why > reason {
-			reason, object = why, what
+		if why > reason || why == reason && at > furthest {
+			reason, furthest = why, at
 		}
 	}
-	return reason, object
+	if reason == ForKey {
+		return reason, r.Keys[furthest].Name
+	}
+	if reason == ForChannel {
+		return reason, r.Channels[furthest]
+	}
+	return reason, nil
 }
 
-func (s *selector) check(r *Request) (Reason, []byte) {
+// check also returns the index of the key or channel at fault.
+func (s *selector) check(r *Request) (Reason, int) {
 	if !r.Exempt && !s.allowed[r.Command] && !slices.ContainsFunc(s.firstArgs[r.Command], func(arg string) bool {
 		return strings.EqualFold(arg, string(r.FirstArg))
 	}) {
-		return ForCommand, nil
+		return ForCommand, 0
 	}
-	for _, key := range r.Keys {
+	for i, key := range r.Keys {
 		if !s.allKeys && !slices.ContainsFunc(s.keys, func(p keyPattern) bool { return p.covers(key) }) {
-			return ForKey, key.Name
+			return ForKey, i
 		}
 	}
-	for _, channel := range r.Channels {
+	for i, channel := range r.Channels {
 		if !s.allChannels && !slices.ContainsFunc(s.channels, func(granted string) bool {
 			return granted == string(channel) || !r.Patterns && glob.Match([]byte(granted), channel)
 		}) {
-			return ForChannel, channel
+			return ForChannel, i
 		}
 	}
-	return Allowed, nil
+	return Allowed, 0
 }
 
 func (p keyPattern) covers(key Key) bool {

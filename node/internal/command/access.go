@@ -100,16 +100,42 @@ func (s *Session) authorize(spec *spec, args [][]byte) error {
 	if user.Unrestricted() {
 		return nil
 	}
-	reason, object := user.Check(spec.request(args))
-	if reason == acl.Allowed {
+	denial, err := checkRules(user, spec, args)
+	if err != nil {
+		s.logDenial(denial.Reason, denial.Object, denial.User)
+	}
+	return err
+}
+
+// reauthorize is authorize for a blocked command, whose user may have changed
+// while it waited. Another session calls it, so it touches none of the waiter's.
+func (w *waiter) reauthorize() error {
+	s := w.session
+	account := s.login.account.Load()
+	if account == nil || account.User().Unrestricted() {
 		return nil
 	}
-	if reason == acl.ForCommand {
-		s.logDenial(reason, spec.fullName, user.Name)
-		return replyError("NOPERM " + explainDenial(user, spec, reason, nil))
+	denial, err := checkRules(account.User(), w.spec, w.args)
+	if err != nil {
+		s.engine.stats.commands[w.spec.id].rejected.Add(1)
+		s.engine.LogDenial(denial, s.describeForLog())
 	}
-	s.logDenial(reason, string(object), user.Name)
-	return replyError("NOPERM No permissions to access a " + reason.String())
+	return err
+}
+
+// checkRules returns what to log and what to reply, if the user may not run a command.
+func checkRules(user *acl.User, spec *spec, args [][]byte) (acl.Denial, error) {
+	reason, object := user.Check(spec.request(args))
+	denial := acl.Denial{Reason: reason, Context: "toplevel", Object: string(object), User: user.Name}
+	switch reason {
+	case acl.Allowed:
+		return denial, nil
+	case acl.ForCommand:
+		denial.Object = spec.fullName
+		return denial, replyError("NOPERM " + explainDenial(user, spec, reason, nil))
+	default:
+		return denial, replyError("NOPERM No permissions to access a " + reason.String())
+	}
 }
 
 func (s *Session) authorizeLink(spec *spec) error {
@@ -130,12 +156,16 @@ func (s *Session) logDenial(reason acl.Reason, object, user string) {
 	e, context := s.engine, "toplevel"
 	if s.inScript {
 		context = "lua"
-	} else if s.nested || s.transaction.open {
+	} else if s.nested || s.transaction.open || s.last != nil && s.last.name == "exec" {
 		context = "multi"
 	}
 	s.publish()
-	client := strings.TrimSpace(s.asClient().line(e.clock.Now()))
-	e.LogDenial(acl.Denial{Reason: reason, Context: context, Object: object, User: user}, client)
+	e.LogDenial(acl.Denial{Reason: reason, Context: context, Object: object, User: user}, s.describeForLog())
+}
+
+// describeForLog may be called from any goroutine.
+func (s *Session) describeForLog() string {
+	return strings.TrimSpace(s.asClient().line(s.engine.clock.Now()))
 }
 
 // LogDenial adds to ACL LOG. client describes the connection, as CLIENT INFO does.

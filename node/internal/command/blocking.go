@@ -153,7 +153,11 @@ func (s *Session) serveKey(db keyspace.DB, key []byte) {
 
 func (s *Session) retry(w *waiter) {
 	c := &call{Session: s, spec: w.spec, args: w.args, db: s.tx.DB(w.db), reply: &w.reply, retrying: true}
-	if err := s.run(c); err != nil {
+	err := w.reauthorize()
+	if err == nil {
+		err = s.run(c)
+	}
+	if err != nil {
 		w.reply.Error(err.Error())
 		s.engine.stats.countError(err.Error())
 	}
