@@ -191,6 +191,8 @@ func TestInfoFieldsAreRedisFields(t *testing.T) {
 	}
 	known := append(fields(nodetest.Dial(t, testenv.StartRedis(t).Addr)),
 		"ebb_version:", "go_version:", "master_link_halted:", "master_link_last_error:", "group_enabled:")
+	// These came with Redis 7.2, and the server on PATH may be older.
+	known = append(known, "acl_access_denied_auth:", "acl_access_denied_cmd:", "acl_access_denied_key:", "acl_access_denied_channel:")
 	for _, field := range fields(nodetest.Start(t).Dial(t)) {
 		if !slices.Contains(known, field) {
 			t.Errorf("Redis has no field %s", field)
