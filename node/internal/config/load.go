@@ -127,6 +127,9 @@ func cutFlag(args []string) (name string, words, rest []string, err error) {
 }
 
 func (l *loader) directive(name string, words []string) error {
+	if err := checkName(name); err != nil {
+		return err
+	}
 	switch {
 	case strings.EqualFold(name, "user"):
 		return l.user(words)
@@ -156,6 +159,17 @@ func (l *loader) directive(name string, words []string) error {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	return fmt.Errorf("%s %q: %w", name, strings.Join(words, " "), err)
+}
+
+// checkName names a stray character, such as a no-break space. It leaves out
+// what follows, which may be a password.
+func checkName(name string) error {
+	for i, r := range name {
+		if r < ' ' || r > '~' || r == '=' || r == ':' {
+			return fmt.Errorf("unexpected %+q after %q: only spaces or tabs may stand around a directive", r, name[:i])
+		}
+	}
+	return nil
 }
 
 // check finds what no single directive can, as a later one may replace it.

@@ -111,6 +111,7 @@ func TestLoadErrors(t *testing.T) {
 		"loop.conf":    "include loop.conf",
 		"comment.conf": "port 1 # why",
 		"latin1.conf":  "logfile caf\xe9",
+		"nbsp.conf":    "requirepass\u00a0hush",
 		"binary.conf":  "p\x00o\x00",
 	})
 	for args, want := range map[string]string{
@@ -120,6 +121,7 @@ func TestLoadErrors(t *testing.T) {
 		"comment.conf":          "a comment needs a line of its own",
 		"binary.conf":           "save it as UTF-8",
 		"latin1.conf":           `latin1.conf:1: the line is not UTF-8`,
+		"nbsp.conf":             `nbsp.conf:1: unexpected '\u00a0' after "requirepass": only`,
 		"absent.conf":           "read config file: open ",
 		"-p 1":                  `unexpected argument "-p"`,
 		"--frobnicate x":        `"frobnicate" is not a directive that Ebb supports`,
