@@ -16,6 +16,13 @@ func (c control) Reconfigure(cfg *config.Config) error {
 	if err := cfg.CheckGroup(); err != nil {
 		return err
 	}
+	if err := checkMaxClients(cfg.MaxClients); err != nil {
+		return err
+	}
+	secure, err := c.reloadTLS(cfg)
+	if err != nil {
+		return err
+	}
 	if g := c.engine.Group(); g != nil {
 		if !cfg.SyncsAlways() {
 			if err := g.EndDurability(); err != nil {
@@ -27,6 +34,7 @@ func (c control) Reconfigure(cfg *config.Config) error {
 	if err := c.store.Configure(cfg); err != nil {
 		return err
 	}
+	c.tls.Store(secure)
 	c.replicator.Configure(replicationSettings(cfg))
 	if c.logs != nil {
 		c.logs.SetLevel(cfg.LogLevel)

@@ -49,7 +49,7 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 		Priority: cfg.ReplicaPriority, Timeout: cfg.Group.Timeout(),
 		Async: cfg.Group.Durability == config.DurabilityAsync, Durable: cfg.SyncsAlways(),
 		Addresses: group.Addresses{
-			Client:   at(host, cmp.Or(cfg.ReplicaAnnouncePort, cfg.Port)),
+			Client:   at(host, cmp.Or(cfg.ReplicaAnnouncePort, cfg.MainPort())),
 			Sentinel: at(host, cfg.SentinelPort()),
 			Raft:     at(host, cfg.RaftPort()),
 

@@ -13,6 +13,51 @@ import (
 	"ebb/node/internal/config"
 )
 
+// clientListener is a listener for clients, and the way to serve one of them.
+type clientListener struct {
+	net.Listener
+	serve func(net.Conn)
+}
+
+// listenForClients opens port, tls-port and unixsocket, where they are set.
+func (n *Node) listenForClients(cfg *config.Config) error {
+	secure, err := loadTLS(cfg)
+	if err != nil {
+		return err
+	}
+	n.tls.Store(secure)
+	if given := len(n.listeners) > 0; !given {
+		if err := n.openClientPort(cfg, cfg.Port, n.serveClient); err != nil {
+			return err
+		}
+	}
+	if err := n.openClientPort(cfg, cfg.TLS.Port, n.overTLS(n.serveClient)); err != nil {
+		return fmt.Errorf("open tls-port: %w", err)
+	}
+	if cfg.UnixSocket != "" {
+		listener, err := n.listenUnix(cfg)
+		if err != nil {
+			return err
+		}
+		n.listeners = append(n.listeners, clientListener{listener, n.serveClient})
+	}
+	if len(n.listeners) == 0 {
+		return errors.New("port 0 leaves nowhere to listen; set tls-port or unixsocket")
+	}
+	return nil
+}
+
+func (n *Node) openClientPort(cfg *config.Config, port int, serve func(net.Conn)) error {
+	if port == 0 {
+		return nil
+	}
+	listeners, err := n.listen(cfg, port)
+	for _, listener := range listeners {
+		n.listeners = append(n.listeners, clientListener{listener, serve})
+	}
+	return err
+}
+
 // listen opens port on every address of the bind directive.
 func (n *Node) listen(cfg *config.Config, port int) ([]net.Listener, error) {
 	var listeners []net.Listener
@@ -71,6 +116,9 @@ func (n *Node) welcome(socket net.Conn) bool {
 	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok && cfg.ProtectedMode && n.engine.Users().Default().User().NoPass && !addr.IP.IsLoopback() {
 		refuse(socket, protectedModeReply)
 		return false
+	}
+	if secure, ok := socket.(abruptTLS); ok {
+		socket = secure.NetConn()
 	}
 	if tcp, ok := socket.(*net.TCPConn); ok {
 		// This fails only on a connection that is already broken.

@@ -14,6 +14,7 @@ import (
 	"os"
 	"strconv"
 	"sync"
+	"sync/atomic"
 
 	"go.uber.org/zap"
 
@@ -36,8 +37,7 @@ type Options struct {
 	Args []string
 	// Logger, if set, replaces the one that the log directives describe.
 	Logger *zap.Logger
-	// Listener, if set, replaces the port and bind directives for clients. The
-	// node closes it.
+	// Listener, if set, replaces the port directive. The node closes it.
 	Listener net.Listener
 	// OwnProcess lets the node tune the Go runtime's collector, which affects
 	// everything else in the process.
@@ -61,7 +61,10 @@ type Node struct {
 	replicator *replication.Replicator
 	store      *persist.Store
 	engine     *command.Engine
-	listeners  []net.Listener
+	listeners  []clientListener
+	tls        atomic.Pointer[tlsConfigs]
+	// handshakes counts the TLS handshakes with clients that are under way.
+	handshakes atomic.Int64
 
 	ctx     context.Context // ends when the node begins to stop
 	cancel  context.CancelFunc
@@ -85,7 +88,7 @@ func Start(opts Options) (*Node, error) {
 		n.clock = clock.System{}
 	}
 	if opts.Listener != nil {
-		n.listeners = []net.Listener{opts.Listener}
+		n.listeners = []clientListener{{opts.Listener, n.serveClient}}
 	}
 	n.starting.Lock()
 	err := n.start(opts)
@@ -106,10 +109,11 @@ func (n *Node) start(opts Options) error {
 	if err := n.openLog(cfg); err != nil {
 		return err
 	}
-	if opts.Listener == nil {
-		if n.listeners, err = n.listen(cfg, cfg.Port); err != nil {
-			return err
-		}
+	if err := n.fitMaxClients(cfg); err != nil {
+		return err
+	}
+	if err := n.listenForClients(cfg); err != nil {
+		return err
 	}
 	if err := n.writePidFile(cfg); err != nil {
 		return err
@@ -125,12 +129,12 @@ func (n *Node) start(opts Options) error {
 		return err
 	}
 	for _, listener := range n.listeners {
-		n.running.Go(func() { n.accept(listener, n.serveClient) })
+		n.running.Go(func() { n.accept(listener, listener.serve) })
 	}
 	if err := n.load(cfg, opts.Interrupt); err != nil {
 		return err
 	}
-	n.log.Info("Ready to accept connections", zap.String("version", Version), zap.Int("port", cfg.Port), zap.Int("pid", os.Getpid()))
+	n.log.Info("Ready to accept connections", zap.String("version", Version), zap.Int("port", cfg.MainPort()), zap.Int("pid", os.Getpid()))
 	n.reportToSupervisor(cfg)
 	return nil
 }
@@ -198,7 +202,8 @@ func (n *Node) assemble(cfg *config.Config, files vfs.FS) {
 	data.replayer = n.engine.NewReplayer()
 }
 
-// Addr returns the address on which the node accepts clients, the first if it has several.
+// Addr returns the address on which the node accepts clients, the first if it has
+// several: plain TCP comes before TLS, and that before the Unix socket.
 func (n *Node) Addr() net.Addr { return n.listeners[0].Addr() }
 
 // Done is closed once the node has stopped, after Close or the SHUTDOWN command.

@@ -15,7 +15,7 @@ func (n *Node) newReplicator(cfg *config.Config, data *dataset) *replication.Rep
 		Logger:   n.log,
 		Settings: replicationSettings(cfg),
 		Now:      n.clock.Now,
-		Dial:     outboundDialer(cfg),
+		Dial:     n.masterDialer(cfg),
 		TempFile: func() (*os.File, error) { return unlinkedFile(n.engine.Config().Dir) },
 		Admit:    n.admitMember,
 		Acked:    n.memberAcked,
@@ -31,7 +31,7 @@ func (n *Node) newReplicator(cfg *config.Config, data *dataset) *replication.Rep
 }
 
 func replicationSettings(cfg *config.Config) replication.Settings {
-	port := cfg.Port
+	port := cfg.MainPort()
 	if cfg.ReplicaAnnouncePort != 0 {
 		port = cfg.ReplicaAnnouncePort
 	}

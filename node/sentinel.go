@@ -51,6 +51,9 @@ func (n *Node) serveSentinel(port sentinelPort, g *group.Group) {
 			server.Serve(n.ctx, socket)
 		}
 	}
+	if n.engine.Config().AnnouncesTLS() {
+		serve = n.overTLS(serve)
+	}
 	n.running.Go(func() { server.Watch(n.ctx) })
 	for _, listener := range port.listeners {
 		n.running.Go(func() { n.accept(listener, serve) })

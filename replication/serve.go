@@ -88,6 +88,9 @@ func (r *Replicator) newReplica(conn net.Conn, req Request) *replica {
 	}
 	rep.log = r.log.With(zap.String("replica", net.JoinHostPort(rep.ip, strconv.Itoa(req.Peer.ListeningPort))))
 	rep.ctx, rep.drop = context.WithCancelCause(r.ctx)
+	if secure, ok := conn.(interface{ NetConn() net.Conn }); ok {
+		conn = secure.NetConn()
+	}
 	if tcp, ok := conn.(*net.TCPConn); ok && r.settings.Load().DisableNoDelay {
 		_ = tcp.SetNoDelay(false) // It fails only if closed, which the next write reports.
 	}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"ebb/internal/certs"
 	"ebb/internal/health"
 )
 
@@ -18,11 +20,19 @@ const maxPasswordBytes = 16 << 10
 
 // accessFlags say how a command logs in to a node. No flag takes the password
 // itself, since other users can see a process's arguments.
-type accessFlags struct{ user, passwordFile string }
+type accessFlags struct {
+	user, passwordFile string
+	tls                bool
+	certs              certs.Files
+}
 
 func (f *accessFlags) addTo(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.user, "user", "", "the ACL user to log in as (default: the default user)")
 	cmd.Flags().StringVar(&f.passwordFile, "password-file", "", "a file that holds the password (default: $EBB_PASSWORD, then $REDISCLI_AUTH)")
+	cmd.Flags().BoolVar(&f.tls, "tls", false, "connect with TLS")
+	cmd.Flags().StringVar(&f.certs.CAFile, "cacert", "", "a file with the authority that signs for the nodes (default: the system's)")
+	cmd.Flags().StringVar(&f.certs.Cert, "cert", "", "a file with the client certificate to present")
+	cmd.Flags().StringVar(&f.certs.Key, "key", "", "a file with the private key of --cert")
 }
 
 func (f *accessFlags) client(timeout time.Duration) (client health.Client, err error) {
@@ -32,7 +42,12 @@ func (f *accessFlags) client(timeout time.Duration) (client health.Client, err e
 			return client, fmt.Errorf("--password-file: %w", err)
 		}
 	}
-	return client, nil
+	if f.tls {
+		client.TLS, err = f.certs.Client()
+	} else if f.certs != (certs.Files{}) {
+		err = errors.New("--cacert, --cert and --key need --tls")
+	}
+	return client, err
 }
 
 // readPassword leaves out what an editor adds: a byte-order mark and a line ending.

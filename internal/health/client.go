@@ -2,7 +2,10 @@ package health
 
 import (
 	"cmp"
+	"context"
+	"crypto/tls"
 	"fmt"
+	"net"
 	"strings"
 	"time"
 
@@ -15,11 +18,13 @@ type Client struct {
 	Timeout time.Duration
 	// It logs in if either of these is set. No User means the default one.
 	User, Password string
+	// TLS is nil for plain TCP.
+	TLS *tls.Config
 }
 
 // Ask sends one command. An error reply is returned as an error.
 func (c Client) Ask(addr string, command ...string) (resp.Reply, error) {
-	conn, err := resp.Dial(addr, c.Timeout)
+	conn, err := c.dial(addr)
 	if err != nil {
 		return resp.Reply{}, err
 	}
@@ -35,6 +40,20 @@ func (c Client) Ask(addr string, command ...string) (resp.Reply, error) {
 		return resp.Reply{}, fmt.Errorf("%s at %s: %w", strings.Join(command, " "), addr, err)
 	}
 	return reply, nil
+}
+
+func (c Client) dial(addr string) (*resp.Client, error) {
+	if c.TLS == nil {
+		return resp.Dial(addr, c.Timeout)
+	}
+	dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: c.Timeout}, Config: c.TLS}
+	socket, err := dialer.DialContext(context.Background(), "tcp", addr)
+	if err != nil {
+		return nil, fmt.Errorf("connect to %s with TLS: %w", addr, err)
+	}
+	conn := resp.NewClient(socket)
+	conn.Timeout = c.Timeout
+	return conn, nil
 }
 
 func (c Client) logIn(conn *resp.Client) error {

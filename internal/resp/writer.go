@@ -11,6 +11,15 @@ import (
 type Writer struct {
 	Buf   []byte
 	RESP3 bool
+	// MayGrow, if set, is asked before a bulk string makes Buf grow from its
+	// present length. If it refuses, the string is left out, and Buf is unfit to send.
+	MayGrow func(length int) bool
+}
+
+// admits reports whether a bulk string of n bytes may be written.
+func (w *Writer) admits(n int) bool {
+	const framing = 1 + maxIntLen + 4
+	return n+framing <= cap(w.Buf)-len(w.Buf) || w.MayGrow == nil || w.MayGrow(len(w.Buf))
 }
 
 // OK writes the simple string OK.
@@ -27,10 +36,18 @@ func (w *Writer) Error(text string) { w.line('-', text) }
 func (w *Writer) Int(n int64) { w.Buf = redcon.AppendInt(w.Buf, n) }
 
 // Bulk writes a bulk string. A nil b is the empty string, not a null.
-func (w *Writer) Bulk(b []byte) { w.Buf = AppendBulk(w.Buf, b) }
+func (w *Writer) Bulk(b []byte) {
+	if w.admits(len(b)) {
+		w.Buf = AppendBulk(w.Buf, b)
+	}
+}
 
 // BulkString writes a bulk string.
-func (w *Writer) BulkString(s string) { w.Buf = AppendBulkString(w.Buf, s) }
+func (w *Writer) BulkString(s string) {
+	if w.admits(len(s)) {
+		w.Buf = AppendBulkString(w.Buf, s)
+	}
+}
 
 // BulkInt writes n, in decimal, as a bulk string.
 func (w *Writer) BulkInt(n int64) { w.Buf = AppendBulkInt(w.Buf, n) }

@@ -144,7 +144,8 @@ func reset(c *call) error {
 	c.forget()
 	c.logOut()
 	c.selected = 0
-	c.tx.NoTouch, c.noEvict = false, false
+	c.tx.NoTouch = false
+	c.setNoEvict(false)
 	c.setName("")
 	c.setReplyMode(repliesOn)
 	c.setProtocol(false)

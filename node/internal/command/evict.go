@@ -7,6 +7,7 @@ import (
 
 	"ebb/keyspace"
 	"ebb/node/internal/config"
+	"ebb/node/internal/memory"
 )
 
 const errOOM replyError = "OOM command not allowed when used memory > 'maxmemory'."
@@ -54,6 +55,7 @@ func (e *Engine) overMemory() bool {
 
 // configureMemory passes the settings on to the keyspace.
 func (e *Engine) configureMemory(cfg *config.Config) {
+	e.sessions.budget.SetLimit(cfg.ClientMemoryLimit(memory.Available()))
 	e.keyspace.SetRanking(cfg.Ranking())
 	e.keyspace.SetLazyFreeing(cfg.LazyFreeing())
 	e.tolerateExcess()
@@ -138,7 +140,11 @@ func clientNoTouch(c *call) error { return c.setSwitch(&c.tx.NoTouch) }
 // CLIENT NO-EVICT <ON | OFF>
 //
 // No client is ever evicted, so the switch only shows in CLIENT LIST.
-func clientNoEvict(c *call) error { return c.setSwitch(&c.noEvict) }
+func clientNoEvict(c *call) error {
+	err := c.setSwitch(&c.noEvict)
+	c.setNoEvict(c.noEvict)
+	return err
+}
 
 func (c *call) setSwitch(on *bool) error {
 	if !is(c.args[2], "on") && !is(c.args[2], "off") {

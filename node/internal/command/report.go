@@ -1,6 +1,7 @@
 package command
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/hex"
 	"os"
@@ -58,7 +59,7 @@ func newRunID() string {
 
 func (e *Engine) reportServer(cfg *config.Config) report.Server {
 	return report.Server{
-		Version: e.version, RunID: e.runID, ProcessID: os.Getpid(), Port: cfg.Port, Hz: cfg.Hz, Databases: cfg.Databases,
+		Version: e.version, RunID: e.runID, ProcessID: os.Getpid(), Port: cmp.Or(cfg.Port, cfg.TLS.Port), Hz: cfg.Hz, Databases: cfg.Databases,
 		Executable: executable(), ConfigFile: cfg.File, Started: e.started, Uptime: e.clock.Since(e.started),
 		Starting: e.loading.Load(),
 	}

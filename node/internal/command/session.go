@@ -92,7 +92,9 @@ func (e *Engine) serve(socket net.Conn, member bool) {
 	s, limit := e.newSession(), e.Config().MaxClients
 	s.socket, s.conn = socket, wire.New(socket, &e.stats.traffic)
 	s.out = &s.conn.Reply
+	s.muted.MayGrow = func(int) bool { return false } // nobody reads it
 	s.conn.SetGate(s.gate)
+	s.setNoEvict(member)
 	s.subscriber = pubsub.NewSubscriber(s.conn)
 	defer s.conn.CloseAfterReply()
 	if s.login.member = member; member {
@@ -110,6 +112,7 @@ func (e *Engine) serve(socket net.Conn, member bool) {
 	e.stats.connections.Add(1)
 	s.applyLimits(e.Config())
 	s.serve()
+	s.logLimit()
 }
 
 // forget withdraws the session from everything it has signed up for. It must
@@ -149,8 +152,24 @@ func (s *Session) readFailed(err error) {
 	if protocol, ok := errors.AsType[*resp.ProtocolError](err); ok {
 		s.replyError(errorf("%s", protocol))
 	}
-	if errors.Is(err, wire.ErrQueryLimit) || errors.Is(err, wire.ErrOutputLimit) {
+}
+
+// logLimit names the limit that closed the connection, if one did. The client
+// cannot be told, as it is in the middle of a request or of a reply.
+func (s *Session) logLimit() {
+	if err := s.conn.Err(); errors.Is(err, wire.ErrQueryLimit) || errors.Is(err, wire.ErrOutputLimit) || errors.Is(err, wire.ErrEvicted) {
 		s.engine.log.Warn("closed a client at its buffer limit", zap.Stringer("client", s.socket.RemoteAddr()), zap.Error(err))
+	}
+}
+
+// setNoEvict says whether maxmemory-clients must leave the session alone.
+func (s *Session) setNoEvict(on bool) {
+	switch s.noEvict = on; {
+	case s.conn == nil:
+	case on:
+		s.conn.SetBudget(nil)
+	default:
+		s.conn.SetBudget(&s.engine.sessions.budget)
 	}
 }
 

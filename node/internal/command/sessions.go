@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"ebb/node/internal/tracking"
+	"ebb/node/internal/wire"
 )
 
 const errMaxClients replyError = "ERR max number of clients reached"
@@ -20,6 +21,8 @@ type sessions struct {
 	closed bool
 	// masterID stands for the link to the master, which has no session here.
 	masterID int64
+	// budget is maxmemory-clients. It has a lock of its own.
+	budget wire.Budget
 }
 
 func (l *sessions) add(s *Session, limit int) error {

@@ -27,6 +27,9 @@ var clientDirectives = []directive{
 	{name: "client-output-buffer-limit", initial: "normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60",
 		field: field{list: true, set: setOutputLimits, get: formatOutputLimits},
 		doc:   "Most unsent output for a class of client: class, hard limit, soft limit, seconds over the soft limit."},
+	{name: "maxmemory-clients", initial: "auto",
+		field: scalar(func(c *Config) *ClientMemory { return &c.MaxMemoryClients }, parseClientMemory, formatClientMemory),
+		doc:   "Most input and output that all clients may hold together: bytes, a percentage of maxmemory, 0 for no limit, or auto for an eighth of the machine's or container's memory."},
 }
 
 // OutputLimits holds the output limit of each class of client.

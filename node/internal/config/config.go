@@ -8,6 +8,7 @@ package config
 
 import (
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"time"
 
@@ -45,6 +46,10 @@ type Config struct {
 	LogFile            string // as written; see Path
 	LogFormat          LogFormat
 
+	TLS            TLS
+	UnixSocket     string // as written; see Path
+	UnixSocketPerm fs.FileMode
+
 	RequirePass            string
 	MasterAuth, MasterUser string
 	ACLFile                string
@@ -58,6 +63,7 @@ type Config struct {
 	ProtoMaxBulkLen        int64
 	ClientQueryBufferLimit int64
 	OutputLimits           OutputLimits
+	MaxMemoryClients       ClientMemory
 
 	Notifications        Notifications
 	TrackingTableMaxKeys int64
@@ -128,7 +134,7 @@ func Default() *Config {
 			panic(fmt.Sprintf("config: default of %s: %v", d.name, err))
 		}
 	}
-	c.Warnings = nil
+	c.Warnings, c.TLS.Touched = nil, false
 	return c
 }
 
@@ -146,5 +152,6 @@ func (c *Config) Path(name string) string {
 func (c *Config) clone() *Config {
 	next := *c
 	next.Warnings = nil
+	next.TLS.Touched = false
 	return &next
 }

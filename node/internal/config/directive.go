@@ -16,6 +16,7 @@ var directives = slices.Concat(
 	serverDirectives,
 	clientDirectives,
 	accessDirectives,
+	tlsDirectives,
 	messagingDirectives,
 	expiryDirectives,
 	memoryDirectives,

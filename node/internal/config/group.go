@@ -97,7 +97,7 @@ func (c *Config) companionPort(given, distance int) int {
 	if given != 0 {
 		return given
 	}
-	return c.Port + distance
+	return c.MainPort() + distance
 }
 
 // SyncsAlways reports whether every write is on disk before it is acknowledged.
@@ -161,7 +161,7 @@ func (c *Config) CheckGroup() error {
 	case g.Name == "" || len(g.Name) > 128 || strings.ContainsAny(g.Name, " \t\r\n"):
 		return errors.New("group-name must be one word of at most 128 bytes")
 	case max(c.GossipPort(), c.RaftPort(), c.SentinelPort()) > math.MaxUint16:
-		return fmt.Errorf("port %d is too high for the group's default ports; set gossip-port, raft-port and sentinel-port", c.Port)
+		return fmt.Errorf("port %d is too high for the group's default ports; set gossip-port, raft-port and sentinel-port", c.MainPort())
 	}
 	return nil
 }

@@ -174,7 +174,7 @@ func checkName(name string) error {
 
 // check finds what no single directive can, as a later one may replace it.
 func (c *Config) check() error {
-	if c.MetricsPort == c.Port {
+	if c.Port != 0 && c.MetricsPort == c.Port {
 		return fmt.Errorf("port and metrics-port are both %d; they must differ", c.Port)
 	}
 	info, err := os.Stat(c.Dir)

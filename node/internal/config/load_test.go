@@ -131,7 +131,7 @@ func TestLoadErrors(t *testing.T) {
 		"--inclde a":            `did you mean "include"?`,
 		"--port":                "wrong number of arguments",
 		"--port 1 2":            "wrong number of arguments",
-		"--port 0":              `command line: port "0": argument must be between 1 and 65535 inclusive`,
+		"--port -1":             `command line: port "-1": argument must be between 0 and 65535 inclusive`,
 		"--metrics-port 6379":   "both 6379",
 		"--replicaof db:1":      "a host and a port with a space between them",
 		"--replicaof db x":      "invalid master port",

@@ -13,7 +13,7 @@ func TestNamesAndDefaultsMatchRedis(t *testing.T) {
 		"metrics-port", "log-format", "active-expire-strategy", "repl-spool-limit", "outbound-proxy", // Ebb's own
 		"group-secret", "group-join", "group-size", "group-name", "group-voter", "group-durability", "group-failover-timeout",
 		"gossip-port", "raft-port", "sentinel-port", "sentinel-external-port", "external-address", "external-sentinel-address",
-		"repl-diskless-sync-delay", "repl-diskless-load", // different on purpose
+		"repl-diskless-sync-delay", "repl-diskless-load", "maxmemory-clients", // different on purpose
 		"set-max-listpack-entries", "set-max-listpack-value", // newer than Redis 7.0
 		"locale-collate", "cluster-announce-human-nodename", "cluster-ping-interval", // likewise
 		"list-max-ziplist-entries", "list-max-ziplist-value", "lua-replicate-commands", // Redis reads and forgets them

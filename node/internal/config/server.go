@@ -7,8 +7,8 @@ import (
 
 var serverDirectives = []directive{
 	{name: "port", initial: "6379", access: immutable,
-		field: integer(1, maxPort, func(c *Config) *int { return &c.Port }),
-		doc:   "TCP port for clients and replicas."},
+		field: integer(0, maxPort, func(c *Config) *int { return &c.Port }),
+		doc:   "TCP port for clients and replicas; 0 turns it off."},
 	{name: "bind", initial: "* -::*", access: immutable, field: bindField,
 		doc: "Addresses to listen on. * is all of IPv4, ::* all of IPv6; a leading - skips one that is unavailable."},
 	{name: "metrics-port", initial: "0", access: immutable,

@@ -77,14 +77,20 @@ func (v *VM) command(L *lua.LState) (reply lua.LValue, ok bool) {
 	if err != nil {
 		return tagged(L, "err", lua.LString(err.Error())), false
 	}
-	v.reply.Buf, v.reply.RESP3 = v.reply.Buf[:0], v.run.resp3
+	v.reply.Buf, v.reply.RESP3, v.reply.MayGrow = v.reply.Buf[:0], v.run.resp3, fitsReply
 	if err := v.host(L).Call(args, &v.reply, !v.run.unreplicated); err != nil {
 		v.hostError = err.Error()
 		return tagged(L, "err", lua.LString(v.hostError)), false
 	}
+	if !fitsReply(len(v.reply.Buf)) {
+		return tagged(L, "err", lua.LString("ERR the command's reply is too large for a script")), false
+	}
 	r := replyReader{L, v.reply.Buf}
 	return r.next(), true
 }
+
+// fitsReply bounds a command's reply, which is built where the heap's limit cannot interrupt it.
+func fitsReply(length int) bool { return length <= maxHeapGrowth }
 
 func (v *VM) host(L *lua.LState) Host {
 	if v.run.Host == nil {

@@ -34,6 +34,10 @@ func (c *Conn) CloseAfterReply() {
 		go func() { _, _ = io.Copy(io.Discard, c.nc) }()
 		c.awaitDrain(drained)
 	}
+	if secure, ok := c.nc.(tlsConn); ok && c.Err() == nil {
+		// Without this farewell, which has a timeout of its own, OpenSSL reports a truncation.
+		_ = secure.CloseWrite()
+	}
 }
 
 // Detach sends pending output as CloseAfterReply does, then gives up the socket
@@ -86,6 +90,7 @@ func (c *Conn) failLocked(reason error) error {
 func (c *Conn) retireLocked(reason error) {
 	c.err = reason
 	c.held, c.out.chunks, c.out.size = nil, nil, 0
+	c.chargeLocked()
 	c.stopSoftTimerLocked()
 	c.attendAt.Store(0)
 	close(c.closed)

@@ -17,7 +17,7 @@
 // pipeline before it reads anything therefore cannot deadlock.
 //
 // Methods are for the owner alone unless they say otherwise. Read read.go, then
-// write.go, then outbox.go.
+// write.go, then outbox.go and budget.go.
 package wire
 
 import (
@@ -36,6 +36,7 @@ var (
 	ErrDetached     = errors.New("connection handed over")
 	ErrQueryLimit   = errors.New("client reached the query buffer limit")
 	ErrOutputLimit  = errors.New("client passed the output buffer limit")
+	ErrEvicted      = errors.New("client held most when all together passed maxmemory-clients")
 	ErrDrainTimeout = errors.New("client did not read its last replies in time")
 )
 
@@ -91,6 +92,10 @@ type Conn struct {
 	parked bool   // the owner is waiting, and has no reply half built
 	held   []byte // pushes waiting for the owner; empty while parked
 	out    outbox
+
+	budget   *Budget
+	charged  int64 // what budget was last told
+	building int   // the length of Reply when it last grew large; only the owner changes it
 }
 
 // New takes charge of nc. It starts with no limits. traffic may be nil.
@@ -100,6 +105,7 @@ func New(nc net.Conn, traffic *Traffic) *Conn {
 	}
 	c := &Conn{nc: nc, traffic: traffic, closed: make(chan struct{}), replyBox: new([]byte)}
 	c.in.readSize = minBlock
+	c.Reply.MayGrow = c.mayGrow
 	c.socket = newSocket(nc, &c.in)
 	c.attendAt.Store(flushSize)
 	c.limits.Store(new(Limits))
@@ -134,10 +140,20 @@ func (c *Conn) Buffered() (in, out int) {
 }
 
 // LocalAddr returns the server's address. Any goroutine may call it.
-func (c *Conn) LocalAddr() net.Addr { return c.nc.LocalAddr() }
+func (c *Conn) LocalAddr() net.Addr {
+	if addr, ok := c.nc.LocalAddr().(*net.UnixAddr); ok {
+		return &net.UnixAddr{Net: addr.Net, Name: addr.Name + ":0"} // as Redis shows it
+	}
+	return c.nc.LocalAddr()
+}
 
 // RemoteAddr returns the client's address. Any goroutine may call it.
-func (c *Conn) RemoteAddr() net.Addr { return c.nc.RemoteAddr() }
+func (c *Conn) RemoteAddr() net.Addr {
+	if _, nameless := c.nc.LocalAddr().(*net.UnixAddr); nameless {
+		return c.LocalAddr()
+	}
+	return c.nc.RemoteAddr()
+}
 
 // FD returns the socket's descriptor, for display, or -1 if there is none. Any
 // goroutine may call it.

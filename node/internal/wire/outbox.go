@@ -104,7 +104,7 @@ func (c *Conn) markSent(n int) error {
 	defer c.mu.Unlock()
 	if c.err == nil {
 		c.out.size -= n
-		c.watchSoftLimitLocked()
+		c.noteOutputLocked()
 	}
 	return c.err
 }
@@ -134,6 +134,12 @@ func (c *Conn) admitLocked(n int) error {
 func (c *Conn) aboveSoftLimitLocked() bool {
 	soft := c.limits.Load().OutputSoft
 	return soft > 0 && int64(c.unsentLocked()) > soft
+}
+
+// noteOutputLocked follows every change in the amount of unsent output.
+func (c *Conn) noteOutputLocked() {
+	c.chargeLocked()
+	c.watchSoftLimitLocked()
 }
 
 // watchSoftLimitLocked starts or stops the soft limit's clock. It is a timer so

@@ -40,7 +40,7 @@ func (c *Conn) parse() ([][][]byte, error) {
 	batch, consumed, err := c.parser.Parse(c.in.bytes())
 	if consumed > 0 {
 		c.in.start += consumed
-		c.unparsed.Store(int64(c.in.len()))
+		c.noteInput()
 	}
 	return batch, err
 }
@@ -79,7 +79,7 @@ func (c *Conn) read() error {
 	}
 	// An error that comes with data will come again without.
 	c.in.filled(n)
-	c.unparsed.Store(int64(c.in.len()))
+	c.noteInput()
 	c.traffic.In.Add(int64(n))
 	return nil
 }

@@ -1,7 +1,6 @@
 package wire
 
 import (
-	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -82,9 +81,15 @@ func (s *socket) tryWrite(fd uintptr) (done bool) {
 	return true
 }
 
+// tlsConn is a *tls.Conn, or a wrapper round one.
+type tlsConn interface {
+	NetConn() net.Conn
+	CloseWrite() error
+}
+
 // descriptor returns the number of the descriptor under nc, or -1.
 func descriptor(nc net.Conn) int {
-	if secure, ok := nc.(*tls.Conn); ok {
+	if secure, ok := nc.(tlsConn); ok {
 		nc = secure.NetConn()
 	}
 	number := -1

@@ -42,7 +42,7 @@ func (c *Conn) Push(frame []byte) {
 		c.held = append(c.held, frame...)
 		c.attendAt.Store(0)
 	}
-	c.watchSoftLimitLocked()
+	c.noteOutputLocked()
 }
 
 // TakePushes moves held pushes to the end of Reply.
@@ -68,19 +68,20 @@ func (c *Conn) forgetHeldLocked() {
 func (c *Conn) Flush() error {
 	c.TakePushes()
 	reply := c.Reply.Buf
-	if len(reply) == 0 {
+	if len(reply) == 0 && c.building == 0 {
 		return c.Err()
 	}
 	c.Reply.Buf = reply[:0]
 
 	c.mu.Lock()
+	c.building = 0
 	err := c.admitLocked(len(reply))
 	// Nobody else starts the writer unless the owner is parked, so if it is not
 	// running now, the socket is ours until we return.
 	direct, gate := c.socket != nil && !c.out.writing, c.gate
-	c.watchSoftLimitLocked()
+	c.noteOutputLocked()
 	c.mu.Unlock()
-	if err != nil {
+	if err != nil || len(reply) == 0 {
 		return err
 	}
 
@@ -132,7 +133,7 @@ func (c *Conn) enqueueReply(rest []byte) error {
 		c.out.copy(rest)
 	}
 	c.startWriterLocked()
-	c.watchSoftLimitLocked()
+	c.noteOutputLocked()
 	return c.err
 }
 
