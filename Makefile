@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint and containers, and installs what they need.
 
-.PHONY: build dist dist-check test race lint containers bench soak soak-failover crash docs chaos
+.PHONY: build dist dist-check test race lint containers bench bench-engine soak soak-failover crash docs chaos
 
 # A static binary, bin/ebb.
 build:
@@ -36,6 +36,10 @@ containers:
 # Ebb beside the redis-server on PATH. Example: make bench ARGS='get --rounds 5'
 bench: build
 	bin/ebb bench $(ARGS)
+
+# The engine without sockets, on one core and on two.
+bench-engine:
+	go test ./node -run '^$$' -bench '^BenchmarkEngine$$' -cpu 1,2 -count 3
 
 # Replication chains with real Redis, under many link cuts and a fresh seed.
 CUTS ?= 500

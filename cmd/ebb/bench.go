@@ -1,7 +1,8 @@
 package main
 
 import (
-	"encoding/json"
+	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -13,9 +14,11 @@ import (
 )
 
 type benchFlags struct {
-	options      bench.Options
-	against      []string
-	asJSON, list bool
+	options       bench.Options
+	against, from []string
+	seconds       float64
+	save, charts  string
+	asJSON, list  bool
 }
 
 func benchCommand() *cobra.Command {
@@ -24,58 +27,92 @@ func benchCommand() *cobra.Command {
 		Use:   "bench [workload ...]",
 		Short: "Measure Ebb beside other servers",
 		Long: `Measure this binary beside other servers, in alternating rounds, each on a
-fresh server on loopback. Without names, all but the slow workloads run. The
+fresh server on loopback. Without names, all but the slow workloads run. "all"
+stands for those that have targets, and the comparison of expiry strategies. The
 throughput workloads need redis-benchmark on PATH.`,
 		Example: `  ebb bench
-  ebb bench get set-ex --against redis-server --against ./valkey-server --rounds 5`,
+  ebb bench get set-ex --against redis-server --against ./valkey-server --rounds 5
+  ebb bench all --against redis-server --save run.json --charts docs/charts
+  ebb bench --from run.json more.json --charts docs/charts`,
 		RunE: f.run,
 	}
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.against, "against", []string{"redis-server"}, "`path` of a server binary to compare with; repeatable")
 	flags.IntVar(&f.options.Rounds, "rounds", 3, "trials of each server on each workload")
+	flags.IntVar(&f.options.SlowRounds, "slow-rounds", 1, "the same for the slow workloads")
+	flags.Float64Var(&f.seconds, "seconds", 2, "about how long a throughput run lasts")
 	flags.IntVar(&f.options.Keys, "keys", 1_000_000, "keys to preload")
-	flags.IntVar(&f.options.Requests, "requests", 0, "requests in a throughput run (default: enough for about 3 s)")
+	flags.IntVar(&f.options.Requests, "requests", 0, "requests in a throughput run (default: sized by --seconds)")
 	flags.DurationVar(&f.options.ExpiryWait, "expiry-wait", 10*time.Second, "how long to wait for deletes after the last deadline")
 	flags.IntVar(&f.options.MaxMemoryMB, "maxmemory-mb", 256, "the limit in the maxmemory workload, in MiB")
 	flags.BoolVar(&f.options.Pin, "pin", true, "pin the server to one core and the load to another")
 	flags.BoolVar(&f.asJSON, "json", false, "print the report as JSON")
+	flags.StringVar(&f.save, "save", "", "also write the report as JSON to this `file`")
+	flags.StringVar(&f.charts, "charts", "", "draw SVG charts in this `directory`")
+	flags.StringArrayVar(&f.from, "from", nil, "measure nothing: merge this saved `file` and those given as arguments")
 	flags.BoolVar(&f.list, "list", false, "list the workloads and exit")
+	for _, measuring := range []string{"against", "rounds", "slow-rounds", "seconds", "keys", "requests", "expiry-wait", "maxmemory-mb", "pin"} {
+		cmd.MarkFlagsMutuallyExclusive("from", measuring)
+	}
 	return cmd
 }
 
-func (f *benchFlags) run(cmd *cobra.Command, workloads []string) error {
+func (f *benchFlags) run(cmd *cobra.Command, args []string) error {
 	if f.list {
 		return listWorkloads(cmd.OutOrStdout())
 	}
+	report, err := f.report(cmd, args)
+	if report == nil {
+		return err
+	}
+	if err == nil && len(report.Failures) > 0 {
+		err = fmt.Errorf("%d of the trials failed", len(report.Failures))
+	}
+	return errors.Join(err, f.publish(cmd.OutOrStdout(), report))
+}
+
+func (f *benchFlags) report(cmd *cobra.Command, args []string) (*bench.Report, error) {
+	if len(f.from) > 0 {
+		return bench.Load(append(f.from, args...))
+	}
 	self, err := os.Executable()
 	if err != nil {
-		return fmt.Errorf("find this binary: %w", err)
+		return nil, fmt.Errorf("find this binary: %w", err)
 	}
 	options := f.options
-	options.Subject, options.Workloads, options.Progress = bench.Ebb(self), workloads, cmd.ErrOrStderr()
+	options.Subject, options.Workloads, options.Progress = bench.Ebb(self), args, cmd.ErrOrStderr()
+	options.RunLength = time.Duration(f.seconds * float64(time.Second))
 	for _, path := range f.against {
 		options.Peers = append(options.Peers, bench.Redis(path))
 	}
 	ctx, stop := untilStopped(cmd.Context())
 	defer stop()
-	report, err := bench.Run(ctx, options)
-	if err != nil {
-		return err
+	return bench.Run(ctx, options)
+}
+
+// publish tries every output, so that one bad path does not lose a long run.
+func (f *benchFlags) publish(stdout io.Writer, report *bench.Report) error {
+	write := report.WriteText
+	if f.asJSON {
+		write = report.WriteJSON
 	}
-	if !f.asJSON {
-		return report.WriteText(cmd.OutOrStdout())
+	err := write(stdout)
+	if f.save != "" {
+		var text bytes.Buffer
+		err = errors.Join(err, report.WriteJSON(&text), os.WriteFile(f.save, text.Bytes(), 0o644))
 	}
-	encoder := json.NewEncoder(cmd.OutOrStdout())
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(report)
+	if f.charts != "" {
+		err = errors.Join(err, report.WriteCharts(f.charts))
+	}
+	return err
 }
 
 func listWorkloads(w io.Writer) error {
 	for _, workload := range bench.Workloads() {
 		if workload.Slow {
-			workload.Summary += " (slow: runs only when named)"
+			workload.Summary += " (slow)"
 		}
-		if _, err := fmt.Fprintf(w, "%-18s%s\n", workload.Name, workload.Summary); err != nil {
+		if _, err := fmt.Fprintf(w, "%-19s%s\n", workload.Name, workload.Summary); err != nil {
 			return err
 		}
 	}

@@ -3,7 +3,7 @@
 // A trial is one workload on one freshly started server, on loopback. Servers
 // take turns, so that a change in the machine's load touches all of them.
 // Only one Run may be in progress at a time, because it pins the whole process
-// to a core. Start with workload.go: a workload is an entry there and a
+// to a core. Start with table.go: a workload is an entry there and a
 // function that returns readings, from which the report derives the rest.
 package bench
 
@@ -20,12 +20,16 @@ type Options struct {
 	// Subject is the server under test, and Peers are those it is compared with.
 	Subject Server
 	Peers   []Server
-	// Workloads names the workloads to run. Empty means all but the slow ones.
+	// Workloads names the workloads to run. Empty means all but the slow ones,
+	// and "all" those of the table of targets.
 	Workloads []string
-	Rounds    int
+	// SlowRounds takes the place of Rounds for the slow workloads.
+	Rounds, SlowRounds int
+	// RunLength is about how long a throughput run lasts.
+	RunLength time.Duration
 	// Keys is how many keys each trial preloads.
 	Keys int
-	// Requests is the length of a throughput run. Zero sizes it to about 3 s.
+	// Requests is the length of a throughput run. Zero sizes it by RunLength.
 	Requests int
 	// ExpiryWait is how long to wait for deletes after the last deadline.
 	ExpiryWait time.Duration
@@ -42,8 +46,9 @@ const (
 	maxCount  = 1_000_000_000
 	maxRounds = 1000
 	// A lower limit than minMemoryMB would be filled by the clients' buffers alone.
-	minMemoryMB, maxMemoryMB = 8, 1024
-	maxExpiryWait            = 5 * time.Minute
+	minMemoryMB, maxMemoryMB   = 8, 1024
+	minRunLength, maxRunLength = 10 * time.Millisecond, time.Minute
+	maxExpiryWait              = 5 * time.Minute
 	// trialTimeout ends a trial whose server or client has hung. It is shorter
 	// than longTTLSeconds, so that no preloaded key falls due.
 	trialTimeout = 15 * time.Minute
@@ -55,10 +60,14 @@ func (o Options) validate() error {
 		return errors.New("there is no server to compare with")
 	case o.Rounds < 1 || o.Rounds > maxRounds:
 		return fmt.Errorf("rounds must be from 1 to %d, not %d", maxRounds, o.Rounds)
+	case o.SlowRounds < 1 || o.SlowRounds > maxRounds:
+		return fmt.Errorf("slow rounds must be from 1 to %d, not %d", maxRounds, o.SlowRounds)
+	case o.RunLength < minRunLength || o.RunLength > maxRunLength:
+		return fmt.Errorf("seconds must be from %g to %g, not %g", minRunLength.Seconds(), maxRunLength.Seconds(), o.RunLength.Seconds())
 	case o.Keys < 1 || o.Keys > maxCount:
 		return fmt.Errorf("keys must be from 1 to %d, not %d", maxCount, o.Keys)
 	case o.Requests != 0 && (o.Requests < minRequests || o.Requests > maxCount):
-		return fmt.Errorf("requests must be from %d to %d, or 0 for runs of about %v, not %d", minRequests, maxCount, runLength, o.Requests)
+		return fmt.Errorf("requests must be from %d to %d, or 0 for runs of about %v, not %d", minRequests, maxCount, o.RunLength, o.Requests)
 	case o.MaxMemoryMB < minMemoryMB || o.MaxMemoryMB > maxMemoryMB:
 		return fmt.Errorf("maxmemory must be from %d to %d MiB, not %d", minMemoryMB, maxMemoryMB, o.MaxMemoryMB)
 	case o.ExpiryWait <= 0 || o.ExpiryWait > maxExpiryWait:
@@ -67,8 +76,9 @@ func (o Options) validate() error {
 	return nil
 }
 
-// Run measures every server on every chosen workload. It stops at the first
-// failure or when ctx ends, and leaves no process or file behind.
+// Run measures every server on every chosen workload. A failed trial goes in the
+// report and the run goes on. If ctx ends, Run returns what it has with the
+// error. It leaves no process or file behind.
 func Run(ctx context.Context, options Options) (_ *Report, err error) {
 	if err := options.validate(); err != nil {
 		return nil, err
@@ -87,43 +97,51 @@ func Run(ctx context.Context, options Options) (_ *Report, err error) {
 	}
 	defer func() { err = errors.Join(err, pinning.release(ctx)) }()
 
-	r := runner{options: options, launcher: pinning.launcher, report: &Report{
+	r := runner{options: options, pinning: pinning, report: &Report{
 		Machine: describeMachine(),
-		Rounds:  options.Rounds,
 		Keys:    options.Keys,
 		Pinning: pinning.description,
 		Servers: servers,
 	}}
+	defer r.report.conclude()
 	r.progress("%s", pinning.description)
 	for _, workload := range workloads {
 		if err := r.runRounds(ctx, workload); err != nil {
-			return nil, err
+			return r.report, err
 		}
 	}
-	r.report.warnOfIdleServers()
 	return r.report, nil
 }
 
 // A runner carries out the trials of one run and fills in its report.
 type runner struct {
-	options  Options
-	launcher []string
-	report   *Report
+	options Options
+	pinning pinning
+	report  *Report
 }
 
 func (r runner) runRounds(ctx context.Context, workload Workload) error {
 	servers := r.report.Servers
-	for round := range r.options.Rounds {
+	rounds := r.options.Rounds
+	if workload.Slow {
+		rounds = r.options.SlowRounds
+	}
+	for round := range rounds {
 		for turn := range servers {
 			// Rotate the order, so that no server always goes first.
 			i := (round + turn) % len(servers)
 			if workload.EbbOnly && !servers[i].isEbb {
 				continue
 			}
-			r.progress("%s, round %d of %d: %s", workload.Name, round+1, r.options.Rounds, servers[i].Name)
+			r.progress("%s, round %d of %d: %s", workload.Name, round+1, rounds, servers[i].Name)
 			readings, err := r.runTrial(ctx, workload, servers[i])
+			if ctx.Err() != nil {
+				return fmt.Errorf("%s on %s: %w", workload.Name, servers[i].Name, context.Cause(ctx))
+			}
 			if err != nil {
-				return fmt.Errorf("%s on %s: %w", workload.Name, servers[i].Name, err)
+				r.progress("failed: %v", err)
+				r.report.Failures = append(r.report.Failures, Failure{workload.Name, servers[i].Name, err.Error()})
+				continue
 			}
 			for _, got := range readings {
 				r.report.record(workload.Name, i, got)
@@ -142,7 +160,7 @@ func (r runner) runTrial(ctx context.Context, workload Workload, server Server) 
 			err = context.Cause(ctx)
 		}
 	}()
-	t, err := startTrial(ctx, r.options, r.launcher, server)
+	t, err := startTrial(ctx, r.options, r.pinning, server)
 	if err != nil {
 		return nil, err
 	}

@@ -14,7 +14,7 @@ import (
 func tinyOptions(server string) Options {
 	return Options{
 		Subject: Redis(server), Peers: []Server{Redis(server)},
-		Rounds: 1, Keys: 100, MaxMemoryMB: minMemoryMB, Requests: minRequests, ExpiryWait: 100 * time.Millisecond, Progress: io.Discard,
+		Rounds: 1, SlowRounds: 1, RunLength: minRunLength, Keys: 100, MaxMemoryMB: minMemoryMB, Requests: minRequests, ExpiryWait: 100 * time.Millisecond, Progress: io.Discard,
 	}
 }
 
@@ -29,13 +29,14 @@ func expectNoLeftovers(t *testing.T) {
 	})
 }
 
-func TestEveryWorkloadRunsOnRedis(t *testing.T) {
+func TestEveryQuickWorkloadRunsOnRedis(t *testing.T) {
 	testenv.Program(t, "redis-benchmark")
 	options := tinyOptions(testenv.Program(t, "redis-server"))
 	expectNoLeftovers(t)
 	report, err := Run(t.Context(), options)
 	must(t, err)
-	for workload, figure := range map[string]Figure{"get": throughput, "set-ex": throughput, "maxmemory": keysKept, "expiry-lateness": latenessMax} {
+	expect(t, "failures", report.Failures, nil)
+	for workload, figure := range map[string]Figure{"get": throughput, "set-ex": throughput, "lpop": throughput, "set-replicas": throughput, "maxmemory": keysKept, "expiry-lateness": latenessMax} {
 		for _, series := range report.result(workload, figure).Series {
 			if len(series.Rounds) != 1 || series.Median.Value <= 0 {
 				t.Errorf("%s, %s: got %+v, want one value above zero", workload, figure.Name, series)
@@ -79,6 +80,19 @@ get, round 2 of 2: redis-server
 `)
 }
 
+func TestAFailedTrialSparesTheRest(t *testing.T) {
+	options := tinyOptions(testenv.Program(t, "redis-server"))
+	options.Rounds = 2
+	r := runner{options: options, report: &Report{Servers: []Server{options.Subject}}}
+	command := "NONSENSE"
+	must(t, r.runRounds(t.Context(), Workload{Name: "once", run: func(_ context.Context, trial *trial) ([]reading, error) {
+		_, err := trial.do(command)
+		command = "PING"
+		return []reading{{throughput, exactly(7)}}, err
+	}}))
+	expect(t, "cell", r.report.cells(r.report.Results[0])[3], "7 (1 failed)")
+}
+
 func TestCancellingEndsTheTrial(t *testing.T) {
 	options := tinyOptions(testenv.Program(t, "redis-server"))
 	options.Keys = 1_000_000
@@ -97,6 +111,8 @@ func TestBadOptionsAreRefused(t *testing.T) {
 	for want, spoil := range map[string]func(*Options){
 		"no server to compare":     func(o *Options) { o.Peers = nil },
 		"rounds must be":           func(o *Options) { o.Rounds = 0 },
+		"slow rounds must be":      func(o *Options) { o.SlowRounds = 0 },
+		"seconds must be":          func(o *Options) { o.RunLength = 0 },
 		"maxmemory must be":        func(o *Options) { o.MaxMemoryMB = 0 },
 		"keys must be":             func(o *Options) { o.Keys = -1 },
 		"requests must be":         func(o *Options) { o.Requests = 5 },

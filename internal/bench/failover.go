@@ -35,15 +35,10 @@ var (
 // A trialGroup is the members of one group.
 type trialGroup []*trial
 
-func failover(ctx context.Context, first *trial) (_ []reading, err error) {
+func failover(ctx context.Context, first *trial) ([]reading, error) {
 	g := trialGroup{first}
-	defer func() {
-		for _, t := range g[1:] {
-			err = errors.Join(err, t.close())
-		}
-	}()
 	for len(g) < groupSize {
-		t, err := first.another()
+		t, err := first.start(first.pinning)
 		if err != nil {
 			return nil, err
 		}

@@ -21,22 +21,43 @@ var (
 )
 
 const (
-	clients = 50
-	// runLength makes start-up and the 10 ms steps of CPU times negligible.
-	runLength      = 3 * time.Second
-	warmUpRequests = 300_000
+	clients, pipelineDepth = 50, 32
+	// warmUpRequests show the rate of a load that has no quota.
+	warmUpRequests = 150_000
+	// Any other run is warmUpShare times as long as its warm-up.
+	warmUpShare = 10
+	listKey     = "mylist"
 	// minRequests gives every client a full pipeline.
-	minRequests = clients * 32
+	minRequests = clients * pipelineDepth
 )
 
-// A load is one command that redis-benchmark repeats over the preloaded keys.
+// A load is one command that redis-benchmark repeats.
 type load struct {
 	command  []string
 	pipeline int
 	keys     lifetime
 	// hitsPerRequest is how many keyspace hits the server must count for each request.
 	hitsPerRequest int
+	// quota, if set, is the number of requests for each second of RunLength. Every
+	// server then does the same work, which matters when that work grows the data.
+	quota int
+	// prepare, if set, replaces the preloading of keys. It is told the most
+	// requests that will follow, and needs a quota.
+	prepare func(t *trial, requests int) error
+	// drain, if set, waits for work that the server has yet to finish.
+	drain func(*trial) error
 }
+
+func startEmpty(*trial, int) error { return nil }
+
+// listToPop pushes so many elements that the list outlasts the run.
+func listToPop(t *trial, requests int) error {
+	const perPush = 10
+	push := newPattern(append([]string{"LPUSH", listKey}, slices.Repeat([]string{value}, perPush)...)...)
+	return t.fill(0, requests/perPush+1, fillBatch, push.append)
+}
+
+func listToRead(t *trial, _ int) error { return listToPop(t, 1000) }
 
 // A pass is one run of redis-benchmark.
 type pass struct {
@@ -54,7 +75,7 @@ func (p pass) percentOfCore(used time.Duration) Estimate {
 }
 
 func (l load) run(ctx context.Context, t *trial) ([]reading, error) {
-	if err := t.preload(l.keys); err != nil {
+	if err := l.setUp(t); err != nil {
 		return nil, err
 	}
 	requests, err := l.warmUp(ctx, t)
@@ -84,17 +105,35 @@ func (l load) run(ctx context.Context, t *trial) ([]reading, error) {
 	return append(readings, reading{clientCPU, p.percentOfCore(p.clientCPU)}), nil
 }
 
+// fixedRequests returns the length of the run and of its warm-up, or zeros if
+// the server's rate decides.
+func (l load) fixedRequests(o Options) (run, warmUp int) {
+	if run = o.Requests; run == 0 && l.quota > 0 {
+		run = max(int(float64(l.quota)*o.RunLength.Seconds()), minRequests)
+	}
+	return run, min(run, max(run/warmUpShare, minRequests))
+}
+
+func (l load) setUp(t *trial) error {
+	if l.prepare == nil {
+		return t.preload(l.keys)
+	}
+	// In each pass, every client may send a pipeline more than was asked for.
+	run, warmUp := l.fixedRequests(t.options)
+	return l.prepare(t, run+warmUp+2*minRequests)
+}
+
 // warmUp runs the load briefly and returns how many requests to measure.
 func (l load) warmUp(ctx context.Context, t *trial) (int, error) {
-	if fixed := t.options.Requests; fixed > 0 {
-		_, err := l.send(ctx, t, min(fixed, warmUpRequests))
-		return fixed, err
+	if run, warmUp := l.fixedRequests(t.options); run > 0 {
+		_, err := l.send(ctx, t, warmUp)
+		return run, err
 	}
 	p, err := l.send(ctx, t, warmUpRequests)
 	if err != nil {
 		return 0, err
 	}
-	return min(max(int(p.perSecond()*runLength.Seconds()), minRequests), maxCount), nil
+	return min(max(int(p.perSecond()*t.options.RunLength.Seconds()), minRequests), maxCount), nil
 }
 
 func (l load) send(ctx context.Context, t *trial, requests int) (pass, error) {
@@ -111,6 +150,11 @@ func (l load) send(ctx context.Context, t *trial, requests int) (pass, error) {
 	}
 	p := pass{requests: requests, elapsed: time.Since(start)}
 	p.clientCPU = cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
+	if l.drain != nil {
+		if err := l.drain(t); err != nil {
+			return pass{}, err
+		}
+	}
 	var err error
 	p.p99Millis, err = parseP99(stdout.Bytes())
 	return p, err
@@ -131,7 +175,17 @@ func (l load) verify(t *trial, requests int) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(checkStats(stats, requests*l.hitsPerRequest), t.checkKeyCount())
+	if err := checkStats(stats, requests*l.hitsPerRequest); err != nil {
+		return err
+	}
+	if l.prepare == nil {
+		return t.checkKeyCount()
+	}
+	keys, err := t.do("DBSIZE")
+	if err == nil && keys.Int == 0 {
+		return errors.New("the server holds no key after the run")
+	}
+	return err
 }
 
 func checkStats(stats map[string]string, minHits int) error {

@@ -76,8 +76,8 @@ func parseCPUTime(stat string) (time.Duration, error) {
 // A pinning keeps servers on one core and the load on another.
 type pinning struct {
 	description string
-	// launcher goes before a server's command line. It is empty when unpinned.
-	launcher []string
+	// serverCore is empty when unpinned.
+	serverCore string
 	// formerCores is where this process could run before it was pinned.
 	formerCores string
 }
@@ -97,14 +97,30 @@ func pin(ctx context.Context) pinning {
 	if err != nil {
 		return unpinned(err)
 	}
-	if err := moveTo(ctx, loadCore); err != nil {
+	if err := moveTo(ctx, loadCore, os.Getpid()); err != nil {
 		return unpinned(err)
 	}
 	return pinning{
 		description: fmt.Sprintf("server on core %s, load on core %s", serverCore, loadCore),
-		launcher:    []string{"taskset", "-c", serverCore},
+		serverCore:  serverCore,
 		formerCores: allowed,
 	}
+}
+
+// launcher goes before a server's command line.
+func (p pinning) launcher() []string {
+	if p.serverCore == "" {
+		return nil
+	}
+	return []string{"taskset", "-c", p.serverCore}
+}
+
+// promote moves a process that began on the load's core to the server's.
+func (p pinning) promote(ctx context.Context, pid int) error {
+	if p.serverCore == "" {
+		return nil
+	}
+	return moveTo(ctx, p.serverCore, pid)
 }
 
 // release lets this process run where it could before.
@@ -112,7 +128,7 @@ func (p pinning) release(ctx context.Context) error {
 	if p.formerCores == "" {
 		return nil
 	}
-	return moveTo(context.WithoutCancel(ctx), p.formerCores)
+	return moveTo(context.WithoutCancel(ctx), p.formerCores, os.Getpid())
 }
 
 // chooseCores picks the first and last core of a list such as "0-3,8".
@@ -124,8 +140,8 @@ func chooseCores(allowed string) (server, load string, err error) {
 	return ends[0], ends[len(ends)-1], nil
 }
 
-func moveTo(ctx context.Context, cores string) error {
-	output, err := exec.CommandContext(ctx, "taskset", "-a", "-c", "-p", cores, strconv.Itoa(os.Getpid())).CombinedOutput()
+func moveTo(ctx context.Context, cores string, pid int) error {
+	output, err := exec.CommandContext(ctx, "taskset", "-a", "-c", "-p", cores, strconv.Itoa(pid)).CombinedOutput()
 	if err != nil {
 		return toolError("taskset", err, output)
 	}

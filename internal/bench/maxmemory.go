@@ -3,8 +3,6 @@ package bench
 import (
 	"context"
 	"errors"
-	"fmt"
-	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -36,7 +34,7 @@ func sustainedEviction(ctx context.Context, t *trial) ([]reading, error) {
 	t.options.Keys = maxCount
 	requests, elapsed := 0, time.Duration(0)
 	for _, size := range shiftingSizes {
-		writes := load{command: []string{"SET", randomKey, strings.Repeat("x", size)}, pipeline: 32}
+		writes := load{command: []string{"SET", randomKey, strings.Repeat("x", size)}, pipeline: pipelineDepth}
 		p, err := writes.send(ctx, t, writesToReplace(limit, size))
 		if err != nil {
 			return nil, err
@@ -55,8 +53,8 @@ func sustainedEviction(ctx context.Context, t *trial) ([]reading, error) {
 		{keysKept, exactly(float64(kept.Int))},
 	}
 	// Without /proc the figure is left out.
-	if peak, err := peakResidentBytes(t.pid()); err == nil {
-		readings = append(readings, reading{peakOverLimit, exactly(float64(peak) / float64(limit))})
+	if peak, err := t.statusBytes("VmHWM"); err == nil {
+		readings = append(readings, reading{peakOverLimit, exactly(peak / float64(limit))})
 	}
 	return readings, nil
 }
@@ -71,16 +69,4 @@ func verifyEviction(t *trial) error {
 		return errors.New("the server evicted no key")
 	}
 	return checkStats(stats, 0)
-}
-
-// peakResidentBytes returns the kernel's high-water mark, which misses no spike.
-func peakResidentBytes(pid int) (int64, error) {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-	if err != nil {
-		return 0, err
-	}
-	_, rest, _ := strings.Cut(string(status), "VmHWM:")
-	var kilobytes int64
-	_, err = fmt.Sscan(rest, &kilobytes)
-	return kilobytes << 10, err
 }

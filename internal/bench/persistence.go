@@ -88,7 +88,6 @@ func memoryDuringSave(t *trial) ([]reading, error) {
 		now, err := familyBytes(t.pid())
 		peak, procErr = max(peak, now), errors.Join(procErr, err)
 	})
-	const mebibyte = 1 << 20
 	return []reading{
 		{memoryAtRest, exactly(float64(before) / mebibyte)},
 		{bgsaveMemory, exactly(float64(peak-before) / mebibyte)},

@@ -3,6 +3,7 @@ package bench
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 )
@@ -10,15 +11,22 @@ import (
 // A Report is the outcome of a run.
 type Report struct {
 	Machine string `json:"machine"`
-	Rounds  int    `json:"rounds"`
 	Keys    int    `json:"keys"`
 	// Pinning says which cores were used, or why none could be chosen.
 	Pinning string `json:"pinning"`
 	// Servers lists the subject, then its peers.
-	Servers []Server `json:"servers"`
-	Results []Result `json:"results"`
+	Servers  []Server  `json:"servers"`
+	Results  []Result  `json:"results"`
+	Failures []Failure `json:"failures,omitempty"`
 	// Warnings name results that may say more about the machine than the server.
 	Warnings []string `json:"warnings,omitempty"`
+}
+
+// A Failure is a trial that gave no readings.
+type Failure struct {
+	Workload string `json:"workload"`
+	Server   string `json:"server"`
+	Error    string `json:"error"`
 }
 
 // A Result compares the servers on one figure of one workload.
@@ -31,6 +39,9 @@ type Result struct {
 	// when the figure has no better end or the quotient is unknown.
 	Ratio    *Estimate `json:"ratio,omitempty"`
 	BestPeer string    `json:"best_peer,omitempty"`
+	// Target is nil, and Verdict empty, for a figure that has no target.
+	Target  *Target `json:"target,omitempty"`
+	Verdict Verdict `json:"verdict,omitempty"`
 }
 
 // A Series holds one server's values of one figure.
@@ -70,19 +81,51 @@ func (s *Series) add(value Estimate) {
 	s.Median, s.Min, s.Max = sorted.median(), sorted.min(), sorted.max()
 }
 
-// compare sets the ratio, once every server has been measured.
+func (s Series) measured() bool { return len(s.Rounds) > 0 }
+
+// compare sets the ratio to the best of the peers that have been measured.
 func (r *Result) compare() {
-	unmeasured := func(s Series) bool { return len(s.Rounds) == 0 }
-	if r.Figure.Better == "" || slices.ContainsFunc(r.Series, unmeasured) {
+	subject := r.Series[0]
+	peers := slices.DeleteFunc(slices.Clone(r.Series[1:]), func(s Series) bool { return !s.measured() })
+	if r.Figure.Better == "" || !subject.measured() || len(peers) == 0 {
 		return
 	}
-	subject, peers := r.Series[0], r.Series[1:]
 	byMedian := func(a, b Series) int { return cmp.Compare(a.Median.Value, b.Median.Value) }
 	best := slices.MinFunc(peers, byMedian)
 	if r.Figure.Better == Higher {
 		best = slices.MaxFunc(peers, byMedian)
 	}
 	r.BestPeer, r.Ratio = best.Server, ratio(subject.Median, best.Median)
+}
+
+// conclude adds the verdicts and the warnings, once every reading is in.
+func (r *Report) conclude() {
+	// A target stays in the table even if every trial failed.
+	for _, failure := range r.Failures {
+		figures := maps.Keys(workloadNamed(failure.Workload).targets)
+		for _, figure := range slices.SortedFunc(figures, func(a, b Figure) int { return cmp.Compare(a.Name, b.Name) }) {
+			r.result(failure.Workload, figure)
+		}
+	}
+	for i, result := range r.Results {
+		if target, ok := workloadNamed(result.Workload).targets[result.Figure]; ok {
+			r.Results[i].judge(target)
+		}
+	}
+	r.warnOfIdleServers()
+	if r.Keys != targetKeys {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("the targets are set for %d keys, not %d.", targetKeys, r.Keys))
+	}
+}
+
+// failures counts a server's failed trials of a workload.
+func (r *Report) failures(workload, server string) (n int) {
+	for _, failure := range r.Failures {
+		if failure.Workload == workload && failure.Server == server {
+			n++
+		}
+	}
+	return n
 }
 
 // busyPercent is the share of a core below which a server under load was not
@@ -94,7 +137,7 @@ func (r *Report) warnOfIdleServers() {
 	var idle []string
 	for _, result := range r.Results {
 		for _, series := range result.Series {
-			if result.Figure == serverCPU && series.Median.Value < busyPercent {
+			if result.Figure == serverCPU && series.measured() && series.Median.Value < busyPercent {
 				idle = append(idle, series.Server+" in "+result.Workload)
 			}
 		}

@@ -7,7 +7,7 @@ import (
 )
 
 func sampleReport() *Report {
-	r := &Report{Machine: "test", Rounds: 2, Keys: 10, Pinning: "not pinned", Servers: []Server{
+	r := &Report{Machine: "test", Keys: 10, Pinning: "not pinned", Servers: []Server{
 		{Name: "ebb", Path: "/e", Version: "1"}, {Name: "a", Path: "/a", Version: "2"}, {Name: "b", Path: "/b", Version: "3"},
 	}}
 	round := func(workload string, figure Figure, values ...Estimate) {
@@ -19,7 +19,7 @@ func sampleReport() *Report {
 	round("get", serverCPU, exactly(99), exactly(95), exactly(60))
 	round("get", throughput, exactly(310), exactly(120), exactly(210))
 	round("late", latenessP99, exactly(2.5), atLeast(500), atLeast(900))
-	r.warnOfIdleServers()
+	r.conclude()
 	return r
 }
 
@@ -27,20 +27,22 @@ func TestTextReport(t *testing.T) {
 	var text strings.Builder
 	must(t, sampleReport().WriteText(&text))
 	expect(t, "report", text.String(), `test; not pinned
-rounds: 2, keys: 10
+keys: 10
 ebb: /e (1)
 a: /a (2)
 b: /b (3)
 
-workload  figure                    ebb                a                  b                  ratio
-get       throughput (requests/s)   300 [290, 310]     110 [100, 120]     200 [190, 210]     1.50× b (higher is better)
-get       server CPU (% of a core)  99 [99, 99]        95 [95, 95]        60 [60, 60]        -
-late      lateness p99 (ms)         2.50 [2.50, 2.50]  ≥500 [≥500, ≥500]  ≥900 [≥900, ≥900]  ≤0.00500× a (lower is better)
+workload  figure                    rounds  ebb             a               b               ratio                          target
+get       throughput (requests/s)   2       300 [290, 310]  110 [100, 120]  200 [190, 210]  1.50× b (higher is better)     at least 1.4×: met
+get       server CPU (% of a core)  1       99              95              60              -                              -
+late      lateness p99 (ms)         1       2.50            ≥500            ≥900            ≤0.00500× a (lower is better)  -
 
 Cells are median [min, max] over the rounds. The ratio is ebb's median to the best peer's.
 ≥ and ≤ mark bounds: the wait ended before the true value was known.
 
 Warning: server CPU was under 90% for b in get. The client or other work on the machine limited throughput there; compare CPU per request.
+
+Warning: the targets are set for 1000000 keys, not 10.
 `)
 }
 

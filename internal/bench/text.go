@@ -13,6 +13,9 @@ import (
 // WriteText writes the report as a table, with a column for each server.
 func (r *Report) WriteText(w io.Writer) error {
 	sections := []string{r.heading(), r.table(), r.legend()}
+	for _, f := range r.Failures {
+		sections = append(sections, fmt.Sprintf("Failed: %s on %s: %s\n", f.Workload, f.Server, f.Error))
+	}
 	for _, warning := range r.Warnings {
 		sections = append(sections, "Warning: "+warning+"\n")
 	}
@@ -22,7 +25,7 @@ func (r *Report) WriteText(w io.Writer) error {
 
 func (r *Report) heading() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "%s; %s\nrounds: %d, keys: %d\n", r.Machine, r.Pinning, r.Rounds, r.Keys)
+	fmt.Fprintf(&text, "%s; %s\nkeys: %d\n", r.Machine, r.Pinning, r.Keys)
 	for _, server := range r.Servers {
 		fmt.Fprintf(&text, "%s: %s (%s)\n", server.Name, server.Path, server.Version)
 	}
@@ -30,13 +33,13 @@ func (r *Report) heading() string {
 }
 
 func (r *Report) table() string {
-	header := []string{"workload", "figure"}
+	header := []string{"workload", "figure", "rounds"}
 	for _, server := range r.Servers {
 		header = append(header, server.Name)
 	}
-	rows := []string{strings.Join(append(header, "ratio"), "\t")}
+	rows := []string{strings.Join(append(header, "ratio", "target"), "\t")}
 	for _, result := range r.Results {
-		rows = append(rows, strings.Join(result.cells(), "\t"))
+		rows = append(rows, strings.Join(r.cells(result), "\t"))
 	}
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
@@ -46,19 +49,34 @@ func (r *Report) table() string {
 	return text.String()
 }
 
-func (r *Result) cells() []string {
-	cells := []string{r.Workload, fmt.Sprintf("%s (%s)", r.Figure.Name, r.Figure.Unit)}
-	for _, s := range r.Series {
-		if len(s.Rounds) == 0 {
-			cells = append(cells, "-")
-		} else {
-			cells = append(cells, fmt.Sprintf("%s [%s, %s]", s.Median, s.Min, s.Max))
-		}
+func (r *Report) cells(result Result) []string {
+	rounds, servers := 0, []string{}
+	for _, s := range result.Series {
+		rounds = max(rounds, len(s.Rounds))
+		servers = append(servers, s.cell(r.failures(result.Workload, s.Server)))
 	}
-	if r.Ratio == nil {
-		return append(cells, "-")
+	ratio := "-"
+	if result.Ratio != nil {
+		ratio = fmt.Sprintf("%s× %s (%s is better)", result.Ratio, result.BestPeer, result.Figure.Better)
 	}
-	return append(cells, fmt.Sprintf("%s× %s (%s is better)", r.Ratio, r.BestPeer, r.Figure.Better))
+	return slices.Concat([]string{result.Workload, result.Figure.String(), strconv.Itoa(rounds)}, servers, []string{ratio, result.outcome()})
+}
+
+func (s Series) cell(failures int) string {
+	text := s.Median.String()
+	if len(s.Rounds) > 1 {
+		text += fmt.Sprintf(" [%s, %s]", s.Min, s.Max)
+	}
+	switch {
+	case !s.measured() && failures > 0:
+		return "failed"
+	case !s.measured():
+		return "-"
+	case failures > 0:
+		return fmt.Sprintf("%s (%d failed)", text, failures)
+	default:
+		return text
+	}
 }
 
 func (r *Report) legend() string {

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -20,22 +21,31 @@ const (
 // A trial is a fresh server for one workload to measure.
 type trial struct {
 	options Options
+	pinning pinning
+	isEbb   bool
 	port    int
 	server  *process.Process
 	client  *resp.Client
 
-	// another starts a further server like this one, which the caller closes.
-	another func() (*trial, error)
+	// start starts a further server like this one, which is closed with it.
+	start  func(pinning) (*trial, error)
+	others []*trial
 
 	line  []string
 	dir   string
 	ports *process.Reservation
 }
 
-// startTrial starts a server through launcher, which may be empty.
-func startTrial(ctx context.Context, options Options, launcher []string, server Server) (_ *trial, err error) {
-	t := &trial{options: options}
-	t.another = func() (*trial, error) { return startTrial(ctx, options, launcher, server) }
+// startTrial starts a server on the pinning's core, if it has one.
+func startTrial(ctx context.Context, options Options, cores pinning, server Server) (_ *trial, err error) {
+	t := &trial{options: options, pinning: cores, isEbb: server.isEbb}
+	t.start = func(cores pinning) (*trial, error) {
+		other, err := startTrial(ctx, options, cores, server)
+		if err == nil {
+			t.others = append(t.others, other)
+		}
+		return other, err
+	}
 	defer func() {
 		if err != nil {
 			_ = t.close() // The failure to start is the one to report.
@@ -48,12 +58,15 @@ func startTrial(ctx context.Context, options Options, launcher []string, server 
 	if t.dir, err = os.MkdirTemp("", "ebb-bench-"); err != nil {
 		return nil, err
 	}
-	t.line = slices.Concat(launcher, server.commandLine(t.port, t.port+1))
+	t.line = slices.Concat(cores.launcher(), server.commandLine(t.port, t.port+1))
 	if err := t.launch(ctx); err != nil {
 		return nil, err
 	}
 	return t, nil
 }
+
+// startBeside starts a further server on the load's core, which it inherits.
+func (t *trial) startBeside() (*trial, error) { return t.start(pinning{}) }
 
 // launch starts the server, and connects once it has loaded its data.
 func (t *trial) launch(ctx context.Context) (err error) {
@@ -65,6 +78,13 @@ func (t *trial) launch(ctx context.Context) (err error) {
 	}
 	// Killing the server also ends whichever read or write is waiting for it.
 	context.AfterFunc(ctx, t.server.Kill)
+	return t.reconnect()
+}
+
+func (t *trial) reconnect() (err error) {
+	if t.client != nil {
+		_ = t.client.Close()
+	}
 	t.client, err = resp.Dial(process.Loopback(t.port), replyTimeout)
 	return err
 }
@@ -85,7 +105,11 @@ func (t *trial) close() error {
 	if t.ports != nil {
 		t.ports.Release()
 	}
-	return os.RemoveAll(t.dir)
+	err := os.RemoveAll(t.dir)
+	for _, other := range t.others {
+		err = errors.Join(err, other.close())
+	}
+	return err
 }
 
 func (t *trial) pid() int { return t.server.Pid() }
@@ -142,7 +166,7 @@ func (t *trial) info(section string) (map[string]string, error) {
 
 const (
 	// randomKey is expanded by redis-benchmark into the name of a preloaded key.
-	randomKey      = "key:__rand_int__"
+	randomKey      = "key:" + randomInt
 	value          = "0123456789abcdef0123456789abcdef"
 	longTTLSeconds = "3600"
 )
@@ -155,19 +179,20 @@ const (
 	withTTL
 )
 
+// set returns the command that makes a key with this lifetime.
+func (l lifetime) set() pattern {
+	if l == forever {
+		return newPattern("SET", randomKey, value)
+	}
+	return newPattern("SET", randomKey, value, "EX", longTTLSeconds)
+}
+
 func keyName(i int) string { return fmt.Sprintf("key:%012d", i) }
 
 // preload sets every key that randomKey can become.
 func (t *trial) preload(life lifetime) error {
-	err := t.pipeline(t.options.Keys, func(i int) []string {
-		key := keyName(i)
-		if life == forever {
-			return []string{"SET", key, value}
-		}
-		return []string{"SET", key, value, "EX", longTTLSeconds}
-	})
-	if err != nil {
-		return fmt.Errorf("preload: %w", err)
+	if err := t.fill(0, t.options.Keys, fillBatch, life.set().append); err != nil {
+		return err
 	}
 	return t.checkKeyCount()
 }

@@ -11,27 +11,35 @@ import (
 type Workload struct {
 	Name    string
 	Summary string
-	// Slow workloads run only when they are named.
+	// Slow workloads run only when they are named, and for Options.SlowRounds.
 	Slow bool
 	// EbbOnly workloads pass over the other servers.
 	EbbOnly bool
 
-	run func(context.Context, *trial) ([]reading, error)
+	// topic names the chart that shows the workload. "all" stands for those that have one.
+	topic   string
+	targets targets
+	run     func(context.Context, *trial) ([]reading, error)
 }
 
 // Workloads returns every workload, in the order in which they run.
 func Workloads() []Workload {
+	return slices.Concat(throughputWorkloads(), commandWorkloads(), replicationWorkloads(), memoryWorkloads(), expiryWorkloads(), otherWorkloads())
+}
+
+// workloadNamed returns the zero Workload for an unknown name.
+func workloadNamed(name string) Workload {
+	for _, w := range Workloads() {
+		if w.Name == name {
+			return w
+		}
+	}
+	return Workload{}
+}
+
+// otherWorkloads have no target and no chart.
+func otherWorkloads() []Workload {
 	return []Workload{
-		{
-			Name:    "get",
-			Summary: "GET of random preloaded keys, 50 clients, pipeline 32",
-			run:     load{command: []string{"GET", randomKey}, pipeline: 32, hitsPerRequest: 1}.run,
-		},
-		{
-			Name:    "set-ex",
-			Summary: "SET EX over random preloaded keys with TTLs, 50 clients, pipeline 32",
-			run:     load{command: []string{"SET", randomKey, value, "EX", longTTLSeconds}, pipeline: 32, keys: withTTL}.run,
-		},
 		{
 			Name:    "expiry-lateness",
 			Summary: "how late the deletes of 1,000 due keys reach a replica, beside preloaded keys with TTLs",
@@ -61,7 +69,7 @@ func Workloads() []Workload {
 // selectWorkloads returns the named workloads, or given no names all but the slow ones.
 func selectWorkloads(names []string) ([]Workload, error) {
 	all := Workloads()
-	var known []string
+	known := []string{"all"}
 	for _, w := range all {
 		known = append(known, w.Name)
 	}
@@ -74,7 +82,7 @@ func selectWorkloads(names []string) ([]Workload, error) {
 		if len(names) == 0 {
 			return w.Slow
 		}
-		return !slices.Contains(names, w.Name)
+		return !slices.Contains(names, w.Name) && (w.topic == "" || !slices.Contains(names, "all"))
 	}), nil
 }
 
@@ -93,6 +101,21 @@ type Figure struct {
 	Name   string    `json:"name"`
 	Unit   string    `json:"unit"`
 	Better Direction `json:"better,omitempty"`
+	// Variant tells apart the settings under which one workload measures a figure.
+	Variant string `json:"variant,omitempty"`
+}
+
+func (f Figure) under(variant string) Figure {
+	f.Variant = variant
+	return f
+}
+
+// String returns the figure's name, variant and unit.
+func (f Figure) String() string {
+	if f.Variant == "" {
+		return fmt.Sprintf("%s (%s)", f.Name, f.Unit)
+	}
+	return fmt.Sprintf("%s, %s (%s)", f.Name, f.Variant, f.Unit)
 }
 
 // A reading is a figure's value in one trial.

@@ -1,0 +1,110 @@
+package bench
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/xml"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"time"
+
+	"ebb/internal/resp"
+)
+
+func TestVerdictsRespectBounds(t *testing.T) {
+	for _, test := range []struct {
+		got    Estimate
+		better Direction
+		want   Verdict
+	}{
+		{exactly(10), Lower, Met}, {exactly(11), Lower, Missed},
+		{exactly(10), Higher, Met}, {exactly(9), Higher, Missed},
+		{atLeast(9), Lower, Unknown}, {atLeast(11), Lower, Missed},
+		{atLeast(9), Higher, Unknown}, {atLeast(11), Higher, Met},
+		{Estimate{9, AtMost}, Lower, Met}, {Estimate{11, AtMost}, Lower, Unknown},
+	} {
+		expect(t, test.got.String()+" "+string(test.better), Target{Limit: 10}.judge(test.got, test.better), test.want)
+	}
+}
+
+func TestAFailedPeerLeavesTheVerdictOpen(t *testing.T) {
+	r := &Report{Servers: sampleReport().Servers, Failures: []Failure{{"incr", "b", "broke"}}}
+	r.record("incr", 0, reading{throughput, exactly(4)})
+	r.record("incr", 1, reading{throughput, exactly(2)})
+	r.conclude()
+	expect(t, "cells", r.cells(r.Results[0])[3:], []string{"4", "2", "failed", "2× a (higher is better)", "at least 1×: unknown"})
+}
+
+func saved(t *testing.T, r *Report) string {
+	var text bytes.Buffer
+	must(t, r.WriteJSON(&text))
+	path := filepath.Join(t.TempDir(), "run.json")
+	must(t, os.WriteFile(path, text.Bytes(), 0o600))
+	return path
+}
+
+func TestSavedRunsArePooled(t *testing.T) {
+	first, other := saved(t, sampleReport()), sampleReport()
+	merged, err := Load([]string{first})
+	must(t, err)
+	expect(t, "one report", merged, sampleReport())
+	merged, err = Load([]string{first, first})
+	must(t, err)
+	expect(t, "rounds", len(merged.Results[0].Series[0].Rounds), 4)
+
+	other.Servers[1].Version = "newer"
+	_, err = Load([]string{first, saved(t, other)})
+	expectError(t, err, "versions")
+	other.Servers = other.Servers[:1]
+	_, err = Load([]string{saved(t, other)})
+	expectError(t, err, "a series for each")
+}
+
+func TestChartsScaleToTheLargestValue(t *testing.T) {
+	r, dir := sampleReport(), t.TempDir()
+	r.Servers[1].Name = "<a&>"
+	must(t, r.WriteCharts(dir))
+	text, err := os.ReadFile(filepath.Join(dir, "get-set.svg"))
+	must(t, err)
+	var svg struct {
+		Bars []struct {
+			Width int `xml:"width,attr"`
+		} `xml:"g>g>rect"`
+	}
+	must(t, xml.Unmarshal(text, &svg))
+	expect(t, "bars", len(svg.Bars), 3)
+	for i, median := range []int{300, 110, 200} {
+		expect(t, "width", svg.Bars[i].Width, longestBar*median/310)
+	}
+}
+
+func TestPatternsNameThePreloadedKeys(t *testing.T) {
+	expect(t, "command", forever.set().append([]byte("x"), 1203), resp.AppendCommand([]byte("x"), "SET", keyName(1203), value))
+}
+
+func TestSteadyDeletesAreTimedByTheirNumbers(t *testing.T) {
+	follow := func(effects ...string) ([]Estimate, error) {
+		var stream []byte
+		for _, effect := range effects {
+			stream = resp.AppendCommand(stream, strings.Fields(effect)...)
+		}
+		s := schedule{first: time.UnixMilli(10), keys: 10 * steadyBatch}
+		late := make([]Estimate, s.keys)
+		for i := range late {
+			late[i] = atLeast(99)
+		}
+		in := bufio.NewReader(io.MultiReader(bytes.NewReader(stream), iotest.ErrReader(os.ErrDeadlineExceeded)))
+		return late, s.follow(in, late, func() time.Time { return time.UnixMilli(15) })
+	}
+	late, err := follow("del due:000", "SET due:001 x", "UNLINK due:200")
+	must(t, err)
+	expect(t, "lateness", []Estimate{late[0], late[1], late[200]}, []Estimate{exactly(5), atLeast(99), exactly(3)})
+	_, err = follow("DEL due:900")
+	expectError(t, err, "4ms before its deadline")
+	_, err = follow("DEL due:1 due:1")
+	expectError(t, err, "not waiting")
+}
