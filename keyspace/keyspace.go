@@ -109,7 +109,7 @@ func New(databases int) *Keyspace {
 func (ks *Keyspace) Barrier() {
 	for i := range ks.shards {
 		ks.shards[i].mu.Lock()
-		ks.shards[i].mu.Unlock() //nolint:staticcheck,gocritic // the wait is the point
+		ks.shards[i].mu.Unlock() //nolint:staticcheck // the wait is the point
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 const ms = time.Millisecond
 
 func op(kind history.Kind, outcome history.Outcome, key, value string, call, done time.Duration) history.Op {
+	//nolint:durationcheck // call and done count milliseconds, to keep the tables short
 	return history.Op{Node: "a", Kind: kind, Outcome: outcome, Key: key, Value: value, Call: call * ms, Return: done * ms, Deadline: 500 * ms}
 }
 

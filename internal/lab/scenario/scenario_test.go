@@ -52,7 +52,7 @@ func TestErrorsNameThePlaceAndTheCause(t *testing.T) {
 		"name master victim\nkill victm": `mine.lab:2: unknown node "victm"; did you mean "victim"?`,
 		"kill n4":                        "the choices are master, replica, n1, n2, n3, all",
 		"await helthy":                   `did you mean "healthy"?`,
-		"restart n1 emtpy":               `did you mean "empty"?`,
+		"restart n1 empti":               `did you mean "empty"?`,
 		"cut n1":                         `the form is "cut FROM TO"`,
 		"heal n1":                        `the form is "heal"`,
 		"cut n1 n1":                      `both ends of the link are "n1"`,

@@ -93,7 +93,7 @@ func (us *Users) vetLocked(u *User) error {
 
 // MayRun reports whether a user may run the named command, whatever its arguments.
 func (us *Users) MayRun(u *User, command string) bool {
-	id := us.grammar.Catalog.id(command)
+	id := us.grammar.id(command)
 	return id >= 0 && slices.ContainsFunc(u.selectors, func(s selector) bool { return s.allowed[id] })
 }
 

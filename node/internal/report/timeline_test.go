@@ -11,9 +11,10 @@ func TestTimelineAgesTheOldestMissingByte(t *testing.T) {
 	for second, offset := range []int64{0, 10, 10, 30, 90, 50} {
 		line.Sample(at(int64(second)), offset)
 	}
-	for offset, want := range map[int64]time.Duration{0: 9, 9: 9, 10: 7, 30: 5, 50: 0} {
-		if got := line.Delay(offset, at(10)); got != want*time.Second {
-			t.Errorf("offset %d is %v behind, want %v", offset, got, want*time.Second)
+	for offset, seconds := range map[int64]int{0: 9, 9: 9, 10: 7, 30: 5, 50: 0} {
+		want := time.Duration(seconds) * time.Second
+		if got := line.Delay(offset, at(10)); got != want {
+			t.Errorf("offset %d is %v behind, want %v", offset, got, want)
 		}
 	}
 	for n := range int64(2 * maxMarks) {

@@ -253,7 +253,7 @@ func TestARestartedVoterIgnoresAHeartbeatFromBeforeItVoted(t *testing.T) {
 	master := Process{"a", 1}
 	before := Record{Group: "g", Generation: 1, Version: 1, Epoch: 1, Master: master, Voters: []Voter{{master, "a"}, {Process{"b", 1}, "b"}}}
 	stored := before
-	stored.Version, stored.Voters = 3, append(before.Voters[:2:2], Voter{Process{"c", 1}, "c"})
+	stored.Version, stored.Voters = 3, []Voter{before.Voters[0], before.Voters[1], {Process{"c", 1}, "c"}}
 	m := New(Config{Self: Process{"c", 2}, Size: 3, Timeout: timeout}, stored, false)
 
 	m.Receive(1, Message{From: master, Sequence: 1, Record: before, Heartbeat: &Heartbeat{SentAt: 1, Timeout: timeout, End: 5}})

@@ -38,7 +38,7 @@ type process struct {
 
 	born time.Duration
 	// rate is the speed of its clock, in thousandths.
-	rate time.Duration
+	rate int64
 	// stalledAt, unless it is zero, is when its clock stopped.
 	stalledAt time.Duration
 	// freezes counts the faults that hold it still, while backlog waits.
@@ -86,7 +86,7 @@ func (n *node) start() {
 	}
 	n.state.Incarnation++
 	// No two clocks differ by as much as the lease's margin.
-	p := &process{Process: n.state.Process, node: n, born: n.now, rate: pick[time.Duration](n.world, 950, 1000, 1050), head: n.synced}
+	p := &process{Process: n.state.Process, node: n, born: n.now, rate: pick[int64](n.world, 950, 1000, 1050), head: n.synced}
 	p.member = New(Config{
 		Self: p.Process, Name: n.name, Candidate: true, Priority: n.priority,
 		Size: n.size, Timeout: timeout, GroupID: string(p.ID),
@@ -106,10 +106,10 @@ func (p *process) stop() {
 	p.crash()
 }
 
-func (p *process) crash()       { p.node.process = nil }
-func (p *process) alive() bool  { return p.node.process == p }
+func (p *process) crash()       { p.process = nil }
+func (p *process) alive() bool  { return p.process == p }
 func (p *process) frozen() bool { return p.freezes > 0 }
-func (p *process) clock() Time  { return (cmp.Or(p.stalledAt, p.now)-p.born)*p.rate/1000 + 1 }
+func (p *process) clock() Time  { return Time(int64(cmp.Or(p.stalledAt, p.now)-p.born)*p.rate/1000) + 1 }
 
 // after is world.after for what a process does, which needs it alive and awake.
 func (p *process) after(delay time.Duration, do func()) {

@@ -89,7 +89,7 @@ func (w *world) lack() string {
 	}
 	for _, p := range w.running() {
 		if p.head != master.head || !p.member.Intact() || p.member.Obstacle() != "" {
-			return p.node.name + " has not caught up"
+			return p.name + " has not caught up"
 		}
 	}
 	return ""
