@@ -317,7 +317,8 @@ func expectTemplatesFor(t *testing.T, lines []string, marks ...string) {
 		name := entry.Elems[0].Text
 		has := slices.Concat(texts(entry.Elems[2].Elems), texts(entry.Elems[6].Elems))
 		wanted := slices.ContainsFunc(marks, func(mark string) bool { return slices.Contains(has, mark) })
-		if wanted && !covered[name] && !strings.HasSuffix(name, "|help") {
+		// EBB POSITION counts as a read only so that its reply is confirmed. It touches no key.
+		if wanted && !covered[name] && !strings.HasSuffix(name, "|help") && name != "ebb|position" {
 			t.Errorf("no template has %s", name)
 		}
 	}

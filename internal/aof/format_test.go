@@ -51,10 +51,11 @@ func TestMarksSayOnlyWhatChanged(t *testing.T) {
 		pos  replication.Position
 		line string
 	}{
-		{replication.Position{ID: a, Offset: 5}, "#EBB:offset=5,db=0,id=" + a},
+		{replication.Position{ID: a, Offset: 5}, "#EBB:offset=5,db=0,epoch=0,id=" + a},
 		{replication.Position{ID: a, Offset: 9}, "#EBB:offset=9"},
 		{replication.Position{ID: a, Offset: 12, DB: 3}, "#EBB:offset=12,db=3"},
 		{replication.Position{ID: b, Offset: 12, DB: 3}, "#EBB:offset=12,id=" + b},
+		{replication.Position{ID: b, Offset: 40, DB: 3, Epoch: 2}, "#EBB:offset=40,epoch=2"},
 	} {
 		if got := string(appendMark(nil, mark.pos, last)); got != mark.line+"\r\n" {
 			t.Errorf("wrote %q, want %q", got, mark.line)
