@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint and containers, and installs what they need.
 
-.PHONY: build dist dist-check test race lint containers bench bench-engine soak soak-failover crash docs chaos
+.PHONY: build dist dist-check test race lint containers bench bench-engine soak soak-failover crash docs chaos simulate fuzz
 
 # A static binary, bin/ebb.
 build:
@@ -67,3 +67,10 @@ RUNS ?= 100
 FROM ?= 1
 chaos:
 	go test -count=1 -timeout 0 -v -run '^TestLabChaos$$' ./e2e -chaos-seeds $(RUNS) -chaos-from $(FROM)
+
+# Each fuzz target in turn.
+FUZZ_FOR ?= 10m
+fuzz:
+	git grep -o '^func Fuzz[A-Za-z]*' -- '*_test.go' | while IFS=': ' read -r file _ name; do \
+		go test -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZ_FOR) "./$$(dirname "$$file")" || exit; \
+	done
