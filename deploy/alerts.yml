@@ -19,11 +19,14 @@ groups:
           summary: "{{ $labels.job }} has no master that serves."
           action: Ask /readyz on a running node what it waits for, and bring those voters back. A forced failover may lose writes.
 
-      # The best view counts, so that one node which is cut off does not speak for the rest.
+      # Only the master's view counts. Another node may be cut off, or be gone and its last samples linger.
       - alert: EbbMajorityAtRisk
         expr: >-
-          max by (job) (ebb_group_voters_reachable) <= floor(max by (job) (ebb_group_voters) / 2) + 1
-          and max by (job) (ebb_group_voters_reachable) < max by (job) (ebb_group_voters)
+          max by (job) (
+            ebb_group_voters_reachable <= floor(ebb_group_voters / 2) + 1
+            and ebb_group_voters_reachable < ebb_group_voters
+            and ebb_master_serving == 1
+          )
         for: 1m
         labels: {severity: critical}
         annotations:

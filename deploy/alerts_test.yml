@@ -52,6 +52,11 @@ tests:
       - {series: 'ebb_group_voters{job="ebb", instance="a"}', values: 5x20}
       - {series: 'ebb_group_voters_reachable{job="ebb", instance="a"}', values: 4x8 3x11}
       - {series: 'ebb_group_voters_reachable{job="ebb", instance="b"}', values: 1x20}
+      - {series: 'ebb_group_voters{job="ebb", instance="b"}', values: 5x20}
+      - {series: 'ebb_group_voters{job="ebb", instance="gone"}', values: 5x20}
+      - {series: 'ebb_group_voters_reachable{job="ebb", instance="gone"}', values: 5x20}
+      - {series: 'ebb_master_serving{job="ebb", instance="a"}', values: 1x20}
+      - {series: 'ebb_master_serving{job="ebb-lone", instance="c"}', values: 1x20}
       - {series: 'ebb_group_voters{job="ebb-lone", instance="c"}', values: 1x20}
       - {series: 'ebb_group_voters_reachable{job="ebb-lone", instance="c"}', values: 1x20}
     promql_expr_test:
