@@ -29,9 +29,9 @@ lint:
 	golangci-lint run ./...
 
 # docker-compose.yml, on base images made from this host's Go and Prometheus,
-# and a group split across network namespaces, which needs root.
+# a group split across network namespaces, and a node under a memory cap. It needs root.
 containers:
-	go test -tags containers -count=1 -run '^Test(Compose|Partition)' ./e2e
+	go test -tags containers -count=1 -run '^Test(Compose|AlertRules|Partition|MemoryCap)' ./e2e
 
 # Ebb beside the redis-server on PATH. Example: make bench ARGS='get --rounds 5'
 bench: build
