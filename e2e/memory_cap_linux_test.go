@@ -93,7 +93,9 @@ func memoryCgroup(t *testing.T, limit int) string {
 	if err := os.Mkdir(dir, 0o755); err != nil {
 		testenv.Missing(t, "cannot make a control group: "+err.Error())
 	}
-	t.Cleanup(func() { testenv.Eventually(t, "the control group to empty", func() bool { return os.Remove(dir) == nil }) })
+	t.Cleanup(func() {
+		testenv.Eventually(t, "the control group to empty", func() bool { return os.Remove(dir) == nil })
+	})
 	file, err := os.OpenFile(filepath.Join(dir, limitFile), os.O_WRONLY, 0)
 	if err == nil {
 		defer file.Close()
