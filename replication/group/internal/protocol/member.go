@@ -216,7 +216,9 @@ func (m *Member) Step(now Time, data Data, leading bool) Output {
 		m.sequence++
 		msg.Sequence, m.last, m.sentAt, m.urgent = m.sequence, msg, now, false
 		if msg.Heartbeat != nil {
+			// Its own answer counts at once. Served must never be ahead of LeaseUntil.
 			m.epoch.beatAt = now
+			out.LeaseUntil = m.lease()
 		}
 		out.Send = &msg
 	}
