@@ -45,6 +45,10 @@ secrets; with _FILE after the name, they give a file that holds one.`,
 func serve(ctx context.Context, args []string) error {
 	// As in Redis, losing the terminal or the log's reader must not lose the data.
 	signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE)
+	// This listens from the start, so that no signal can fall between loading and serving.
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	defer signal.Stop(signals)
 	ctx, restoreSignals := untilStopped(ctx)
 	defer restoreSignals()
 
@@ -55,12 +59,6 @@ func serve(ctx context.Context, args []string) error {
 		return err
 	}
 	// As in Redis, a node that cannot save its data goes on, until the next signal.
-	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
-	defer signal.Stop(signals)
-	if ctx.Err() != nil && len(signals) == 0 {
-		signals <- syscall.SIGTERM
-	}
 	for {
 		select {
 		case <-signals:
