@@ -6,24 +6,24 @@
 package process
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"os/exec"
 	"runtime"
 	"strings"
 	"syscall"
 	"time"
+
+	"ebb/internal/resp"
 )
 
 const (
-	stopGrace    = 10 * time.Second
-	pingInterval = 10 * time.Millisecond
-	pingTimeout  = 2 * time.Second
+	stopGrace     = 10 * time.Second
+	probeInterval = 10 * time.Millisecond
+	probeTimeout  = 2 * time.Second
 )
 
 // Options says what to run.
@@ -37,7 +37,7 @@ type Options struct {
 	Env []string
 	// Output, if not nil, receives standard output and standard error.
 	Output io.Writer
-	// Addr, if not empty, is the host:port at which the child will answer PING.
+	// Addr, if not empty, is the host:port at which the child will serve.
 	Addr string
 }
 
@@ -49,11 +49,11 @@ type Process struct {
 	err    error // Set before done is closed.
 }
 
-// Start runs a child and, if opts.Addr is set, waits until it answers PING.
+// Start runs a child and, if opts.Addr is set, waits until it has loaded its data.
 // The context bounds only that wait. After an error no child is left running.
 func Start(ctx context.Context, opts Options) (*Process, error) {
 	if opts.Addr != "" {
-		// Otherwise a stranger's PONG would be taken for the child's.
+		// Otherwise a stranger's answer would be taken for the child's.
 		if err := CheckFree(opts.Addr); err != nil {
 			return nil, fmt.Errorf("start %s: %w", opts.Path, err)
 		}
@@ -67,7 +67,7 @@ func Start(ctx context.Context, opts Options) (*Process, error) {
 	if opts.Addr == "" {
 		return p, nil
 	}
-	if err := p.awaitPing(ctx, opts.Addr); err != nil {
+	if err := p.awaitStart(ctx, opts.Addr); err != nil {
 		p.Kill()
 		return nil, fmt.Errorf("start %s: %w; its last output:\n%s", opts.Path, err, p.Output())
 	}
@@ -106,33 +106,30 @@ func (p *Process) run(started chan<- error) {
 	close(p.done)
 }
 
-func (p *Process) awaitPing(ctx context.Context, addr string) error {
-	for !answersPing(addr) {
+func (p *Process) awaitStart(ctx context.Context, addr string) error {
+	for !hasStarted(addr) {
 		select {
 		case <-p.done:
 			return fmt.Errorf("it ended before answering on %s (%s)", addr, p.cmd.ProcessState)
 		case <-ctx.Done():
 			return fmt.Errorf("no answer on %s: %w", addr, ctx.Err())
-		case <-time.After(pingInterval):
+		case <-time.After(probeInterval):
 		}
 	}
 	return nil
 }
 
-// answersPing counts refusals such as NOAUTH as answers: they come from a
-// server that has finished starting. LOADING does not.
-func answersPing(addr string) bool {
-	conn, err := net.DialTimeout("tcp", addr, pingTimeout)
+// hasStarted reports whether the server answers and has loaded its data. It asks
+// INFO because a PING refused with LOADING would stay in the server's error
+// counts. A refusal such as NOAUTH is an answer.
+func hasStarted(addr string) bool {
+	client, err := resp.Dial(addr, probeTimeout)
 	if err != nil {
 		return false
 	}
-	defer conn.Close()
-	_ = conn.SetDeadline(time.Now().Add(pingTimeout))
-	if _, err := io.WriteString(conn, "PING\r\n"); err != nil {
-		return false
-	}
-	line, err := bufio.NewReader(conn).ReadSlice('\n')
-	return err == nil && !strings.HasPrefix(string(line), "-LOADING")
+	defer client.Close()
+	info, err := client.Do("INFO", "persistence")
+	return err == nil && !strings.Contains(info.Text, "\nloading:1")
 }
 
 // Pid returns the child's process id.
