@@ -161,7 +161,7 @@ func (db DB) finish(s *site, c change, event Event) {
 
 func (db DB) settle(s *site, c change) {
 	db.account(s, c)
-	db.tx.ks.shards[s.shard].counts.Changes++
+	db.tx.counts().Changes++
 	if !c.existed && s.ref != 0 {
 		db.tx.observer.Noticed(db.index, s.key, eventNew)
 	}

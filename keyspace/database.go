@@ -48,7 +48,7 @@ func (db DB) Swap(other DB) {
 		stores := db.tx.ks.shards[i].stores
 		stores[db.index], stores[other.index] = stores[other.index], stores[db.index]
 	}
-	db.tx.ks.shards[0].counts.Changes++
+	db.tx.counts().Changes++
 }
 
 // Install replaces every database with those of loaded, which must have as

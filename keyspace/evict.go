@@ -86,7 +86,7 @@ func (db DB) evict(s *site, evicted func(db int, key []byte)) {
 	c := db.begin(s)
 	db.discard(s, FreeEvicted)
 	s.remove()
-	db.tx.ks.shards[s.shard].counts.Evicted++
+	db.tx.counts().Evicted++
 	evicted(db.index, s.key)
 	db.finish(s, c, eventEvicted)
 }

@@ -14,7 +14,7 @@ func (db DB) expire(s *site, cause Cause) {
 	c := db.begin(s)
 	db.discard(s, FreeExpired)
 	s.remove()
-	db.tx.ks.shards[s.shard].counts.Expired[cause]++
+	db.tx.counts().Expired[cause]++
 	db.tx.observer.Expired(db.index, s.key, at, cause)
 	db.finish(s, c, eventExpired)
 }

@@ -13,14 +13,14 @@ import (
 	"hash/maphash"
 	"iter"
 	"math/bits"
-	"sync"
 	"sync/atomic"
 	"unsafe"
 
 	"ebb/keyspace/internal/deadline"
+	"ebb/keyspace/internal/locks"
 )
 
-const shardCount = 16
+const shardCount = locks.Count
 
 // Shards is a set of shards, of which there are at most 32.
 type Shards uint32
@@ -63,16 +63,19 @@ func ShardOf(key []byte) Shards {
 }
 
 type shard struct {
-	mu     sync.Mutex
 	stores []*store // by database
+	// Every core reads stores, so what changes is kept out of its cache line.
+	_ [64]byte
+	// counts may be of any shard's keys: see Tx.counts.
 	counts Counts
-	// used is the sum of the stores' sizes. It changes under mu.
+	// used is the sum of the stores' sizes. It changes under the lock.
 	used atomic.Int64
-	_    [64]byte // keeps neighbouring locks out of one cache line
+	_    [64]byte
 }
 
 // Keyspace is a set of numbered databases.
 type Keyspace struct {
+	locks     locks.Set
 	shards    [shardCount]shard
 	databases int
 	ranking   atomic.Pointer[Ranking]
@@ -94,6 +97,7 @@ type Keyspace struct {
 // New returns an empty keyspace.
 func New(databases int) *Keyspace {
 	ks := &Keyspace{databases: databases, sooner: make(chan struct{}, 1), reclaimed: new(reclaimed)}
+	ks.locks.Init()
 	ks.SetRanking(Ranking{})
 	for i := range ks.shards {
 		ks.reviews[i].Store(deadline.Never)
@@ -105,12 +109,13 @@ func New(databases int) *Keyspace {
 	return ks
 }
 
+func (ks *Keyspace) lock(shards Shards) (waited bool) { return ks.locks.Lock(uint16(shards)) }
+func (ks *Keyspace) unlock(shards Shards)             { ks.locks.Unlock(uint16(shards)) }
+
 // Barrier returns once every Tx that held a shard when it was called has let go.
 func (ks *Keyspace) Barrier() {
-	for i := range ks.shards {
-		ks.shards[i].mu.Lock()
-		ks.shards[i].mu.Unlock() //nolint:staticcheck // the wait is the point
-	}
+	ks.lock(AllShards)
+	ks.unlock(AllShards)
 }
 
 // Databases returns the number of databases.

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"ebb/keyspace/value"
@@ -185,6 +186,39 @@ func TestConcurrentEditsAreNotLost(t *testing.T) {
 		if got := len(tx.DB(0).Get(keyOf(n)).Packed); got != writers*rounds {
 			t.Errorf("%s has %d bytes, want %d", keyOf(n), got, writers*rounds)
 		}
+	}
+}
+
+func TestWarmBearsEveryChange(t *testing.T) {
+	const keys = 20_000 // enough to split and merge each shard's table
+	ks := New(2)
+	var writer sync.WaitGroup
+	var done atomic.Bool
+	writer.Go(func() {
+		defer done.Store(true)
+		tx := lockedTx(ks, nil)
+		defer tx.Unlock()
+		for round := range 6 {
+			fill(tx.DB(0), 0, keys, NoDeadline)
+			for n := range keys - 100 {
+				tx.DB(0).Delete(keyOf(n), eventTest)
+			}
+			tx.Compact(keys)
+			if tx.DB(0).Swap(tx.DB(1)); round%2 == 0 {
+				tx.DB(1).Flush()
+			}
+		}
+	})
+	batch := make([][]byte, 50)
+	for tx, n := ks.NewTx(nil, nil), 0; !done.Load(); tx.DB(0).Warm(batch) {
+		for i := range batch {
+			batch[i], n = keyOf(n%keys), n+7
+		}
+	}
+	writer.Wait()
+	tx := lockedTx(ks, nil)
+	if checkInvariants(t, tx); tx.DB(1).Len() != 100 {
+		t.Errorf("%d keys are left, want 100", tx.DB(1).Len())
 	}
 }
 

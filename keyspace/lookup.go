@@ -54,9 +54,16 @@ func (db DB) Peek(key []byte) Entry {
 // Holds reports whether key is stored, due or not. It changes nothing, so an
 // Observer may call it.
 func (db DB) Holds(key []byte) bool {
+	_, ref := db.find(key)
+	return ref != 0
+}
+
+// find pays no heed to deadlines, so the record's contents must reach no client.
+func (db DB) find(key []byte) (*store, pages.Ref) {
 	shard, hash := hashKey(key)
 	db.tx.mustHold(1 << shard)
-	return db.tx.ks.shards[shard].stores[db.index].find(hash, key) != 0
+	s := db.tx.ks.shards[shard].stores[db.index]
+	return s, s.find(hash, key)
 }
 
 func (s *store) entry(r record) Entry { return Entry{s.value(r), r.deadline()} }
@@ -94,7 +101,7 @@ func (db DB) survivesDeadline(s *site) bool {
 
 func (db DB) read(s *site, key []byte) bool {
 	found := db.lookup(s, key)
-	counts := &db.tx.ks.shards[s.shard].counts
+	counts := db.tx.counts()
 	if found {
 		counts.Hits++
 	} else {

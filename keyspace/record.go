@@ -103,6 +103,3 @@ func (r record) setPlace(p deadline.Place) {
 	binary.LittleEndian.PutUint32(r[headerSize+8:], p.Bucket)
 	binary.LittleEndian.PutUint32(r[headerSize+12:], p.Position)
 }
-
-// warm reads from both ends of the slot, which often lie in two cache lines.
-func (r record) warm() uint32 { return uint32(r[0]) + uint32(r[len(r)-1]) }

@@ -105,11 +105,10 @@ func (snap *Snapshot) Close() {
 		return
 	}
 	for i := range snap.shards {
-		mu := &snap.ks.shards[i].mu
-		mu.Lock()
+		snap.ks.lock(1 << i)
 		snap.shards[i].abandoned = true
 		snap.shards[i].taken.discard()
-		mu.Unlock()
+		snap.ks.unlock(1 << i)
 	}
 	_ = snap.Each(func(Item) error { return nil }) // it has only marks to clear, and cannot fail
 	snap.ks.snapshots.And(^uint32(snap.mark))
@@ -119,9 +118,9 @@ func (snap *Snapshot) Close() {
 // step walks a little of one shard, swaps all that it has taken with the
 // empty batch, and reports whether there is more to walk.
 func (snap *Snapshot) step(shard int, batch *recordQueue) (more bool) {
-	mu, part := &snap.ks.shards[shard].mu, &snap.shards[shard]
-	mu.Lock()
-	defer mu.Unlock()
+	part := &snap.shards[shard]
+	snap.ks.lock(1 << shard)
+	defer snap.ks.unlock(1 << shard)
 	if len(part.captures) > 0 {
 		if c := part.captures[0]; !c.walk() {
 			c.store.captures = slices.DeleteFunc(c.store.captures, func(other *capture) bool { return other == c })

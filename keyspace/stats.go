@@ -16,7 +16,12 @@ type Counts struct {
 	Changes int64
 }
 
-// Counts returns the totals of the held shards.
+// counts returns where to count. Using one shard for all that the Tx holds
+// spares a pipeline fetching a cache line for each from another core.
+func (tx *Tx) counts() *Counts { return &tx.ks.shards[tx.held.First()].counts }
+
+// Counts returns the held shards' part of the totals. Only the sum over all
+// shards has a meaning.
 func (tx *Tx) Counts() (total Counts) {
 	for i := range tx.held.indexes() {
 		c := &tx.ks.shards[i].counts

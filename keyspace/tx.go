@@ -36,8 +36,6 @@ type Tx struct {
 
 	draft draft
 	refs  []pages.Ref
-	// warmed receives what Warm reads, so that the compiler keeps the reads.
-	warmed uint32
 }
 
 // NewTx returns a Tx that reports to observer, which may be nil.
@@ -54,21 +52,14 @@ func (tx *Tx) Lock(shards Shards) (waited bool) {
 	if tx.held != 0 {
 		panic("keyspace: Lock while holding shards could deadlock")
 	}
-	for i := range shards.indexes() {
-		if mu := &tx.ks.shards[i].mu; !mu.TryLock() {
-			mu.Lock()
-			waited = true
-		}
-	}
+	waited = tx.ks.lock(shards)
 	tx.held = shards
 	return waited
 }
 
 // Unlock releases the shards that the Tx holds.
 func (tx *Tx) Unlock() {
-	for i := range tx.held.indexes() {
-		tx.ks.shards[i].mu.Unlock()
-	}
+	tx.ks.unlock(tx.held)
 	tx.held = 0
 }
 
@@ -92,48 +83,3 @@ func (tx *Tx) DB(index int) DB { return DB{tx, index} }
 
 // Index returns the database's number.
 func (db DB) Index() int { return db.index }
-
-// Warm pulls the slots and records of keys into the CPU's cache. Looked up one
-// by one, each key would wait for two cache misses in turn; here the misses of
-// a whole pipeline overlap. The Tx must hold no shard. Busy shards are skipped.
-func (db DB) Warm(keys [][]byte) {
-	const most = 64
-	var (
-		tx     = db.tx
-		shards [most]uint8
-		hashes [most]uint32
-		stores [most]*store
-		wanted Shards
-	)
-	keys = keys[:min(len(keys), most)]
-	for i, key := range keys {
-		shard, hash := hashKey(key)
-		shards[i], hashes[i] = uint8(shard), hash
-		wanted |= 1 << shard
-	}
-	for i := range wanted.indexes() {
-		if tx.ks.shards[i].mu.TryLock() {
-			tx.held |= 1 << i
-		}
-	}
-	var sum uint32
-	for i := range keys {
-		if tx.held&(1<<shards[i]) != 0 {
-			stores[i] = tx.ks.shards[shards[i]].stores[db.index]
-			sum += uint32(stores[i].table.Home(hashes[i]))
-		}
-	}
-	var refs [most]pages.Ref
-	for i, s := range stores[:len(keys)] {
-		if s != nil {
-			refs[i] = s.table.Find(hashes[i], func(pages.Ref) bool { return true })
-		}
-	}
-	for i, ref := range refs[:len(keys)] {
-		if ref != 0 {
-			sum += stores[i].record(ref).warm()
-		}
-	}
-	tx.warmed = sum
-	tx.Unlock()
-}

@@ -27,6 +27,36 @@ func TestGetAndSetAllocateNothing(t *testing.T) {
 	checkBatchAllocatesNothing(t, c, batch, want)
 }
 
+func TestReplicatedWritesAllocateNothing(t *testing.T) {
+	master := nodetest.Start(t, "--repl-backlog-size", "16kb")
+	startRecording(t, master)
+	c := master.Dial(t)
+	var batch []byte
+	for _, command := range []string{"SET a 1 EX 1000", "INCR a", "MSET b 1 c 2"} {
+		batch = resp.AppendCommand(batch, strings.Fields(command)...)
+	}
+	before := c.Offset()
+	if checkBatchAllocatesNothing(t, c, batch, []byte("+OK\r\n:2\r\n+OK\r\n")); c.Offset() == before {
+		t.Error("the stream recorded nothing")
+	}
+}
+
+func TestLargeCollectionsAreReadAndOverwrittenWithoutAllocating(t *testing.T) {
+	c := nodetest.Start(t).Dial(t)
+	for i := range 2000 {
+		member := "m" + strconv.Itoa(i)
+		c.Do("HSET", "h", member, "x")
+		c.Do("SADD", "s", member)
+		c.Do("ZADD", "z", "1", member)
+	}
+	for command, reply := range map[string]string{
+		"HSET h m1 y": ":0", "HGET h m2": "$1\r\nx", "SADD s m1": ":0", "SISMEMBER s no": ":0", "ZADD z 1 m1": ":0",
+	} {
+		batch := bytes.Repeat(resp.AppendCommand(nil, strings.Fields(command)...), 8)
+		checkBatchAllocatesNothing(t, c, batch, bytes.Repeat([]byte(reply+"\r\n"), 8))
+	}
+}
+
 func TestQueueCommandsAllocateNothing(t *testing.T) {
 	for _, length := range []int{10, 5000} {
 		c := nodetest.Start(t).Dial(t)

@@ -20,21 +20,14 @@ const engineKeys, enginePipeline = 1_000_000, 32
 // across -cpu. An operation is one pipeline.
 func BenchmarkEngine(b *testing.B) {
 	server, value := nodetest.Start(b), strings.Repeat("x", 32)
-	// The stream records from the first replica on, even once it has left.
-	replica := server.Dial(b)
-	replica.Post("PSYNC", "?", "-1")
-	if _, err := replica.Conn().Read(make([]byte, 1)); err != nil {
-		b.Fatal(err)
-	}
-	_ = replica.Conn().Close()
-
-	sets, stored := enginePipelines("SET", value), len("+OK\r\n")
+	startRecording(b, server)
+	load, stored := enginePipelines(1, "SET", value), len("+OK\r\n")
 	loaded := 0
 	server.Node.Serve(newScriptedConn(stored, func() []byte {
-		if loaded++; loaded > len(sets) {
+		if loaded++; loaded > len(load) {
 			return nil
 		}
-		return sets[loaded-1]
+		return load[loaded-1]
 	}))
 	server.Dial(b).Expect(fmt.Sprintf("(integer) %d", engineKeys), "DBSIZE")
 
@@ -51,7 +44,8 @@ func BenchmarkEngine(b *testing.B) {
 		})
 		b.ReportMetric(float64(b.N*enginePipeline)/b.Elapsed().Seconds(), "commands/s")
 	}
-	gets := enginePipelines("GET")
+	// In the order of the load, records would be met as they lie in memory.
+	gets, sets := enginePipelines(2, "GET"), enginePipelines(3, "SET", value)
 	b.Run("reads", func(b *testing.B) { run(b, gets, len(resp.AppendBulkString(nil, value))) })
 	b.Run("replicated-writes", func(b *testing.B) {
 		before := server.Node.Position()
@@ -61,9 +55,21 @@ func BenchmarkEngine(b *testing.B) {
 	})
 }
 
+// startRecording relies on the stream recording from the first replica on, even
+// once it has left.
+func startRecording(t testing.TB, master *nodetest.Server) {
+	t.Helper()
+	replica := master.Dial(t)
+	defer replica.Hangup()
+	replica.Post("PSYNC", "?", "-1")
+	if _, err := replica.Conn().Read(make([]byte, 1)); err != nil {
+		t.Fatal(err)
+	}
+}
+
 // enginePipelines encodes a command for every key, in a shuffled order.
-func enginePipelines(name string, args ...string) (pipelines [][]byte) {
-	for keys := range slices.Chunk(rand.New(rand.NewPCG(1, uint64(len(args)))).Perm(engineKeys), enginePipeline) {
+func enginePipelines(seed uint64, name string, args ...string) (pipelines [][]byte) {
+	for keys := range slices.Chunk(rand.New(rand.NewPCG(seed, 0)).Perm(engineKeys), enginePipeline) {
 		var pipeline []byte
 		for _, key := range keys {
 			pipeline = resp.AppendCommand(pipeline, append([]string{name, fmt.Sprintf("key:%012d", key)}, args...)...)

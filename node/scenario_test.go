@@ -10,6 +10,8 @@ package node_test
 // Every file runs once with each active-expire-strategy.
 //
 //	NODE> COMMAND       Run a command and print its reply as redis-cli does.
+//	NODE> COMMAND ; COMMAND
+//	                    Run a pipeline, sent in one write.
 //	NODE/NAME> COMMAND  The same on another connection, opened at first use.
 //	NODE>> COMMAND      Send a command that blocks, and print nothing.
 //	! read NODE[/NAME]  Print the connection's next reply or push.
@@ -161,6 +163,20 @@ func newScenario(t *testing.T, directives ...string) *scenario {
 	return s
 }
 
+// pipeline runs the commands between semicolons, and returns their replies.
+func pipeline(c *nodetest.Client, words []string) string {
+	replies := []string{""}
+	for end := slices.Index(words, ";"); end >= 0; end = slices.Index(words, ";") {
+		c.Send(words[:end]...)
+		words, replies = words[end+1:], append(replies, "")
+	}
+	c.Post(words...)
+	for i := range replies {
+		replies[i] = c.Next().String()
+	}
+	return strings.Join(replies, "\n")
+}
+
 // run stops the test at a step that fails, since later ones build on it.
 func (s *scenario) run(step step) {
 	finished := false
@@ -176,7 +192,7 @@ func (s *scenario) run(step step) {
 	case strings.HasSuffix(step.prompt, ">>"):
 		s.client(name).Post(step.words...)
 	default:
-		got = s.client(name).Do(step.words...).String()
+		got = pipeline(s.client(name), step.words)
 	}
 	finished = true
 	if step.check(s.t, got); s.t.Failed() {

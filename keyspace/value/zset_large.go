@@ -50,8 +50,12 @@ func (z *largeZSet) Len() int  { return z.scores.Len() }
 func (z *largeZSet) Size() int { return z.scores.Size() + zsetTreeBytes + z.itemBytes }
 
 func (z *largeZSet) Clone() Large {
-	return &largeZSet{scores: z.scores.Clone(), order: z.order.Clone(), itemBytes: z.itemBytes}
+	clone := &largeZSet{order: z.order.Clone(), itemBytes: z.itemBytes}
+	clone.scores.CopyFrom(&z.scores)
+	return clone
 }
+
+func (z *largeZSet) Warm(members [][]byte) { z.scores.Warm(members) }
 
 // position returns the rank that an item has, or would have.
 func (z *largeZSet) position(item zsetItem) int {

@@ -56,14 +56,15 @@ func (d *Dict) Size() int {
 	return int(unsafe.Sizeof(*d)) + 8*cap(d.blocks) + d.blockBytes + int(d.index.Size())
 }
 
-// Clone returns a copy that changes independently, with the same positions.
-func (d *Dict) Clone() Dict {
-	clone := Dict{blocks: make([]*block, len(d.blocks)), index: d.index.Clone(), count: d.count}
-	for i, b := range d.blocks {
-		clone.blocks[i] = b.clone()
-		clone.blockBytes += clone.blocks[i].size()
+// CopyFrom makes an empty Dict a copy of source that changes independently, with
+// the same positions.
+func (d *Dict) CopyFrom(source *Dict) {
+	d.blocks, d.count = make([]*block, len(source.blocks)), source.count
+	d.index.CopyFrom(&source.index)
+	for i, b := range source.blocks {
+		d.blocks[i] = b.clone()
+		d.blockBytes += d.blocks[i].size()
 	}
-	return clone
 }
 
 // At returns the entry at a position, from 0 to Len()-1.

@@ -38,7 +38,8 @@ func TestAgreesWithAMap(t *testing.T) {
 		random := rand.New(rand.NewPCG(uint64(seed), 0))
 		d, model := new(Dict), map[string]string{}
 		for _, setPercent := range []int{90, 50, 0, 3, 90, 0} {
-			clone, cloneModel := d.Clone(), maps.Clone(model)
+			clone, cloneModel := new(Dict), maps.Clone(model)
+			clone.CopyFrom(d)
 			for step := range 6000 {
 				key := strconv.Itoa(random.IntN(1000))
 				_, had := model[key]
@@ -55,7 +56,7 @@ func TestAgreesWithAMap(t *testing.T) {
 				}
 			}
 			expectContents(t, d, model)
-			expectContents(t, &clone, cloneModel)
+			expectContents(t, clone, cloneModel)
 		}
 	}
 }

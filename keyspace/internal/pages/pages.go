@@ -3,12 +3,14 @@
 //
 // Each page holds slots of one size. The first byte of a live record must not
 // be zero: that is how a walk tells it from a free slot. A Heap is not safe
-// for concurrent use. Start with Alloc.
+// for concurrent use, except by Warm. Start with Alloc.
 package pages
 
 import (
 	"encoding/binary"
+	"slices"
 	"sync"
+	"sync/atomic"
 )
 
 const (
@@ -46,14 +48,27 @@ type page struct {
 	prev, next uint32
 }
 
+// data tests for nil itself. The compiler would do so by reading the page's
+// first byte, which is a second cache miss.
+func (p *page) data() *[pageSize]byte {
+	bytes := p.bytes
+	if bytes == nil {
+		panic("pages: use of a released page")
+	}
+	return bytes
+}
+
 func (p *page) full() bool { return p.free == noSlot && int(p.fresh)+int(p.slotSize) > pageSize }
 
 // Heap is a set of pages. The zero value is empty.
 type Heap struct {
-	pages    []page // pages[0] is unused, so that no record has Ref 0
-	released []uint32
-	classes  [classCount]class
-	used     int64
+	pages []page // pages[0] is unused, so that no record has Ref 0
+	// published is pages up to its capacity, for Warm, which could otherwise
+	// read half of a slice.
+	published atomic.Pointer[[]page]
+	released  []uint32
+	classes   [classCount]class
+	used      int64
 }
 
 // Alloc returns a slot of at least size bytes, with arbitrary contents.
@@ -66,7 +81,7 @@ func (h *Heap) Alloc(size int) Ref {
 	p := &h.pages[id]
 	offset := p.free
 	if offset != noSlot {
-		p.free = binary.LittleEndian.Uint16(p.bytes[offset+2:])
+		p.free = binary.LittleEndian.Uint16(p.data()[offset+2:])
 	} else {
 		offset = p.fresh
 		p.fresh += p.slotSize
@@ -109,7 +124,7 @@ func (h *Heap) At(ref Ref) []byte {
 	p := &h.pages[ref.page()]
 	start := int(ref.offset())
 	end := start + int(p.slotSize)
-	return p.bytes[start:end:end]
+	return p.data()[start:end:end]
 }
 
 // Next returns the first live record at or after from, or zero.
@@ -123,7 +138,7 @@ func (h *Heap) Next(from Ref) Ref {
 		// Round up: the page may have been reused for another size since the
 		// caller computed from.
 		for offset = (offset + p.slotSize - 1) / p.slotSize * p.slotSize; offset < p.fresh; offset += p.slotSize {
-			if p.bytes[offset] != 0 {
+			if p.data()[offset] != 0 {
 				return makeRef(id, offset)
 			}
 		}
@@ -145,19 +160,27 @@ func (h *Heap) addPage(c *class, slotSize int) {
 	if n := len(h.released); n > 0 {
 		id, h.released = h.released[n-1], h.released[:n-1]
 	} else {
-		if len(h.pages) == 0 {
-			h.pages = append(h.pages, page{})
-		}
-		if len(h.pages) == maxPages-1 {
-			panic("pages: one shard of one database has outgrown 32 GiB of small records")
-		}
-		id = uint32(len(h.pages))
-		h.pages = append(h.pages, page{})
+		id = h.newID()
 	}
 	bytes, _ := spare.Get().(*[pageSize]byte)
 	h.pages[id] = page{bytes: bytes, slotSize: uint16(slotSize), free: noSlot}
 	c.pages++
 	h.pushBack(c, id)
+}
+
+func (h *Heap) newID() uint32 {
+	id := max(len(h.pages), 1)
+	if id == maxPages-1 {
+		panic("pages: one shard of one database has outgrown 32 GiB of small records")
+	}
+	if id >= cap(h.pages) {
+		grown := slices.Grow(h.pages, 2)
+		grown = grown[:cap(grown)]
+		h.pages = grown
+		h.published.Store(&grown)
+	}
+	h.pages = h.pages[:id+1]
+	return uint32(id)
 }
 
 func (h *Heap) release(c *class, id uint32) {

@@ -1,19 +1,19 @@
 package table
 
-// Clone returns a copy that changes independently.
-func (t *Table) Clone() Table {
-	clone := *t
-	if t.directory == nil {
-		return clone
+// CopyFrom makes an empty table a copy of source that changes independently.
+func (t *Table) CopyFrom(source *Table) {
+	if source.directory == nil {
+		return
 	}
-	clone.directory = make([]*segment, len(t.directory))
-	for i, seg := range t.directory {
-		if i > 0 && seg == t.directory[i-1] {
-			clone.directory[i] = clone.directory[i-1]
+	directory := make([]*segment, len(source.directory))
+	for i, seg := range source.directory {
+		if i > 0 && seg == source.directory[i-1] {
+			directory[i] = directory[i-1]
 			continue
 		}
 		slots := *seg.slots
-		clone.directory[i] = &segment{slots: &slots, count: seg.count, depth: seg.depth}
+		directory[i] = &segment{slots: &slots, count: seg.count, depth: seg.depth}
 	}
-	return clone
+	t.setDirectory(directory)
+	t.segments, t.count = source.segments, source.count
 }

@@ -30,16 +30,28 @@ func newSegment(depth uint8) *segment {
 	return &segment{slots: new([segmentSlots]slot), depth: depth}
 }
 
+// at tests for nil itself. The compiler would do so by reading the first slot,
+// which is a second cache miss.
+func (seg *segment) at(i uint32) *slot {
+	slots := seg.slots
+	if slots == nil {
+		panic("table: a segment has no slots")
+	}
+	return &slots[i%segmentSlots]
+}
+
 func next(i uint32) uint32 { return (i + 1) % segmentSlots }
 
-func (seg *segment) home(hash uint32) uint32 { return hash << (seg.depth & 31) >> (32 - segmentBits) }
+func homeAt(hash uint32, depth uint8) uint32 { return hash << (depth & 31) >> (32 - segmentBits) }
+
+func (seg *segment) home(hash uint32) uint32 { return homeAt(hash, seg.depth) }
 
 func (seg *segment) insert(s slot) {
 	i := seg.home(s.hash)
-	for seg.slots[i].ref != 0 {
+	for seg.at(i).ref != 0 {
 		i = next(i)
 	}
-	seg.slots[i] = s
+	*seg.at(i) = s
 	seg.count++
 }
 
@@ -53,8 +65,8 @@ func (seg *segment) insertAll(slots *[segmentSlots]slot) {
 
 func (seg *segment) position(s slot) uint32 {
 	i := seg.home(s.hash)
-	for seg.slots[i] != s {
-		if seg.slots[i].ref == 0 {
+	for *seg.at(i) != s {
+		if seg.at(i).ref == 0 {
 			panic("table: a record is not where its hash says")
 		}
 		i = next(i)
@@ -65,14 +77,14 @@ func (seg *segment) position(s slot) uint32 {
 // delete shifts later slots back into the hole, so there are no tombstones.
 func (seg *segment) delete(s slot) {
 	hole := seg.position(s)
-	for i := next(hole); seg.slots[i].ref != 0; i = next(i) {
-		fromHome := (i - seg.home(seg.slots[i].hash)) % segmentSlots
+	for i := next(hole); seg.at(i).ref != 0; i = next(i) {
+		fromHome := (i - seg.home(seg.at(i).hash)) % segmentSlots
 		if fromHome >= (i-hole)%segmentSlots {
-			seg.slots[hole] = seg.slots[i]
+			*seg.at(hole) = *seg.at(i)
 			hole = i
 		}
 	}
-	seg.slots[hole] = slot{}
+	*seg.at(hole) = slot{}
 	seg.count--
 }
 

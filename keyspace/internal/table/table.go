@@ -8,12 +8,14 @@
 // Homes are in hash order whatever the table's size. A scan's cursor is
 // therefore just a hash, and stays right across any growth and shrinking.
 //
-// A Table is not safe for concurrent use. The zero value is empty.
+// A Table is not safe for concurrent use, except by Warm. The zero value is empty.
 package table
 
 import (
+	"math/bits"
 	"math/rand/v2"
 	"slices"
+	"sync/atomic"
 
 	"ebb/keyspace/internal/pages"
 )
@@ -26,6 +28,8 @@ type Table struct {
 	depth     uint8
 	segments  int
 	count     int
+	// published is directory, for Warm, which could otherwise read half of a slice.
+	published atomic.Pointer[[]*segment]
 }
 
 // Len returns the number of records.
@@ -43,27 +47,18 @@ func (t *Table) Find(hash uint32, match func(pages.Ref) bool) pages.Ref {
 	}
 	seg := t.directory[t.index(hash)]
 	for i := seg.home(hash); ; i = next(i) {
-		s := seg.slots[i]
+		s := seg.at(i)
 		if s.ref == 0 || s.hash == hash && match(s.ref) {
 			return s.ref
 		}
 	}
 }
 
-// Home returns the record in the first slot that Find would look at. It is
-// for pulling that slot into the CPU's cache.
-func (t *Table) Home(hash uint32) pages.Ref {
-	if t.count == 0 {
-		return 0
-	}
-	seg := t.directory[t.index(hash)]
-	return seg.slots[seg.home(hash)].ref
-}
-
 // Insert adds a record that is not in the table.
 func (t *Table) Insert(hash uint32, ref pages.Ref) {
 	if t.directory == nil {
-		t.directory, t.segments = []*segment{newSegment(0)}, 1
+		t.setDirectory([]*segment{newSegment(0)})
+		t.segments = 1
 	}
 	for t.directory[t.index(hash)].count >= splitAt {
 		t.split(hash)
@@ -75,7 +70,7 @@ func (t *Table) Insert(hash uint32, ref pages.Ref) {
 // Replace notes that a record has moved.
 func (t *Table) Replace(hash uint32, from, to pages.Ref) {
 	seg := t.directory[t.index(hash)]
-	seg.slots[seg.position(slot{hash, from})].ref = to
+	seg.at(seg.position(slot{hash, from})).ref = to
 }
 
 // Delete removes a record that is in the table.
@@ -97,8 +92,8 @@ func (t *Table) Scan(refs []pages.Ref, from uint32, want int) (_ []pages.Ref, re
 	for start := len(refs); ; {
 		seg := t.directory[t.index(from)]
 		home := seg.home(from)
-		for i := home; seg.slots[i].ref != 0; i = next(i) {
-			if s := seg.slots[i]; s.hash >= from && seg.home(s.hash) == home {
+		for i := home; seg.at(i).ref != 0; i = next(i) {
+			if s := seg.at(i); s.hash >= from && seg.home(s.hash) == home {
 				refs = append(refs, s.ref)
 			}
 		}
@@ -123,7 +118,7 @@ func (t *Table) Random(random *rand.Rand) pages.Ref {
 		if i&(t.span(seg)-1) != 0 {
 			continue
 		}
-		if ref := seg.slots[r>>32%segmentSlots].ref; ref != 0 {
+		if ref := seg.at(uint32(r >> 32)).ref; ref != 0 {
 			return ref
 		}
 	}
@@ -183,13 +178,17 @@ func (t *Table) merge(hash uint32) bool {
 	return true
 }
 
+func (t *Table) setDirectory(directory []*segment) {
+	t.directory, t.depth = directory, uint8(bits.Len(uint(len(directory)-1)))
+	t.published.Store(&directory)
+}
+
 func (t *Table) growDirectory() {
 	wider := make([]*segment, 2*len(t.directory))
 	for i := range wider {
 		wider[i] = t.directory[i/2]
 	}
-	t.directory = wider
-	t.depth++
+	t.setDirectory(wider)
 }
 
 func (t *Table) shrinkDirectory() {
@@ -201,6 +200,5 @@ func (t *Table) shrinkDirectory() {
 	for i := range narrower {
 		narrower[i] = t.directory[2*i]
 	}
-	t.directory = narrower
-	t.depth--
+	t.setDirectory(narrower)
 }

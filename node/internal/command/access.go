@@ -107,6 +107,20 @@ func (s *Session) authorize(spec *spec, args [][]byte) error {
 	return err
 }
 
+// isAllowed reports whether authorize would pass a command, and logs nothing.
+func (s *Session) isAllowed(spec *spec, args [][]byte) bool {
+	account := s.login.account.Load()
+	if account == nil || s.needsLogin() {
+		return s.authorize(spec, args) == nil
+	}
+	user := account.User()
+	if user.Unrestricted() {
+		return true
+	}
+	_, err := checkRules(user, spec, args)
+	return err == nil
+}
+
 // reauthorize is authorize for a blocked command, whose user may have changed
 // while it waited. Another session calls it, so it touches none of the waiter's.
 func (w *waiter) reauthorize() error {

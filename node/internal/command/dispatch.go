@@ -12,13 +12,15 @@ func (s *Session) runBatch(commands [][][]byte, between func() bool) {
 	s.setClock()
 	changes := s.changes
 	s.prepare(commands)
-	for i, args := range commands {
-		if err := s.dispatch(s.specs[i], args); err != nil {
+	for i := 0; i < len(commands); {
+		ran, err := s.runNext(s.specs[i:], commands[i:])
+		if err != nil {
 			s.replyError(err)
 		}
 		if s.cachingAsked {
 			s.spendCaching(s.specs[i])
 		}
+		i += ran
 		if !between() {
 			break
 		}
@@ -30,9 +32,13 @@ func (s *Session) runBatch(commands [][][]byte, between func() bool) {
 	s.tally.flush(&s.engine.stats)
 }
 
+// Fewer keys than leastWarmed have few misses to overlap, and more than
+// mostWarmed would push each other out of the cache.
+const leastWarmed, mostWarmed = 3, 512
+
 // prepare looks up a batch's commands, and warms the cache for their keys.
 func (s *Session) prepare(commands [][][]byte) {
-	s.specs, s.keys = s.specs[:0], s.keys[:0]
+	s.specs, s.warming = s.specs[:0], s.warming[:0]
 	for i, args := range commands {
 		var found *spec
 		// A pipeline mostly repeats one command.
@@ -42,14 +48,29 @@ func (s *Session) prepare(commands [][][]byte) {
 			found = s.engine.table.find(args)
 		}
 		s.specs = append(s.specs, found)
-		if found != nil && found.keys.first == 1 && len(args) > 1 {
-			s.keys = append(s.keys, args[1])
+		if found == nil || !found.accepts(len(args)) {
+			continue
+		}
+		for at := range found.keys.positions(args) {
+			if len(s.warming) == mostWarmed {
+				break
+			}
+			s.warming = append(s.warming, args[at])
 		}
 	}
-	if len(s.keys) > 2 {
-		s.tx.DB(s.selected).Warm(s.keys)
+	if len(s.warming) >= leastWarmed {
+		s.tx.DB(s.selected).Warm(s.warming)
 	}
-	clear(s.keys)
+	clear(s.warming)
+}
+
+// runNext runs the first command, or the streak that it begins. It returns how
+// many it ran, and the error of the last.
+func (s *Session) runNext(specs []*spec, commands [][][]byte) (ran int, err error) {
+	if ran, err = s.runStreak(specs, commands); ran > 0 {
+		return ran, err
+	}
+	return 1, s.dispatch(specs[0], commands[0])
 }
 
 // dispatch takes one command from its words to its reply and effects. The

@@ -117,11 +117,16 @@ func (e *effects) unit(atomic bool) replication.Unit {
 }
 
 func (e *effects) reset() {
-	e.buf, e.count = e.buf[:0], 0
+	e.buf, e.count = emptied(e.buf), 0
 	e.endCommand()
-	if cap(e.buf) > keptEffectBytes {
-		e.buf = nil
+}
+
+// emptied returns a buffer for the next effects.
+func emptied(buf []byte) []byte {
+	if cap(buf) > keptEffectBytes {
+		return nil
 	}
+	return buf[:0]
 }
 
 // Bytes adds words.

@@ -18,6 +18,8 @@ type Executor struct {
 	tx      *keyspace.Tx
 	random  *rand.Rand
 	effects effects
+	// staged holds the effects of a streak's finished commands.
+	staged replication.Unit
 	// replaying means that the commands come from a stream, not from a client.
 	replaying bool
 	// background work sends no reply, so nothing else would write its effects to the AOF.
@@ -120,12 +122,34 @@ func (x *Executor) unlock(atomic bool) {
 
 // commit ends one unit of effects.
 func (x *Executor) commit(atomic bool) {
-	if !x.invalidations.Empty() {
-		x.engine.tracking.Send(&x.invalidations, x.cache, nil)
+	x.sendInvalidations()
+	if len(x.staged.Commands) > 0 {
+		x.append(x.staged)
+		x.staged.Commands = emptied(x.staged.Commands)
 	}
 	if x.effects.count > 0 {
 		x.append(x.effects.unit(atomic))
 		x.effects.reset()
+	}
+}
+
+// stage ends the effects of one command, and keeps them for the next commit.
+func (x *Executor) stage() {
+	x.sendInvalidations()
+	if x.effects.count == 0 {
+		return
+	}
+	unit, all := x.effects.unit(true), &x.staged
+	if len(all.Commands) == 0 {
+		all.DB, all.EndDB = unit.DB, unit.DB
+	}
+	all.Commands, all.EndDB = unit.AppendTo(all.Commands, all.EndDB)
+	x.effects.reset()
+}
+
+func (x *Executor) sendInvalidations() {
+	if !x.invalidations.Empty() {
+		x.engine.tracking.Send(&x.invalidations, x.cache, nil)
 	}
 }
 

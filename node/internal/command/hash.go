@@ -10,9 +10,9 @@ import (
 )
 
 var hashCommands = []spec{
-	{name: "hget", arity: 3, flags: readOnly | fast, keys: firstArg, run: readingHash(hget)},
+	{name: "hget", arity: 3, flags: readOnly | fast, keys: firstArg, memberAt: 2, run: readingHash(hget)},
 	{name: "hmget", arity: -3, flags: readOnly | fast, keys: firstArg, run: readingHash(hmget)},
-	{name: "hexists", arity: 3, flags: readOnly | fast, keys: firstArg, run: readingHash(hexists)},
+	{name: "hexists", arity: 3, flags: readOnly | fast, keys: firstArg, memberAt: 2, run: readingHash(hexists)},
 	{name: "hstrlen", arity: 3, flags: readOnly | fast, keys: firstArg, run: readingHash(hstrlen)},
 	{name: "hlen", arity: 2, flags: readOnly | fast, keys: firstArg, run: readingHash(hlen)},
 	{name: "hgetall", arity: 2, flags: readOnly, keys: firstArg, run: readingHash(hgetall)},
@@ -20,12 +20,12 @@ var hashCommands = []spec{
 	{name: "hvals", arity: 2, flags: readOnly, keys: firstArg, run: readingHash(hvals)},
 	{name: "hrandfield", arity: -2, flags: readOnly, keys: firstArg, run: hrandfield},
 	{name: "hscan", arity: -3, flags: readOnly, keys: firstArg, run: hscan},
-	{name: "hset", arity: -4, flags: write | denyOOM | fast, keys: firstArg, run: hset},
-	{name: "hmset", arity: -4, flags: write | denyOOM | fast, keys: firstArg, run: hmset},
-	{name: "hsetnx", arity: 4, flags: write | denyOOM | fast, keys: firstArg, run: hsetnx},
-	{name: "hincrby", arity: 4, flags: write | denyOOM | fast, keys: firstArg, run: hincrby},
-	{name: "hincrbyfloat", arity: 4, flags: write | denyOOM | fast, keys: firstArg, run: hincrbyfloat},
-	{name: "hdel", arity: -3, flags: write | fast, keys: firstArg, run: hdel},
+	{name: "hset", arity: -4, flags: write | denyOOM | fast, keys: firstArg, memberAt: 2, run: hset},
+	{name: "hmset", arity: -4, flags: write | denyOOM | fast, keys: firstArg, memberAt: 2, run: hmset},
+	{name: "hsetnx", arity: 4, flags: write | denyOOM | fast, keys: firstArg, memberAt: 2, run: hsetnx},
+	{name: "hincrby", arity: 4, flags: write | denyOOM | fast, keys: firstArg, memberAt: 2, run: hincrby},
+	{name: "hincrbyfloat", arity: 4, flags: write | denyOOM | fast, keys: firstArg, memberAt: 2, run: hincrbyfloat},
+	{name: "hdel", arity: -3, flags: write | fast, keys: firstArg, memberAt: 2, run: hdel},
 }
 
 // hashEvent returns the named event if something changed, or else none.

@@ -7,7 +7,7 @@ import (
 )
 
 var keyCommands = []spec{
-	{name: "del", arity: -2, flags: write, keys: everyArg, run: del},
+	{name: "del", arity: -2, flags: write | quick, keys: everyArg, run: del},
 	{name: "unlink", arity: -2, flags: write | fast, keys: everyArg, run: unlink},
 	{name: "exists", arity: -2, flags: readOnly | fast, keys: everyArg, run: exists},
 	{name: "touch", arity: -2, flags: readOnly | fast, keys: everyArg, run: touch},

@@ -40,16 +40,17 @@ func (r *Replayer) Apply(db int, commands [][][]byte) (applied, endDB int, err e
 	return applied, s.selected, nil
 }
 
-// applyUnit runs the first command, or the transaction that it opens, and
-// returns how many commands took effect.
+// applyUnit runs the first command, or the streak or transaction that it opens,
+// and returns how many commands took effect.
 func (r *Replayer) applyUnit(specs []*spec, commands [][][]byte) (applied int, err error) {
 	s := r.session
 	defer s.out.Truncate(0)
 	if !is(commands[0][0], "multi") {
-		if err := s.dispatch(specs[0], commands[0]); err != nil {
-			return 0, errApply(commands[0], err)
+		ran, err := s.runNext(specs, commands)
+		if err != nil {
+			return ran - 1, errApply(commands[ran-1], err)
 		}
-		return 1, nil
+		return ran, nil
 	}
 	end := slices.IndexFunc(commands, func(args [][]byte) bool { return is(args[0], "exec") || is(args[0], "discard") })
 	if end < 0 {

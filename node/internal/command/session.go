@@ -67,7 +67,7 @@ type Session struct {
 	call      call
 	last      *spec
 	specs     []*spec
-	keys      [][]byte
+	warming   [][]byte
 	postponed []func()
 	tally     tally
 

@@ -10,13 +10,13 @@ import (
 
 var setCommands = []spec{
 	{name: "scard", arity: 2, flags: readOnly | fast, keys: firstArg, run: readingSet(scard)},
-	{name: "sismember", arity: 3, flags: readOnly | fast, keys: firstArg, run: readingSet(sismember)},
+	{name: "sismember", arity: 3, flags: readOnly | fast, keys: firstArg, memberAt: 2, run: readingSet(sismember)},
 	{name: "smismember", arity: -3, flags: readOnly | fast, keys: firstArg, run: readingSet(smismember)},
 	{name: "smembers", arity: 2, flags: readOnly, keys: firstArg, run: readingSet(smembers)},
 	{name: "srandmember", arity: -2, flags: readOnly, keys: firstArg, run: srandmember},
 	{name: "sscan", arity: -3, flags: readOnly, keys: firstArg, run: sscan},
-	{name: "sadd", arity: -3, flags: write | denyOOM | fast, keys: firstArg, run: sadd},
-	{name: "srem", arity: -3, flags: write | fast, keys: firstArg, run: srem},
+	{name: "sadd", arity: -3, flags: write | denyOOM | fast, keys: firstArg, memberAt: 2, run: sadd},
+	{name: "srem", arity: -3, flags: write | fast, keys: firstArg, memberAt: 2, run: srem},
 	{name: "smove", arity: 4, flags: write | fast, keys: firstTwoArgs, run: smove},
 	{name: "spop", arity: -2, flags: write | fast, keys: firstArg, run: spop},
 	{name: "sinter", arity: -2, flags: readOnly, keys: everyArg, run: replyingSets(intersectSets)},

@@ -16,7 +16,9 @@ type spec struct {
 	arity int
 	flags flags
 	keys  keySpec
-	run   func(*call) error
+	// memberAt, if set, is an argument that the command looks up in its collection.
+	memberAt int
+	run      func(*call) error
 	// demand, if set, amends what the flags and keys say that a call needs.
 	demand func(s *Session, args [][]byte, d *demand)
 	// subcommands are chosen by the second word. run, if any, is for the bare command.
@@ -75,6 +77,8 @@ const (
 	// those that were due have nothing to do with each other, so they are not
 	// replicated as a transaction.
 	wanders
+	// quick commands take no longer than fast ones, though Redis does not call them so.
+	quick
 
 	// anytime is for commands that touch no data.
 	anytime = loading | stale

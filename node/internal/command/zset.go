@@ -9,14 +9,14 @@ import (
 )
 
 var zsetCommands = []spec{
-	{name: "zadd", arity: -4, flags: write | denyOOM | fast, keys: firstArg, run: zadd(zaddOptions{})},
-	{name: "zincrby", arity: 4, flags: write | denyOOM | fast, keys: firstArg, run: zadd(zaddOptions{incr: true})},
-	{name: "zrem", arity: -3, flags: write | fast, keys: firstArg, run: zrem},
+	{name: "zadd", arity: -4, flags: write | denyOOM | fast, keys: firstArg, memberAt: 3, run: zadd(zaddOptions{})},
+	{name: "zincrby", arity: 4, flags: write | denyOOM | fast, keys: firstArg, memberAt: 3, run: zadd(zaddOptions{incr: true})},
+	{name: "zrem", arity: -3, flags: write | fast, keys: firstArg, memberAt: 2, run: zrem},
 	{name: "zcard", arity: 2, flags: readOnly | fast, keys: firstArg, run: zcard},
-	{name: "zscore", arity: 3, flags: readOnly | fast, keys: firstArg, run: zscore},
+	{name: "zscore", arity: 3, flags: readOnly | fast, keys: firstArg, memberAt: 2, run: zscore},
 	{name: "zmscore", arity: -3, flags: readOnly | fast, keys: firstArg, run: zmscore},
-	{name: "zrank", arity: -3, flags: readOnly | fast, keys: firstArg, run: zrank(lowestFirst)},
-	{name: "zrevrank", arity: -3, flags: readOnly | fast, keys: firstArg, run: zrank(highestFirst)},
+	{name: "zrank", arity: -3, flags: readOnly | fast, keys: firstArg, memberAt: 2, run: zrank(lowestFirst)},
+	{name: "zrevrank", arity: -3, flags: readOnly | fast, keys: firstArg, memberAt: 2, run: zrank(highestFirst)},
 	{name: "zrandmember", arity: -2, flags: readOnly, keys: firstArg, run: zrandmember},
 	{name: "zscan", arity: -3, flags: readOnly, keys: firstArg, run: zscan},
 

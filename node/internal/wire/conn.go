@@ -61,7 +61,11 @@ type Limits struct {
 }
 
 // Traffic counts the bytes read and written by the connections that share it.
-type Traffic struct{ In, Out atomic.Int64 }
+type Traffic struct {
+	_       [64]byte // Every core writes these, so they have a cache line to themselves.
+	In, Out atomic.Int64
+	_       [64]byte
+}
 
 // Conn is a client's connection.
 type Conn struct {

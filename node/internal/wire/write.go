@@ -12,11 +12,15 @@ var replyPool = sync.Pool{New: func() any { return new([]byte) }}
 // and flushes a Reply that has grown large. An error means that the connection
 // is closed, and the rest of the batch should not run.
 func (c *Conn) Between() (err error) {
-	if int64(len(c.Reply.Buf)) >= c.attendAt.Load() {
+	if c.NeedsBetween() {
 		err = c.attend()
 	}
 	return err
 }
+
+// NeedsBetween reports whether Between has anything to do. Until then the owner
+// may leave the call out.
+func (c *Conn) NeedsBetween() bool { return int64(len(c.Reply.Buf)) >= c.attendAt.Load() }
 
 func (c *Conn) attend() error {
 	c.TakePushes()
