@@ -32,8 +32,8 @@ func estimate(tree *btree.Map[int64, *bucket], now int64, test func(pages.Ref) b
 	})
 	return extrapolate(pending, sampledBuckets, func(i int) float64 {
 		_, b, _ := tree.GetAt(i)
-		return extrapolate(len(b.refs), sampledRecords, func(j int) float64 {
-			if test(b.refs[j]) {
+		return extrapolate(b.refs.len(), sampledRecords, func(j int) float64 {
+			if test(*b.refs.at(j)) {
 				return 1
 			}
 			return 0

@@ -16,7 +16,6 @@ package deadline
 import (
 	"math"
 	"math/bits"
-	"slices"
 
 	"github.com/tidwall/btree"
 
@@ -31,15 +30,13 @@ const (
 	minWidthBits  = 6
 	// Each doubling of the time left is cut into 1<<(fineness-1) coarse buckets.
 	fineness = 7
-	// smallBucket is the capacity below which a bucket's memory is not worth shrinking.
-	smallBucket = 64
 )
 
 // Place says where a record is filed. The record stores it.
 type Place struct{ Bucket, Position uint32 }
 
 type bucket struct {
-	refs   []pages.Ref // never empty while the bucket is filed
+	refs   refList // never empty while the bucket is filed
 	review int64
 	id     uint32
 	exact  bool
@@ -67,9 +64,9 @@ func (x *Index) Add(ref pages.Ref, deadline, now int64) (Place, int64) {
 		b = x.bucketAt(review, exact)
 		x.recent = b
 	}
-	b.refs = append(b.refs, ref)
+	b.refs.push(ref)
 	x.count++
-	return Place{b.id, uint32(len(b.refs) - 1)}, review
+	return Place{b.id, uint32(b.refs.len() - 1)}, review
 }
 
 func reviewTime(deadline, now int64) (review int64, exact bool) {
@@ -85,17 +82,12 @@ func reviewTime(deadline, now int64) (review int64, exact bool) {
 // returns that one, whose place is now p.
 func (x *Index) Remove(p Place) (moved pages.Ref) {
 	b := x.buckets[p.Bucket]
-	last := len(b.refs) - 1
-	if int(p.Position) != last {
-		moved = b.refs[last]
-		b.refs[p.Position] = moved
+	if last := b.refs.pop(); int(p.Position) != b.refs.len() {
+		moved = last
+		*b.refs.at(int(p.Position)) = moved
 	}
-	b.refs = b.refs[:last]
 	x.count--
-	if cap(b.refs) > smallBucket && last < cap(b.refs)/4 {
-		b.refs = slices.Clone(b.refs)
-	}
-	if last == 0 {
+	if b.refs.len() == 0 {
 		x.tree(b.exact).Delete(b.review)
 		x.unused = append(x.unused, b)
 		x.recent = nil
@@ -104,16 +96,16 @@ func (x *Index) Remove(p Place) (moved pages.Ref) {
 }
 
 // Replace notes that the record at p has moved in memory.
-func (x *Index) Replace(p Place, ref pages.Ref) { x.buckets[p.Bucket].refs[p.Position] = ref }
+func (x *Index) Replace(p Place, ref pages.Ref) { *x.buckets[p.Bucket].refs.at(int(p.Position)) = ref }
 
-// Pending returns records whose review time has come, due ones first. The
+// Pending returns some records whose review time has come, due ones first. The
 // slice is valid until the index changes; removing from its end is cheapest.
 func (x *Index) Pending(now int64) []pages.Ref {
 	if review, b, ok := x.exact.Min(); ok && review <= now {
-		return b.refs
+		return b.refs.last
 	}
 	if review, b, ok := x.coarse.Min(); ok && review <= now {
-		return b.refs
+		return b.refs.last
 	}
 	return nil
 }
@@ -133,10 +125,10 @@ func (x *Index) NextReview() int64 {
 // Nth returns record n of Len, in no useful order. It walks the buckets.
 func (x *Index) Nth(n int) pages.Ref {
 	for _, b := range x.buckets {
-		if n < len(b.refs) {
-			return b.refs[n]
+		if n < b.refs.len() {
+			return *b.refs.at(n)
 		}
-		n -= len(b.refs)
+		n -= b.refs.len()
 	}
 	panic("deadline: the index holds fewer records than its count")
 }

@@ -51,7 +51,7 @@ func (m *model) check(t *testing.T, now int64) {
 	t.Helper()
 	next := int64(Never)
 	for ref, f := range m.records {
-		if now > f.deadline || m.buckets[f.place.Bucket].refs[f.place.Position] != ref {
+		if now > f.deadline || *m.buckets[f.place.Bucket].refs.at(int(f.place.Position)) != ref {
 			t.Fatalf("at %d, record %d is due or misplaced: %+v", now, ref, f)
 		}
 		next = min(next, f.review)
