@@ -7,7 +7,7 @@ const (
 	segmentSlots = 1 << segmentBits
 	// Linear probing slows sharply past four fifths full.
 	splitAt    = segmentSlots * 4 / 5
-	mergeBelow = segmentSlots / 8
+	mergeBelow = segmentSlots / 5
 )
 
 // slot is empty when ref is zero.

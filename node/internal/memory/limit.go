@@ -13,6 +13,8 @@ type heap struct {
 	// the gaps between live objects. A limit that left out the gaps could not be
 	// met after values change size.
 	overhead int64
+	// collections counts those that have ended.
+	collections int64
 }
 
 func readHeap() heap {
@@ -23,19 +25,39 @@ func readHeap() heap {
 		{Name: "/memory/classes/heap/objects:bytes"},
 		{Name: "/memory/classes/heap/free:bytes"},
 		{Name: "/memory/classes/heap/released:bytes"},
+		{Name: "/gc/cycles/total:gc-cycles"},
 	}
 	metrics.Read(samples)
-	bytes := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
-	return heap{live: bytes(0), traced: bytes(1), overhead: bytes(2) - bytes(3) - bytes(4) - bytes(5)}
+	read := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
+	return heap{live: read(0), traced: read(1), overhead: read(2) - read(3) - read(4) - read(5), collections: read(6)}
 }
 
 // gcPercent sizes the garbage allowed between collections by what a
 // collection costs. Go's default lets the heap double, but pages need no
-// tracing, so only the rest of the heap has to earn that.
-func (h heap) gcPercent() int {
+// tracing, so only the rest of the heap has to earn that. What the data has
+// grown by is no garbage, and a collection would find nothing in it.
+func (h heap) gcPercent(grown int64) int {
 	live := max(h.live, minHeadroom)
 	headroom := max(minHeadroom, h.traced/2+live/16)
-	return int(min(100*headroom/live, 100))
+	return int(100 * (headroom + grown) / live)
+}
+
+// growth follows the size of the data from one period to the next.
+type growth struct {
+	collections int64
+	// collected is the size when the last collection was noticed.
+	collected, latest int64
+}
+
+// since returns how much the data will have grown since the last collection, if it
+// goes on for another period as it did in the last.
+func (g *growth) since(collections, data int64) int64 {
+	if collections != g.collections {
+		g.collections, g.collected = collections, data
+	}
+	next := data + max(data-g.latest, 0)
+	g.latest = data
+	return max(next-g.collected, 0)
 }
 
 // softLimit is the memory that the runtime should stay within: an eighth over
@@ -50,12 +72,12 @@ func (h heap) softLimit(maxMemory, data int64) int64 {
 
 // tuneCollector never raises the limit above the one that the process began with.
 func (k *Keeper) tuneCollector(initialLimit int64) {
-	h, limit := readHeap(), initialLimit
+	h, data, limit := readHeap(), k.Keyspace.Used(), initialLimit
 	if maxMemory := k.MaxMemory(); maxMemory > 0 {
-		limit = min(limit, h.softLimit(maxMemory, k.Keyspace.Used()))
+		limit = min(limit, h.softLimit(maxMemory, data))
 	}
 	// Each of these stops the world, so they are called only for a change.
-	if percent := h.gcPercent(); percent != k.percent {
+	if percent := h.gcPercent(k.growth.since(h.collections, data)); percent != k.percent {
 		k.percent = percent
 		debug.SetGCPercent(percent)
 	}

@@ -19,3 +19,26 @@ func TestSoftLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestGrowthOfTheDataPromptsNoCollection(t *testing.T) {
+	const mb = 1 << 20
+	var g growth
+	h := heap{live: 800 * mb}
+	g.since(0, 800*mb)
+	for _, step := range []struct {
+		what              string
+		collections, data int64
+		percent           int
+	}{
+		{"steady data", 1, 800 * mb, 6},
+		{"growth, and as much again to come", 1, 840 * mb, 16},
+		{"growth that has stopped", 1, 840 * mb, 11},
+		{"a collection", 2, 840 * mb, 6},
+		{"shrinking", 2, 400 * mb, 6},
+		{"more than a doubling", 2, 4000 * mb, 851},
+	} {
+		if got := h.gcPercent(g.since(step.collections, step.data)); got != step.percent {
+			t.Errorf("after %s: %d%%, want %d%%", step.what, got, step.percent)
+		}
+	}
+}

@@ -18,7 +18,7 @@ const (
 	// minHeadroom is the garbage allowed between collections, however small the heap.
 	minHeadroom = 8 << 20
 	// minRelease is the least shrinking of the data that is worth a collection.
-	minRelease = 16 << 20
+	minRelease = 4 << 20
 	// After a prompted collection the next waits restFactor times its length, up to maxRest.
 	restFactor = 20
 	maxRest    = 10 * time.Second
@@ -41,6 +41,7 @@ type Keeper struct {
 	MaxMemory func() int64
 
 	peak      int64
+	growth    growth
 	restUntil time.Time
 	// percent and limit are what the runtime was last told.
 	percent int
@@ -62,10 +63,9 @@ func (k *Keeper) Run(ctx context.Context, pace func()) {
 		case <-ticker.C:
 		}
 		k.compact(ctx, pace)
-		k.reclaim()
+		k.reclaim(pace)
 		if k.TuneRuntime {
 			k.tuneCollector(initialLimit)
-			k.release()
 		}
 	}
 }
@@ -79,27 +79,25 @@ func (k *Keeper) compact(ctx context.Context, pace func()) {
 	}
 }
 
-// reclaim prompts a collection while lazily freed values wait for one. A
-// snapshot can hold them for long, so it rests between attempts.
-func (k *Keeper) reclaim() {
-	start := time.Now()
-	if pending, _ := k.Keyspace.LazyFreed(); pending == 0 || start.Before(k.restUntil) {
+// reclaim prompts a collection while lazily freed values wait for one, or once
+// the data has shrunk by a quarter. Left alone, an idle runtime would not collect
+// for minutes. A snapshot can hold values for long, so it rests between attempts.
+//
+// The runtime's scavenger then returns the memory a millisecond at a time.
+// debug.FreeOSMemory would do so at once, and keep a core from clients meanwhile.
+func (k *Keeper) reclaim(pace func()) {
+	start, used := time.Now(), k.Keyspace.Used()
+	k.peak = max(k.peak, used)
+	shrunk := k.TuneRuntime && k.peak-used >= max(minRelease, k.peak/4)
+	if pending, _ := k.Keyspace.LazyFreed(); pending == 0 && !shrunk || start.Before(k.restUntil) {
 		return
 	}
 	runtime.GC()
-	k.restUntil = time.Now().Add(min(restFactor*time.Since(start), maxRest))
-}
-
-// release returns memory to the system once the data has shrunk by a quarter.
-// Left alone, an idle runtime would not collect for minutes.
-func (k *Keeper) release() {
-	used := k.Keyspace.Used()
-	k.peak = max(k.peak, used)
-	if k.peak-used < max(minRelease, k.peak/4) {
-		return
+	if shrunk {
+		// Spare pages wait in a pool that takes two collections to drain.
+		pace()
+		runtime.GC()
+		k.peak = used
 	}
-	k.peak = used
-	// Spare pages wait in a pool that takes two collections to drain.
-	debug.FreeOSMemory()
-	debug.FreeOSMemory()
+	k.restUntil = time.Now().Add(min(restFactor*time.Since(start), maxRest))
 }
