@@ -25,6 +25,7 @@ import (
 	"ebb/node/internal/config"
 	"ebb/node/internal/logging"
 	"ebb/node/internal/persist"
+	"ebb/node/internal/yield"
 	"ebb/replication"
 )
 
@@ -118,7 +119,9 @@ func (n *Node) start(opts Options) error {
 	if err := n.writePidFile(cfg); err != nil {
 		return err
 	}
-	n.assemble(cfg, cmp.Or[vfs.FS](opts.files, vfs.OS{}))
+	if err := n.assemble(cfg, cmp.Or[vfs.FS](opts.files, vfs.OS{})); err != nil {
+		return err
+	}
 	if err := n.engine.LoadUsers(); err != nil {
 		return err
 	}
@@ -181,7 +184,12 @@ func (n *Node) writePidFile(cfg *config.Config) error {
 }
 
 // assemble builds the keyspace, the replicator and the engine, and joins them.
-func (n *Node) assemble(cfg *config.Config, files vfs.FS) {
+func (n *Node) assemble(cfg *config.Config, files vfs.FS) error {
+	clients, err := yield.New()
+	if err != nil {
+		return err
+	}
+	n.cleanups = append(n.cleanups, func() error { clients.Close(); return nil })
 	n.keyspace = keyspace.New(cfg.Databases)
 	data := &dataset{node: n}
 	n.replicator = n.newReplicator(cfg, data)
@@ -197,9 +205,11 @@ func (n *Node) assemble(cfg *config.Config, files vfs.FS) {
 		Config:     cfg,
 		Clock:      n.clock,
 		Logger:     n.log,
+		Yield:      clients.Yield,
 		Version:    Version,
 	})
 	data.replayer = n.engine.NewReplayer()
+	return nil
 }
 
 // Addr returns the address on which the node accepts clients, the first if it has

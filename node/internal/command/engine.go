@@ -61,6 +61,8 @@ type Options struct {
 	Config     *config.Config
 	Clock      clock.Clock
 	Logger     *zap.Logger
+	// Yield lets other clients run. Any goroutine may call it.
+	Yield func()
 	// Version is Ebb's own version.
 	Version string
 }
@@ -74,6 +76,7 @@ type Engine struct {
 	expirer    *expirer.Expirer
 	clock      clock.Clock
 	log        *zap.Logger
+	yield      func()
 	version    string
 	runID      string
 	started    time.Time
@@ -123,6 +126,7 @@ func New(opts Options) *Engine {
 		store:      opts.Store,
 		clock:      opts.Clock,
 		log:        opts.Logger,
+		yield:      opts.Yield,
 		version:    opts.Version,
 		runID:      newRunID(),
 		started:    opts.Clock.Now(),

@@ -91,7 +91,7 @@ func (e *Engine) ServeMember(socket net.Conn) { e.serve(socket, true) }
 func (e *Engine) serve(socket net.Conn, member bool) {
 	s, limit := e.newSession(), e.Config().MaxClients
 	s.socket, s.conn = socket, wire.New(socket, &e.stats.traffic)
-	s.out = &s.conn.Reply
+	s.out, s.conn.Yield = &s.conn.Reply, e.yield
 	s.muted.MayGrow = func(int) bool { return false } // nobody reads it
 	s.conn.SetGate(s.gate)
 	s.setNoEvict(member)

@@ -72,6 +72,9 @@ type Conn struct {
 	// Reply is where the owner writes replies. Any other method of the owner's
 	// may send it and replace its buffer, so a Mark does not outlive one.
 	Reply resp.Writer
+	// Yield, if set, lets other connections run. It is called once a millisecond
+	// while a plain socket has input waiting at every read.
+	Yield func()
 
 	// attendAt is the length of Reply from which Between has work to do. It is
 	// flushSize, or 0 while pushes are held or once the connection has closed,
@@ -86,9 +89,10 @@ type Conn struct {
 	closed  chan struct{}
 
 	// The owner's.
-	in       input
-	parser   resp.Parser
-	replyBox *[]byte // carries Reply.Buf to and from replyPool
+	in        input
+	parser    resp.Parser
+	busySince time.Time // zero after a wait or a Yield
+	replyBox  *[]byte   // carries Reply.Buf to and from replyPool
 
 	mu     sync.Mutex // never held across I/O or the gate
 	err    error      // why the connection closed

@@ -50,6 +50,7 @@ func (c *Conn) receive() error {
 	if err := c.park(); err != nil {
 		return err
 	}
+	c.giveWay()
 	c.in.need = c.parser.Need()
 	err := c.read()
 	if closed := c.unpark(); closed != nil {
@@ -59,6 +60,22 @@ func (c *Conn) receive() error {
 		return c.fail(err)
 	}
 	return err
+}
+
+// giveWay keeps a client that never stops sending from keeping a core to itself.
+// The scheduler would step in only after 10 ms, or 100 if its monitor is asleep.
+func (c *Conn) giveWay() {
+	const turn = time.Millisecond
+	switch {
+	case c.socket == nil || c.Yield == nil:
+	case c.socket.waited:
+		c.socket.waited, c.busySince = false, time.Time{}
+	case c.busySince.IsZero():
+		c.busySince = time.Now()
+	case time.Since(c.busySince) >= turn:
+		c.Yield()
+		c.busySince = time.Time{}
+	}
 }
 
 // read adds to the input with one read.

@@ -204,3 +204,22 @@ func TestDetach(t *testing.T) {
 		}
 	})
 }
+
+func TestOnlyAClientThatNeverPausesIsMadeToYield(t *testing.T) {
+	p, yields := overTCP(t), 0
+	p.Yield = func() { yields++ }
+	for range 3 {
+		p.socket.waited, p.busySince = true, time.Unix(1, 0)
+		p.giveWay()
+	}
+	if yields != 0 {
+		t.Fatalf("%d yields of a client that had been waited for", yields)
+	}
+	// Each command is there before it is read.
+	testenv.Eventually(t, "a yield", func() bool {
+		_, err := io.WriteString(p.peer, "PING\r\n")
+		must(t, err)
+		p.next()
+		return yields > 0
+	})
+}

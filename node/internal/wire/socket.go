@@ -13,6 +13,8 @@ import (
 type socket struct {
 	raw syscall.RawConn
 	in  *input
+	// waited is set whenever a read finds nothing, and so lets other goroutines run.
+	waited bool
 
 	// The callbacks for raw are bound once, and pass their values through
 	// fields, because a closure per call would allocate.
@@ -55,6 +57,7 @@ func (s *socket) tryRead(fd uintptr) (done bool) {
 	s.n, s.err = readDescriptor(fd, s.in.space())
 	if errors.Is(s.err, syscall.EAGAIN) {
 		s.in.release()
+		s.waited = true
 		return false
 	}
 	return true

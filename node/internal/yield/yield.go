@@ -1,4 +1,4 @@
-// Package yield lets background work give way to clients.
+// Package yield lets long work give way to clients.
 //
 // runtime.Gosched is not enough. The scheduler polls the network only when
 // nothing is runnable, so on a busy core a goroutine that keeps yielding still
@@ -10,6 +10,7 @@ package yield
 import (
 	"fmt"
 	"os"
+	"sync"
 	"syscall"
 	"time"
 )
@@ -17,8 +18,10 @@ import (
 // Slice is how long background work runs before it gives way.
 const Slice = 500 * time.Microsecond
 
-// Yielder belongs to one goroutine.
+// Yielder is a way to give way. Goroutines may share one for Yield, but not for Pace.
 type Yielder struct {
+	// mu is held throughout a Yield. To wait for it is to give way too.
+	mu          sync.Mutex
 	read, write *os.File
 	raw         syscall.RawConn
 	sliceStart  time.Time
@@ -43,6 +46,8 @@ func New() (*Yielder, error) {
 // Yield lets every client that is ready run first. A failure only means that
 // it returns early, so there is none to report.
 func (y *Yielder) Yield() {
+	y.mu.Lock()
+	defer y.mu.Unlock()
 	y.signalled = false
 	_ = y.raw.Read(y.poll)
 	y.sliceStart = time.Now()
