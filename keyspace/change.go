@@ -144,6 +144,9 @@ func (db DB) lookupToWrite(s *site, key []byte) bool {
 type change struct{ existed bool }
 
 func (db DB) begin(s *site) change {
+	if db.tx.shared {
+		panic("keyspace: a change after LockToRead")
+	}
 	if s.ref != 0 {
 		s.store.preserve(s.ref)
 	}

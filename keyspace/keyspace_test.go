@@ -189,6 +189,31 @@ func TestConcurrentEditsAreNotLost(t *testing.T) {
 	}
 }
 
+func TestSharingReadersAreAllCounted(t *testing.T) {
+	const readers, rounds = 4, 2000
+	ks := New(1)
+	tx := lockedTx(ks, nil)
+	fill(tx.DB(0), 0, 10, NoDeadline)
+	tx.Unlock()
+	var wg sync.WaitGroup
+	for range readers {
+		wg.Go(func() {
+			tx := ks.NewTx(nil, nil)
+			for n := range rounds {
+				tx.Now = epoch + int64(n)*1000 // so that each read notes a use
+				tx.LockToRead(AllShards)
+				tx.DB(0).Get(keyOf(n % 20))
+				tx.Unlock()
+			}
+		})
+	}
+	wg.Wait()
+	tx.Lock(AllShards)
+	if c, want := tx.Counts(), int64(readers*rounds/2); c.Hits != want || c.Misses != want {
+		t.Errorf("%d hits and %d misses, want %d of each", c.Hits, c.Misses, want)
+	}
+}
+
 func TestWarmBearsEveryChange(t *testing.T) {
 	const keys = 20_000 // enough to split and merge each shard's table
 	ks := New(2)

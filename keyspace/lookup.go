@@ -93,7 +93,7 @@ func (db DB) lookup(s *site, key []byte) bool {
 
 // survivesDeadline applies the policy to a due key.
 func (db DB) survivesDeadline(s *site) bool {
-	if db.tx.Due == DeleteDue {
+	if db.tx.Due == DeleteDue && !db.tx.shared {
 		db.expire(s, Lazily)
 	}
 	return db.tx.Due == IgnoreDue

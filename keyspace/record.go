@@ -48,7 +48,12 @@ func (r record) valueType() value.Type { return value.Type(r.flags() & typeMask)
 func (r record) marks() uint8     { return r[1] }
 func (r record) setMarks(m uint8) { r[1] = m }
 
-func (r record) usage() uint32     { return binary.LittleEndian.Uint32(r[1:]) >> 8 }
+func (r record) usage() uint32 { return binary.LittleEndian.Uint32(r[1:]) >> 8 }
+
+// setUsage may race with readers that share the shard. They all write nearly the
+// same word, and at worst a key ranks wrongly for eviction until its next use.
+//
+//go:norace
 func (r record) setUsage(u uint32) { r[2], r[3], r[4] = byte(u), byte(u>>8), byte(u>>16) }
 
 func (r record) lengths() (key, body int) {

@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"math/bits"
+	"sync/atomic"
 
 	"ebb/keyspace/internal/pages"
 )
@@ -18,7 +19,20 @@ type Counts struct {
 
 // counts returns where to count. Using one shard for all that the Tx holds
 // spares a pipeline fetching a cache line for each from another core.
-func (tx *Tx) counts() *Counts { return &tx.ks.shards[tx.held.First()].counts }
+func (tx *Tx) counts() *Counts {
+	if tx.shared {
+		return &tx.sharedCounts
+	}
+	return &tx.ks.shards[tx.held.First()].counts
+}
+
+// addSharedCounts must be atomic only among readers, since no other Tx is at work.
+func (tx *Tx) addSharedCounts() {
+	total := &tx.ks.shards[0].counts
+	atomic.AddInt64(&total.Hits, tx.sharedCounts.Hits)
+	atomic.AddInt64(&total.Misses, tx.sharedCounts.Misses)
+	tx.sharedCounts = Counts{}
+}
 
 // Counts returns the held shards' part of the totals. Only the sum over all
 // shards has a meaning.

@@ -33,6 +33,10 @@ type Tx struct {
 	observer Observer
 	random   *rand.Rand
 	held     Shards
+	// shared means that other readers may hold the same shards.
+	shared bool
+	// sharedCounts are the hits and misses meanwhile.
+	sharedCounts Counts
 
 	draft draft
 	refs  []pages.Ref
@@ -49,22 +53,55 @@ func (ks *Keyspace) NewTx(observer Observer, random *rand.Rand) *Tx {
 // Lock takes a set of shards, and reports whether it had to wait, in which
 // case the caller's idea of the time is stale. The Tx must hold none.
 func (tx *Tx) Lock(shards Shards) (waited bool) {
-	if tx.held != 0 {
-		panic("keyspace: Lock while holding shards could deadlock")
-	}
+	tx.mustHoldNone()
 	waited = tx.ks.lock(shards)
 	tx.held = shards
 	return waited
 }
 
+// LockToRead is Lock for a Tx that will change nothing, and so may share the
+// shards with other such. It does not while a writer is at work for long.
+//
+// A Tx that shares can only hide a due key, whatever its policy. A master must
+// therefore check MayHideWrongly once it has set Now and Due.
+func (tx *Tx) LockToRead(shards Shards) (waited bool) {
+	tx.mustHoldNone()
+	if tx.shared, waited = tx.ks.locks.Share(); !tx.shared {
+		return tx.Lock(shards) || waited
+	}
+	tx.held = shards
+	return waited
+}
+
+// MayHideWrongly reports whether the Tx shares shards that may hold a key which
+// its policy would delete.
+func (tx *Tx) MayHideWrongly() bool {
+	if !tx.shared || tx.Due != DeleteDue {
+		return false
+	}
+	ready, _ := tx.ks.NextReview(tx.Now)
+	return ready&tx.held != 0
+}
+
 // Unlock releases the shards that the Tx holds.
 func (tx *Tx) Unlock() {
-	tx.ks.unlock(tx.held)
-	tx.held = 0
+	if tx.shared {
+		tx.addSharedCounts()
+		tx.ks.locks.Unshare()
+	} else {
+		tx.ks.unlock(tx.held)
+	}
+	tx.held, tx.shared = 0, false
 }
 
 // Held returns the shards that the Tx holds.
 func (tx *Tx) Held() Shards { return tx.held }
+
+func (tx *Tx) mustHoldNone() {
+	if tx.held != 0 || tx.shared {
+		panic("keyspace: locking while holding shards could deadlock")
+	}
+}
 
 func (tx *Tx) mustHold(shards Shards) {
 	if tx.held&shards != shards {

@@ -4,6 +4,8 @@
 // Separate mutexes lie in separate cache lines. Fetching each from the core that
 // held it last can take longer than the commands that they guard.
 //
+// Readers may instead share all sixteen, while none is held.
+//
 // A goroutine that has to wait takes its locks in ascending order, so holders
 // cannot deadlock as long as each asks for all that it needs at once. Start
 // with Lock.
@@ -24,6 +26,9 @@ const (
 	awaited = Count
 	// promised means that the lock passes to it without becoming free.
 	promised = 2 * Count
+	// The rest of the state counts readers.
+	oneReader = 1 << (3 * Count)
+	allLocks  = 1<<Count - 1
 )
 
 const (
@@ -41,6 +46,8 @@ type Set struct {
 	state  atomic.Uint64
 	_      [64]byte
 	queues [Count]queue
+	// drained is signalled when the last reader leaves while a lock is held.
+	drained sync.Cond
 }
 
 // queue is where the goroutines wait for one lock. Its head holds turn.
@@ -51,6 +58,7 @@ type queue struct {
 
 // Init makes the locks ready, and free.
 func (s *Set) Init() {
+	s.drained.L = new(sync.Mutex)
 	for i := range s.queues {
 		s.queues[i].wake = make(chan struct{}, 1)
 	}
@@ -59,16 +67,16 @@ func (s *Set) Init() {
 // Lock takes the locks in mask, and reports whether it had to wait.
 func (s *Set) Lock(mask uint16) (waited bool) {
 	wanted := uint64(mask)
-	if s.take(wanted) {
-		return false
+	if waited = !s.take(wanted); waited && !s.spin(wanted) {
+		// Keeping those it has, it cannot be starved by holders of single locks.
+		for ; !s.take(wanted); wanted &= wanted - 1 {
+			s.queueFor(bits.TrailingZeros64(wanted))
+		}
 	}
-	if s.spin(wanted) {
-		return true
+	if mask == 0 || !s.hasReaders() {
+		return waited
 	}
-	// Keeping those it has, it cannot be starved by holders of single locks.
-	for ; !s.take(wanted); wanted &= wanted - 1 {
-		s.queueFor(bits.TrailingZeros64(wanted))
-	}
+	s.awaitReaders()
 	return true
 }
 

@@ -29,6 +29,9 @@ func TestEachLockHasOneHolder(t *testing.T) {
 		running.Go(func() {
 			random := rand.New(rand.NewPCG(1, uint64(worker)))
 			for range rounds {
+				if random.IntN(4) == 0 {
+					checkNothingChanges(t, s, &counts)
+				}
 				mask := []uint16{1 << random.IntN(Count), uint16(random.Uint32()), 1<<Count - 1}[random.IntN(3)]
 				s.Lock(mask)
 				for i := range Count {
@@ -56,6 +59,16 @@ func TestEachLockHasOneHolder(t *testing.T) {
 	}
 	if state := s.state.Load(); state != 0 {
 		t.Errorf("the state ends as %#x", state)
+	}
+}
+
+func checkNothingChanges(t *testing.T, s *Set, counts *[Count]int) {
+	if shared, _ := s.Share(); shared {
+		defer s.Unshare()
+		before := *counts
+		if runtime.Gosched(); *counts != before {
+			t.Error("a holder was at work beside a reader")
+		}
 	}
 }
 
@@ -95,5 +108,32 @@ func TestASleeperThatIsPassedOverIsHandedTheLock(t *testing.T) {
 	sleeper.Wait()
 	if s.Unlock(1); !s.take(1) {
 		t.Error("the lock is not free after the sleeper's turn")
+	}
+}
+
+func TestReadersShareAndAHolderWaitsForThem(t *testing.T) {
+	s := newSet()
+	for range 2 {
+		if shared, waited := s.Share(); !shared || waited {
+			t.Fatalf("Share() = %v, %v beside only readers", shared, waited)
+		}
+	}
+	readers := 2
+	seen := make(chan int)
+	go func() { s.Lock(0b100); seen <- readers }()
+	awaitState(s, 0b100)
+	if shared, _ := s.Share(); shared {
+		t.Fatal("a reader got ahead of a holder")
+	}
+	for range 2 {
+		runtime.Gosched()
+		readers--
+		s.Unshare()
+	}
+	if n := <-seen; n != 0 {
+		t.Errorf("the holder went ahead beside %d readers", n)
+	}
+	if s.Unlock(0b100); s.state.Load() != 0 {
+		t.Errorf("the state ends as %#x", s.state.Load())
 	}
 }

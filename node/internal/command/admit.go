@@ -11,16 +11,18 @@ import (
 type demand struct {
 	flags  flags
 	shards keyspace.Shards
+	// shared lets other readers hold the shards too.
+	shared bool
 }
 
 func (d demand) is(f flags) bool { return d.flags&f != 0 }
 
 func (s *Session) demandOf(spec *spec, args [][]byte) demand {
 	if spec.demand == nil {
-		return demand{spec.flags, spec.shards(args)}
+		return demand{flags: spec.flags, shards: spec.shards(args)}
 	}
 	// Declared only here, because passing its address makes it allocate.
-	d := demand{spec.flags, spec.shards(args)}
+	d := demand{flags: spec.flags, shards: spec.shards(args)}
 	spec.demand(s, args, &d)
 	return d
 }
@@ -38,7 +40,7 @@ func (s *Session) enter(d demand) error {
 			s.makeRoom(d)
 		}
 		s.ignoresBusy = d.is(allowBusy) && (d.shards == 0 || d.is(allShards))
-		if busy := s.lock(d.shards); busy != nil {
+		if busy := s.lockFor(d); busy != nil {
 			if !s.replaying {
 				return busy.refusal
 			}
@@ -67,6 +69,13 @@ func (s *Session) enter(d demand) error {
 		}
 		s.setClock()
 	}
+}
+
+func (s *Session) lockFor(d demand) (busy *longRun) {
+	if d.shared {
+		return s.lockToRead(d.shards)
+	}
+	return s.lock(d.shards)
 }
 
 // admit says why the node cannot run a command now, if it cannot.

@@ -15,13 +15,14 @@ const (
 	keptEffectBytes = 64 << 10
 )
 
-// effects collects what one command, or one slice of background work, must
-// put on the stream.
+// effects collects what one command, one streak or one slice of background work
+// must put on the stream.
 type effects struct {
 	// recording is false while nothing reads the stream.
-	recording       bool
-	buf             []byte
-	count           int
+	recording bool
+	buf       []byte
+	// count is the number of effects in buf from sealed on.
+	sealed, count   int
 	firstDB, lastDB int
 	open            effect
 	// rewrite is where the running command's own effects begin, once it has any.
@@ -99,7 +100,7 @@ func (e *effects) repeat(db int, args [][]byte) {
 
 func (e *effects) next(db int) {
 	switch {
-	case e.count == 0 || e.firstDB == noDB:
+	case len(e.buf) == 0 || e.firstDB == noDB:
 		e.firstDB, e.lastDB = db, db
 	case db != noDB && db != e.lastDB:
 		e.buf = appendSelect(e.buf, db)
@@ -112,21 +113,25 @@ func appendSelect(buf []byte, db int) []byte {
 	return resp.AppendBulkInt(resp.AppendBulkString(resp.AppendArray(buf, 2), "SELECT"), int64(db))
 }
 
+// seal ends the effects of one command of a streak, as a transaction if there
+// are several.
+func (e *effects) seal() {
+	if e.count > 1 {
+		e.buf = resp.AppendCommand(slices.Insert(e.buf, e.sealed, resp.AppendCommand(nil, "MULTI")...), "EXEC")
+	}
+	e.sealed, e.count = len(e.buf), 0
+}
+
 func (e *effects) unit(atomic bool) replication.Unit {
 	return replication.Unit{Commands: e.buf, DB: e.firstDB, EndDB: e.lastDB, Atomic: atomic && e.count > 1}
 }
 
 func (e *effects) reset() {
-	e.buf, e.count = emptied(e.buf), 0
+	e.buf, e.sealed, e.count = e.buf[:0], 0, 0
 	e.endCommand()
-}
-
-// emptied returns a buffer for the next effects.
-func emptied(buf []byte) []byte {
-	if cap(buf) > keptEffectBytes {
-		return nil
+	if cap(e.buf) > keptEffectBytes {
+		e.buf = nil
 	}
-	return buf[:0]
 }
 
 // Bytes adds words.

@@ -18,8 +18,6 @@ type Executor struct {
 	tx      *keyspace.Tx
 	random  *rand.Rand
 	effects effects
-	// staged holds the effects of a streak's finished commands.
-	staged replication.Unit
 	// replaying means that the commands come from a stream, not from a client.
 	replaying bool
 	// background work sends no reply, so nothing else would write its effects to the AOF.
@@ -94,7 +92,22 @@ func (x *Executor) nowMs() int64 { return (x.baseNs + int64(x.elapsed)) / int64(
 // lock takes shards, unless a script that runs long has a claim on all of
 // them. It then takes none, and returns that script.
 func (x *Executor) lock(shards keyspace.Shards) (busy *longRun) {
-	if waited := x.tx.Lock(shards); waited {
+	return x.locked(x.tx.Lock(shards))
+}
+
+// lockToRead is lock for commands that change nothing but due keys. It shares
+// the shards with other readers unless they may hold such a key.
+func (x *Executor) lockToRead(shards keyspace.Shards) (busy *longRun) {
+	if busy = x.locked(x.tx.LockToRead(shards)); busy != nil || !x.tx.MayHideWrongly() {
+		return busy
+	}
+	x.tx.Unlock()
+	return x.lock(shards)
+}
+
+// locked finishes a lock.
+func (x *Executor) locked(waited bool) (busy *longRun) {
+	if waited {
 		x.tick()
 	}
 	if busy = x.engine.busy.Load(); busy != nil && !x.ignoresBusy {
@@ -123,28 +136,10 @@ func (x *Executor) unlock(atomic bool) {
 // commit ends one unit of effects.
 func (x *Executor) commit(atomic bool) {
 	x.sendInvalidations()
-	if len(x.staged.Commands) > 0 {
-		x.append(x.staged)
-		x.staged.Commands = emptied(x.staged.Commands)
-	}
-	if x.effects.count > 0 {
+	if len(x.effects.buf) > 0 {
 		x.append(x.effects.unit(atomic))
 		x.effects.reset()
 	}
-}
-
-// stage ends the effects of one command, and keeps them for the next commit.
-func (x *Executor) stage() {
-	x.sendInvalidations()
-	if x.effects.count == 0 {
-		return
-	}
-	unit, all := x.effects.unit(true), &x.staged
-	if len(all.Commands) == 0 {
-		all.DB, all.EndDB = unit.DB, unit.DB
-	}
-	all.Commands, all.EndDB = unit.AppendTo(all.Commands, all.EndDB)
-	x.effects.reset()
 }
 
 func (x *Executor) sendInvalidations() {

@@ -8,8 +8,8 @@ import (
 // A streak is consecutive quick commands of one pipeline. They are admitted
 // together, and run under one hold of their shards with one append to the
 // stream. Cores then exchange a few cache lines for the streak, where they would
-// for each command. No client can tell: the commands might have run back to back
-// anyway.
+// for each command, and streaks that only read run side by side. No client can
+// tell: the commands might have run back to back anyway.
 
 // longestStreak bounds how long others wait for a streak, beyond its last command.
 const longestStreak = 100 * time.Microsecond
@@ -33,6 +33,7 @@ func (s *Session) runStreak(specs []*spec, commands [][][]byte) (ran int, err er
 	if length < 2 {
 		return 0, nil
 	}
+	d.shared = !d.is(write)
 	if err := s.enter(d); s.ended {
 		return 1, err
 	} else if err != nil {
@@ -43,7 +44,8 @@ func (s *Session) runStreak(specs []*spec, commands [][][]byte) (ran int, err er
 	for ran < length {
 		s.call = call{Session: s, spec: specs[ran], args: commands[ran], db: db, reply: s.out}
 		err = s.run(&s.call)
-		s.stage()
+		s.sendInvalidations()
+		s.effects.seal()
 		if ran++; err != nil || s.elapsed > end || s.needsPause() {
 			break
 		}
