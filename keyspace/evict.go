@@ -52,6 +52,8 @@ type candidate struct {
 	merit     int64
 }
 
+func (c candidate) store(tx *Tx) *store { return tx.ks.shards[c.shard].stores[c.db] }
+
 // source is a store with keys that may be evicted.
 type source struct {
 	store     *store
@@ -150,29 +152,43 @@ func (ev *evictor) sample(tx *Tx) candidate {
 
 // refill adds to the pool the samples that are better than its worst.
 func (ev *evictor) refill(tx *Tx) {
-	for range max(ev.how.Samples, 1) {
-		c := ev.sample(tx)
-		s := tx.ks.shards[c.shard].stores[c.db]
-		r := s.record(c.ref)
-		c.merit = ev.merit(tx, r)
-		if len(ev.pool) == poolSize && c.merit <= ev.pool[0].merit {
-			continue
+	const atOnce = 8
+	var samples [atOnce]candidate
+	var records [atOnce]pages.Probe
+	for left := max(ev.how.Samples, 1); left > 0; left -= atOnce {
+		drawn := samples[:min(left, atOnce)]
+		for i := range drawn {
+			drawn[i] = ev.sample(tx)
+			records[i] = pages.Probe{Heap: &drawn[i].store(tx).heap, Ref: drawn[i].ref}
 		}
-		if _, c.hash = hashKey(s.key(r)); slices.Contains(ev.pool, c) {
-			continue
+		pages.Warm(records[:len(drawn)]) // each record is a cache miss
+		for _, c := range drawn {
+			ev.consider(tx, c)
 		}
-		if len(ev.pool) == poolSize {
-			ev.pool = slices.Delete(ev.pool, 0, 1)
-		}
-		at, _ := slices.BinarySearchFunc(ev.pool, c, func(a, b candidate) int { return cmp.Compare(a.merit, b.merit) })
-		ev.pool = slices.Insert(ev.pool, at, c)
 	}
+}
+
+func (ev *evictor) consider(tx *Tx, c candidate) {
+	s := c.store(tx)
+	r := s.record(c.ref)
+	c.merit = ev.merit(tx, r)
+	if len(ev.pool) == poolSize && c.merit <= ev.pool[0].merit {
+		return
+	}
+	if _, c.hash = hashKey(s.key(r)); slices.Contains(ev.pool, c) {
+		return
+	}
+	if len(ev.pool) == poolSize {
+		ev.pool = slices.Delete(ev.pool, 0, 1)
+	}
+	at, _ := slices.BinarySearchFunc(ev.pool, c, func(a, b candidate) int { return cmp.Compare(a.merit, b.merit) })
+	ev.pool = slices.Insert(ev.pool, at, c)
 }
 
 // stillDeserves spares a candidate that has been used or made persistent since
 // it was sampled.
 func (ev *evictor) stillDeserves(tx *Tx, c candidate) bool {
-	s := tx.ks.shards[c.shard].stores[c.db]
+	s := c.store(tx)
 	if s.table.Find(c.hash, func(ref pages.Ref) bool { return ref == c.ref }) == 0 {
 		return false
 	}
