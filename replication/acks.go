@@ -147,7 +147,7 @@ func (rep *replica) hear(commands [][][]byte) error {
 	rep.ackedAt, rep.heardAt = r.opts.Now(), time.Now()
 	for _, command := range commands {
 		switch {
-		case len(command) >= 3 && isWord(command[0], "replconf") && isWord(command[1], "ack"):
+		case len(command) >= 3 && resp.IsKeyword(command[0], "replconf") && resp.IsKeyword(command[1], "ack"):
 			offset, ok := resp.ParseInt(command[2])
 			if !ok {
 				return fmt.Errorf("the replica acknowledged %.32q, which is not an offset", command[2])
@@ -156,11 +156,11 @@ func (rep *replica) hear(commands [][][]byte) error {
 			if member := rep.req.Peer.Member; member != (Member{}) && rep.ctx.Err() == nil {
 				r.opts.Acked(member, offset)
 			}
-			if rep.syncs = len(command) >= 5 && isWord(command[3], "fack"); rep.syncs {
+			if rep.syncs = len(command) >= 5 && resp.IsKeyword(command[3], "fack"); rep.syncs {
 				rep.synced, rep.syncs = resp.ParseInt(command[4])
 			}
 			nudge(rep.ackArrived)
-		case isWord(command[0], "replconf"), isWord(command[0], "ping"):
+		case resp.IsKeyword(command[0], "replconf"), resp.IsKeyword(command[0], "ping"):
 			// These get no reply from Redis either: it would corrupt the stream.
 		default:
 			return fmt.Errorf("the replica sent %.32q, but may only acknowledge", command[0])
@@ -168,17 +168,4 @@ func (rep *replica) hear(commands [][][]byte) error {
 	}
 	r.acksChangedLocked()
 	return nil
-}
-
-// isWord reports whether word is lower, a word of lowercase letters, in any case.
-func isWord(word []byte, lower string) bool {
-	if len(word) != len(lower) {
-		return false
-	}
-	for i, b := range word {
-		if b|0x20 != lower[i] {
-			return false
-		}
-	}
-	return true
 }

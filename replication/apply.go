@@ -161,17 +161,17 @@ func (a *applier) scan(commands [][][]byte) (whole int) {
 
 func inTransactionAfter(command [][]byte, before bool) bool {
 	if before {
-		return !isWord(command[0], "exec") && !isWord(command[0], "discard")
+		return !resp.IsKeyword(command[0], "exec") && !resp.IsKeyword(command[0], "discard")
 	}
-	return isWord(command[0], "multi")
+	return resp.IsKeyword(command[0], "multi")
 }
 
 func isGetAck(command [][]byte) bool {
-	return isWord(command[0], "replconf") && len(command) > 1 && isWord(command[1], "getack")
+	return resp.IsKeyword(command[0], "replconf") && len(command) > 1 && resp.IsKeyword(command[1], "getack")
 }
 
 // isForLink reports whether a command in the stream is about the link, not the data.
-func isForLink(command [][]byte) bool { return isWord(command[0], "ping") || isGetAck(command) }
+func isForLink(command [][]byte) bool { return resp.IsKeyword(command[0], "ping") || isGetAck(command) }
 
 // apply runs the commands parsed from raw, of which command i ends at ends[i].
 func (a *applier) apply(raw []byte, commands [][][]byte, ends []int) error {

@@ -43,7 +43,7 @@ func parseMember(text string) (Member, error) {
 
 // epochBegunBy returns the epoch of which command is the first entry, if any.
 func epochBegunBy(command [][]byte) (epoch int64, ok bool) {
-	if len(command) != 2 || !isWord(command[0], "ping") {
+	if len(command) != 2 || !resp.IsKeyword(command[0], "ping") {
 		return 0, false
 	}
 	digits, ok := bytes.CutPrefix(command[1], []byte(epochPrefix))

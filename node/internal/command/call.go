@@ -105,24 +105,7 @@ func (c *call) databaseAt(index int) (keyspace.DB, error) {
 }
 
 // is reports whether arg is the lower-case keyword, in any letter case.
-func is(arg []byte, keyword string) bool {
-	if len(arg) != len(keyword) {
-		return false
-	}
-	for i, b := range arg {
-		if toLower(b) != keyword[i] {
-			return false
-		}
-	}
-	return true
-}
-
-func toLower(b byte) byte {
-	if 'A' <= b && b <= 'Z' {
-		return b + 'a' - 'A'
-	}
-	return b
-}
+func is(arg []byte, keyword string) bool { return resp.IsKeyword(arg, keyword) }
 
 // edit is DB.Edit for a change that can fail, in which case it must have
 // changed nothing and return the zero Event.

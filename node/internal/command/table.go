@@ -3,6 +3,8 @@ package command
 import (
 	"fmt"
 	"strings"
+
+	"ebb/internal/resp"
 )
 
 // family is a group of commands, under the name that COMMAND DOCS gives it.
@@ -94,7 +96,7 @@ func lookUp(index map[string]*spec, name []byte) *spec {
 		return nil
 	}
 	for i, b := range name {
-		lower[i] = toLower(b)
+		lower[i] = resp.ToLower(b)
 	}
 	return index[string(lower[:len(name)])]
 }
