@@ -12,6 +12,9 @@ import (
 	"ebb/replication"
 )
 
+// LoadingGrace is how long a starting node keeps clients waiting.
+const LoadingGrace = loadingGrace
+
 // WithClock returns options for a node that runs on c, and whose expirer works
 // only when the test steps it.
 func (o Options) WithClock(c clock.Clock) Options {

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -79,6 +80,23 @@ func (n *Node) listen(cfg *config.Config, port int) ([]net.Listener, error) {
 		return nil, fmt.Errorf("listen on port %d: this machine has none of the addresses in bind %v", port, cfg.Bind)
 	}
 	return listeners, nil
+}
+
+// loadingGrace is how long clients are kept waiting before they are told LOADING.
+// Redis with little data never says so, and scripts that start it rely on that.
+const loadingGrace = 250 * time.Millisecond
+
+// acceptWhile begins to accept clients once load has ended, or has run for loadingGrace.
+func (n *Node) acceptWhile(load func() error) error {
+	grace, end := context.WithTimeout(n.ctx, loadingGrace)
+	defer end()
+	for _, listener := range n.listeners {
+		n.running.Go(func() {
+			<-grace.Done()
+			n.accept(listener, listener.serve)
+		})
+	}
+	return load()
 }
 
 // accept gives each connection a goroutine, until the listener is closed.

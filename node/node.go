@@ -131,10 +131,7 @@ func (n *Node) start(opts Options) error {
 	if err := n.startHTTP(); err != nil {
 		return err
 	}
-	for _, listener := range n.listeners {
-		n.running.Go(func() { n.accept(listener, listener.serve) })
-	}
-	if err := n.load(cfg, opts.Interrupt); err != nil {
+	if err := n.acceptWhile(func() error { return n.load(cfg, opts.Interrupt) }); err != nil {
 		return err
 	}
 	n.log.Info("Ready to accept connections", zap.String("version", Version), zap.Int("port", cfg.MainPort()), zap.Int("pid", os.Getpid()))

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -110,4 +111,17 @@ func TestProtectedModeAdmitsOnlyLoopback(t *testing.T) {
 	}
 	dialRemotely("--protected-mode", "no").Expect("PONG", "PING")
 	nodetest.Start(t, "--protected-mode", "yes").Dial(t).Expect("PONG", "PING")
+}
+
+func TestAClientThatComesBeforeAQuickStartIsNotToldLoading(t *testing.T) {
+	for range 20 {
+		listener, began := nodetest.Listen(t), time.Now()
+		c := nodetest.Dial(t, listener.Addr().String())
+		c.Post("SET", "k", "v")
+		nodetest.StartWith(t, node.Options{Listener: listener})
+		quick := time.Since(began) < node.LoadingGrace
+		if reply := c.Next(); quick && reply.Text != "OK" {
+			t.Fatalf("got %v, want OK", reply)
+		}
+	}
 }
