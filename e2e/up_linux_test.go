@@ -167,3 +167,18 @@ func exists(path string) bool {
 	_, err := os.Stat(path)
 	return err == nil
 }
+
+func TestUpLogsInToNodesThatHaveAPassword(t *testing.T) {
+	t.Parallel()
+	directives := []string{"--", "--requirepass", "right", "--group-secret", "0123456789abcdef0123"}
+	g := startUp(t, "env", append([]string{"EBB_PASSWORD=right", ebb, "up"}, directives...)...)
+	dial(t, g.addr(0)).expect("GET k", "(error) NOAUTH")
+	if err := g.Stop(); err != nil {
+		t.Errorf("exit after SIGTERM: %v", err)
+	}
+
+	up := []string{"EBB_PASSWORD=wrong", ebb, "up", "--port", strconv.Itoa(g.port), "--metrics-port", strconv.Itoa(g.metricsPort)}
+	if out, err := run("env", append(up, directives...)...); err == nil || !strings.Contains(out, "set EBB_PASSWORD") {
+		t.Errorf("with a wrong password it ended with %v and printed:\n%s", err, out)
+	}
+}

@@ -36,7 +36,7 @@ func (f *accessFlags) addTo(cmd *cobra.Command) {
 }
 
 func (f *accessFlags) client(timeout time.Duration) (client health.Client, err error) {
-	client = health.Client{Timeout: timeout, User: f.user, Password: cmp.Or(os.Getenv("EBB_PASSWORD"), os.Getenv("REDISCLI_AUTH"))}
+	client = health.Client{Timeout: timeout, User: f.user, Password: passwordFromEnvironment()}
 	if f.passwordFile != "" {
 		if client.Password, err = readPassword(f.passwordFile); err != nil {
 			return client, fmt.Errorf("--password-file: %w", err)
@@ -48,6 +48,10 @@ func (f *accessFlags) client(timeout time.Duration) (client health.Client, err e
 		err = errors.New("--cacert, --cert and --key need --tls")
 	}
 	return client, err
+}
+
+func passwordFromEnvironment() string {
+	return cmp.Or(os.Getenv("EBB_PASSWORD"), os.Getenv("REDISCLI_AUTH"))
 }
 
 // readPassword leaves out what an editor adds: a byte-order mark and a line ending.

@@ -17,7 +17,8 @@ func upCommand() *cobra.Command {
 		Long: `Run a group of three voters as local processes on 127.0.0.1, until Ctrl-C.
 
 Directives after "--" go to every node. If one exits, the others keep running,
-and elect another master if need be.`,
+and elect another master if need be. If the nodes have a password, put it in
+EBB_PASSWORD too.`,
 		Example: `  ebb up
   ebb up --port 7000 --dir ./group --replicas 2
   ebb up -- --active-expire-strategy sampled`,
@@ -31,7 +32,7 @@ and elect another master if need be.`,
 			if opts.Program, err = os.Executable(); err != nil {
 				return fmt.Errorf("find the ebb binary: %w", err)
 			}
-			opts.Directives = args
+			opts.Directives, opts.Password = args, passwordFromEnvironment()
 			ctx, stop := untilStopped(cmd.Context())
 			defer stop()
 			return local.Run(ctx, opts, cmd.OutOrStdout())

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"net"
 	"strings"
@@ -42,6 +43,13 @@ func (c Client) Ask(addr string, command ...string) (resp.Reply, error) {
 	return reply, nil
 }
 
+// Denied reports whether a node refused a question for want of the right password.
+func Denied(err error) bool {
+	refusal, _ := errors.AsType[resp.ServerError](err)
+	code, _, _ := strings.Cut(string(refusal), " ")
+	return code == "NOAUTH" || code == "WRONGPASS"
+}
+
 func (c Client) dial(addr string) (*resp.Client, error) {
 	if c.TLS == nil {
 		return resp.Dial(addr, c.Timeout)
@@ -64,7 +72,7 @@ func (c Client) logIn(conn *resp.Client) error {
 	user := cmp.Or(c.User, "default")
 	reply, err := conn.Do("AUTH", user, c.Password)
 	if err == nil && reply.Err() != nil {
-		return fmt.Errorf("user %s: %s", user, resp.WithoutArgs(reply.Text))
+		return fmt.Errorf("user %s: %w", user, resp.ServerError(resp.WithoutArgs(reply.Text)))
 	}
 	return err
 }

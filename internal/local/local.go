@@ -40,6 +40,8 @@ type Options struct {
 	Dir string
 	// Directives are further arguments for every node.
 	Directives []string
+	// Password is the default user's, if the directives give it one.
+	Password string
 }
 
 // Run starts a group, tells out how to connect once every member is healthy,
@@ -84,6 +86,9 @@ func (g Group) Start(ctx context.Context) (health.Status, error) {
 	}
 	for {
 		status, err := g.healthy()
+		if health.Denied(err) {
+			return status, fmt.Errorf("%w; set EBB_PASSWORD to the nodes' password", err)
+		}
 		if err == nil || errors.Is(err, errExited) || ctx.Err() != nil {
 			return status, err
 		}
@@ -100,7 +105,7 @@ func (g Group) healthy() (health.Status, error) {
 		}
 	}
 	for _, m := range g {
-		if err := asker.Synced(m.Addr()); err != nil {
+		if err := m.asker.Synced(m.Addr()); err != nil {
 			return health.Status{}, fmt.Errorf("wait for %s: %w", m.Name, err)
 		}
 	}
@@ -122,9 +127,7 @@ func allHealthy(g Group, s health.Status) bool {
 }
 
 // Status returns the master's view, or else the best informed member's.
-func (g Group) Status() (health.Status, error) { return asker.Survey(g.Addrs()) }
-
-var asker = health.Client{Timeout: replyTimeout}
+func (g Group) Status() (health.Status, error) { return g[0].asker.Survey(g.Addrs()) }
 
 // Addrs returns the members' client addresses.
 func (g Group) Addrs() (addrs []string) {

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ebb/internal/health"
 	"ebb/internal/process"
 )
 
@@ -23,6 +24,7 @@ type Member struct {
 	Port, MetricsPort int
 	Dir               string
 
+	asker    health.Client
 	program  string
 	args     []string
 	starting sync.Mutex
@@ -95,10 +97,11 @@ func (m *Member) stopNow() error {
 	}
 	// SIGTERM would make a master wait for a successor that is stopping too.
 	// Success closes the connection, so only the exit tells.
-	_, _ = asker.Ask(m.Addr(), "SHUTDOWN", "NOW")
-	select {
-	case <-m.Process().Done():
-	case <-time.After(stopTimeout):
+	if _, err := m.asker.Ask(m.Addr(), "SHUTDOWN", "NOW"); !health.Denied(err) {
+		select {
+		case <-m.Process().Done():
+		case <-time.After(stopTimeout):
+		}
 	}
 	if err := m.Process().Stop(); err != nil {
 		return fmt.Errorf("stop %s: %w", m.Name, err)

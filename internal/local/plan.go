@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"ebb/internal/health"
 	"ebb/internal/process"
 )
 
@@ -54,6 +55,7 @@ func (o Options) size() int { return voters + o.Replicas }
 
 func (o Options) member(i int, root string) *Member {
 	m := &Member{Name: fmt.Sprint("node-", i+1), Voter: i < voters, Port: o.Port + i, MetricsPort: o.MetricsPort + i, program: o.Program}
+	m.asker = health.Client{Timeout: replyTimeout, Password: o.Password}
 	votes := "yes"
 	if !m.Voter {
 		m.Name, votes = fmt.Sprint("replica-", i+1-voters), "no"
