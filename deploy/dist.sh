@@ -43,7 +43,7 @@ deb() { # ARCH
 	place 644 "$work/bash" usr/share/bash-completion/completions/ebb
 	place 644 "$work/zsh" usr/share/zsh/vendor-completions/_ebb
 	place 644 "$work/fish" usr/share/fish/vendor_completions.d/ebb.fish
-	for page in docs/*; do place 644 "$page" "usr/share/doc/ebb/${page#docs/}"; done
+	for page in $(find docs -type f); do place 644 "$page" "usr/share/doc/ebb/${page#docs/}"; done
 	for script in postinst prerm postrm; do place 755 "deploy/deb/$script" "DEBIAN/$script"; done
 	place 644 deploy/deb/conffiles DEBIAN/conffiles
 	sed "s/@VERSION@/$version/; s/@ARCH@/$1/" deploy/deb/control >"$root/DEBIAN/control"
