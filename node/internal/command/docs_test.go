@@ -12,8 +12,11 @@ import (
 
 func TestGeneratedCommandList(t *testing.T) {
 	byFamily := map[string][]string{}
+	var refused []string
 	for _, s := range newTable().all {
-		if s.run != nil && s.name != "help" {
+		if s.is(unsupported) {
+			refused = append(refused, strings.ReplaceAll(s.fullName, "|", " "))
+		} else if s.run != nil && s.name != "help" {
 			byFamily[s.family] = append(byFamily[s.family], strings.ReplaceAll(s.fullName, "|", " "))
 		}
 	}
@@ -29,5 +32,6 @@ func TestGeneratedCommandList(t *testing.T) {
 	for _, l := range lacking {
 		fmt.Fprintf(&page, "| %s | %s |\n", l.feature, quote(strings.Fields(l.commands)))
 	}
+	fmt.Fprintf(&page, "| reports on Redis's allocator, and the Lua debugger | %s |\n", quote(refused))
 	testenv.CheckGenerated(t, "docs/commands.md", page.String())
 }

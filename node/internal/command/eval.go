@@ -20,7 +20,7 @@ var evalCommands = []spec{
 		{name: "exists", arity: -3, flags: noScript, run: scriptExists},
 		{name: "flush", arity: -2, flags: noScript | allShards, run: scriptFlush},
 		{name: "kill", arity: 2, flags: noScript | allowBusy | allShards, run: evalKind.kill},
-		{name: "debug", arity: 3, flags: noScript, run: scriptDebug},
+		{name: "debug", arity: 3, flags: noScript | unsupported, run: scriptDebug},
 		helpSubcommand("SCRIPT",
 			usage{"DEBUG YES|SYNC|NO", "Not supported: there is no Lua debugger."},
 			usage{"EXISTS <sha1> [<sha1> ...]", "Tell which of these scripts are in the cache."},

@@ -138,8 +138,6 @@ func (x *Executor) evictSlice() (again bool) {
 func clientNoTouch(c *call) error { return c.setSwitch(&c.tx.NoTouch) }
 
 // CLIENT NO-EVICT <ON | OFF>
-//
-// No client is ever evicted, so the switch only shows in CLIENT LIST.
 func clientNoEvict(c *call) error {
 	err := c.setSwitch(&c.noEvict)
 	c.setNoEvict(c.noEvict)

@@ -28,9 +28,9 @@ var memoryCommands = []spec{
 	{name: "memory", arity: -2, subcommands: []spec{
 		{name: "usage", arity: -3, flags: readOnly, keys: subcommandKey, run: memoryUsage},
 		{name: "purge", arity: 2, run: memoryPurge},
-		{name: "stats", arity: 2, run: memoryReport},
-		{name: "doctor", arity: 2, run: memoryReport},
-		{name: "malloc-stats", arity: 2, run: memoryReport},
+		{name: "stats", arity: 2, flags: unsupported, run: memoryReport},
+		{name: "doctor", arity: 2, flags: unsupported, run: memoryReport},
+		{name: "malloc-stats", arity: 2, flags: unsupported, run: memoryReport},
 		helpSubcommand("MEMORY",
 			usage{"USAGE <key> [SAMPLES <count>]", "Show the bytes that a key and its value take. Every element is counted."},
 			usage{"PURGE", "Collect garbage, and return free memory to the operating system."},

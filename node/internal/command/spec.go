@@ -79,6 +79,8 @@ const (
 	wanders
 	// quick commands take no longer than fast ones, though Redis does not call them so.
 	quick
+	// unsupported subcommands are there only to be refused by name.
+	unsupported
 
 	// anytime is for commands that touch no data.
 	anytime = loading | stale

@@ -46,7 +46,7 @@ func (s *Session) runStreak(specs []*spec, commands [][][]byte) (ran int, err er
 		err = s.run(&s.call)
 		s.sendInvalidations()
 		s.effects.seal()
-		if ran++; err != nil || s.elapsed > end || s.needsPause() {
+		if ran++; err != nil || s.elapsed > end || s.needsPause() || d.is(denyOOM) && s.engine.overMemory() {
 			break
 		}
 	}

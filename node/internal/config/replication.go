@@ -21,7 +21,7 @@ var replicationDirectives = []directive{
 		doc:   "Answer from the data at hand while the link to the master is down."},
 	{name: "replica-priority", alias: "slave-priority", initial: "100",
 		field: integer(0, maxInt, func(c *Config) *int { return &c.ReplicaPriority }),
-		doc:   "Rank for promotion, shown in INFO: lowest first, and 0 is never."},
+		doc:   "Rank for promotion, shown in INFO: lowest first. 0 is never under Sentinel, and last in a group."},
 	{name: "replica-announce-ip", alias: "slave-announce-ip",
 		field: text(func(c *Config) *string { return &c.ReplicaAnnounceIP }),
 		doc:   "Address that the master lists for this replica; empty for the one it connects from."},
