@@ -214,11 +214,13 @@ func awaitLazyFreed(t *testing.T, c *nodetest.Client, want int64) {
 }
 
 func TestAPipelineIsRefusedFromTheWriteAfterTheOneThatFillsMemory(t *testing.T) {
-	c := nodetest.Start(t).Dial(t)
-	limit := c.InfoInt("used_memory") - c.InfoInt("mem_not_counted_for_evict") + 50
-	c.Expect("OK", "CONFIG", "SET", "maxmemory", strconv.FormatInt(limit, 10))
-	const oom = "\n(error) OOM command not allowed when used memory > 'maxmemory'."
-	if got := pipeline(c, strings.Fields("SET a 1 ; SET b 1 ; SET c 1")); got != "OK"+oom+oom {
-		t.Errorf("got:\n%s", got)
+	for _, policy := range []string{"noeviction", "volatile-lru"} {
+		c := nodetest.Start(t, "--maxmemory-policy", policy).Dial(t)
+		limit := c.InfoInt("used_memory") - c.InfoInt("mem_not_counted_for_evict") + 50
+		c.Expect("OK", "CONFIG", "SET", "maxmemory", strconv.FormatInt(limit, 10))
+		const oom = "\n(error) OOM command not allowed when used memory > 'maxmemory'."
+		if got := pipeline(c, strings.Fields("SET a 1 ; SET b 1 ; SET c 1")); got != "OK"+oom+oom {
+			t.Errorf("%s: got:\n%s", policy, got)
+		}
 	}
 }

@@ -13,7 +13,7 @@ package node_test
 //	NODE> COMMAND ; COMMAND
 //	                    Run a pipeline, sent in one write.
 //	NODE/NAME> COMMAND  The same on another connection, opened at first use.
-//	NODE>> COMMAND      Send a command that blocks, and print nothing.
+//	NODE>> COMMAND      Send a command or pipeline that blocks, and print nothing.
 //	! read NODE[/NAME]  Print the connection's next reply or push.
 //	! hangup NODE[/NAME]
 //	! info NODE FIELD   Print a field of INFO.
@@ -163,14 +163,19 @@ func newScenario(t *testing.T, directives ...string) *scenario {
 	return s
 }
 
-// pipeline runs the commands between semicolons, and returns their replies.
-func pipeline(c *nodetest.Client, words []string) string {
-	replies := []string{""}
+// post sends the commands between semicolons, and returns how many there are.
+func post(c *nodetest.Client, words []string) (commands int) {
 	for end := slices.Index(words, ";"); end >= 0; end = slices.Index(words, ";") {
 		c.Send(words[:end]...)
-		words, replies = words[end+1:], append(replies, "")
+		words, commands = words[end+1:], commands+1
 	}
 	c.Post(words...)
+	return commands + 1
+}
+
+// pipeline is post, and returns the replies.
+func pipeline(c *nodetest.Client, words []string) string {
+	replies := make([]string, post(c, words))
 	for i := range replies {
 		replies[i] = c.Next().String()
 	}
@@ -190,7 +195,7 @@ func (s *scenario) run(step step) {
 	case name == "!":
 		got = s.act(step.words[0], step.words[1:])
 	case strings.HasSuffix(step.prompt, ">>"):
-		s.client(name).Post(step.words...)
+		post(s.client(name), step.words)
 	default:
 		got = pipeline(s.client(name), step.words)
 	}

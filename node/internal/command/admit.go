@@ -11,8 +11,8 @@ import (
 type demand struct {
 	flags  flags
 	shards keyspace.Shards
-	// shared lets other readers hold the shards too.
-	shared bool
+	// streak means that this is the sum of several commands' demands.
+	streak bool
 }
 
 func (d demand) is(f flags) bool { return d.flags&f != 0 }
@@ -29,6 +29,10 @@ func (s *Session) demandOf(spec *spec, args [][]byte) demand {
 
 // errEnded stands for a reply to a client that has left.
 var errEnded = errors.New("ERR the connection is closed")
+
+// errPaused sends a streak's commands back to wait one by one, since the reads
+// among them may not have to, and a user's rights may change meanwhile.
+var errPaused = errors.New("clients are paused")
 
 // enter takes a command's shards once the node will run it, or says why it
 // will not, and takes none. The node's state is checked under the lock,
@@ -63,6 +67,9 @@ func (s *Session) enter(d demand) error {
 			return nil
 		}
 		s.tx.Unlock()
+		if d.streak {
+			return errPaused
+		}
 		if s.await(resumed, 0) != nil {
 			s.ended = true
 			return errEnded
@@ -72,7 +79,7 @@ func (s *Session) enter(d demand) error {
 }
 
 func (s *Session) lockFor(d demand) (busy *longRun) {
-	if d.shared {
+	if d.streak && !d.is(write) {
 		return s.lockToRead(d.shards)
 	}
 	return s.lock(d.shards)

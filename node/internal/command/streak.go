@@ -21,22 +21,15 @@ func (s *spec) joinsStreaks() bool {
 
 // mayStreak is false if anything has to happen between the session's commands.
 func (s *Session) mayStreak() bool {
-	return !s.transaction.open && !s.subscribed && s.cache == nil && !s.monitoring && s.replies == repliesOn &&
-		s.engine.pauses.current() == NotPaused
+	return !s.transaction.open && !s.subscribed && s.cache == nil && !s.monitoring && s.replies == repliesOn
 }
 
 // runStreak runs the streak at the front of commands, up to its first error. It
 // returns how many commands it ran, the failed one included. That is none if
-// there is no streak, or if the node refuses any part of it.
+// there is no streak, or if the node refuses or holds back any part of it.
 func (s *Session) runStreak(specs []*spec, commands [][][]byte) (ran int, err error) {
 	length, d := s.measureStreak(specs, commands)
-	if length < 2 {
-		return 0, nil
-	}
-	d.shared = !d.is(write)
-	if err := s.enter(d); s.ended {
-		return 1, err
-	} else if err != nil {
+	if d.streak = true; length < 2 || s.enter(d) != nil {
 		return 0, nil
 	}
 	db, end := s.tx.DB(s.selected), s.elapsed+longestStreak
@@ -46,7 +39,7 @@ func (s *Session) runStreak(specs []*spec, commands [][][]byte) (ran int, err er
 		err = s.run(&s.call)
 		s.sendInvalidations()
 		s.effects.seal()
-		if ran++; err != nil || s.elapsed > end || s.needsPause() || d.is(denyOOM) && s.engine.overMemory() {
+		if ran++; err != nil || s.elapsed > end || s.interrupted(d) {
 			break
 		}
 	}
@@ -70,9 +63,10 @@ func (s *Session) measureStreak(specs []*spec, commands [][][]byte) (length int,
 	return len(specs), d
 }
 
-// needsPause reports whether the last command left work that comes before the next.
-func (s *Session) needsPause() bool {
-	return len(s.ready) > 0 || len(s.postponed) > 0 || s.conn != nil && s.conn.NeedsBetween()
+// interrupted reports whether the last command left work that comes before the next.
+func (s *Session) interrupted(d demand) bool {
+	return len(s.ready) > 0 || len(s.postponed) > 0 || s.conn != nil && s.conn.NeedsBetween() ||
+		d.is(denyOOM) && s.engine.exceeds(s.engine.Config())
 }
 
 // warmMembers prepares for a streak that works through one large collection.
