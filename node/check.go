@@ -44,7 +44,7 @@ type scratch struct{ stored }
 func newScratch(cfg *config.Config) scratch {
 	n := &Node{log: zap.NewNop(), clock: clock.System{}, done: make(chan struct{})}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
-	n.assemble(cfg, vfs.OS{})
+	n.assemble(cfg, vfs.OS{}, nil)
 	return scratch{stored{&dataset{node: n, replayer: n.engine.NewReplayer()}}}
 }
 

@@ -119,9 +119,12 @@ func (n *Node) start(opts Options) error {
 	if err := n.writePidFile(cfg); err != nil {
 		return err
 	}
-	if err := n.assemble(cfg, cmp.Or[vfs.FS](opts.files, vfs.OS{})); err != nil {
+	clients, err := yield.New()
+	if err != nil {
 		return err
 	}
+	n.cleanups = append(n.cleanups, func() error { clients.Close(); return nil })
+	n.assemble(cfg, cmp.Or[vfs.FS](opts.files, vfs.OS{}), clients.Yield)
 	if err := n.engine.LoadUsers(); err != nil {
 		return err
 	}
@@ -181,12 +184,7 @@ func (n *Node) writePidFile(cfg *config.Config) error {
 }
 
 // assemble builds the keyspace, the replicator and the engine, and joins them.
-func (n *Node) assemble(cfg *config.Config, files vfs.FS) error {
-	clients, err := yield.New()
-	if err != nil {
-		return err
-	}
-	n.cleanups = append(n.cleanups, func() error { clients.Close(); return nil })
+func (n *Node) assemble(cfg *config.Config, files vfs.FS, giveWay func()) {
 	n.keyspace = keyspace.New(cfg.Databases)
 	data := &dataset{node: n}
 	n.replicator = n.newReplicator(cfg, data)
@@ -202,11 +200,10 @@ func (n *Node) assemble(cfg *config.Config, files vfs.FS) error {
 		Config:     cfg,
 		Clock:      n.clock,
 		Logger:     n.log,
-		Yield:      clients.Yield,
+		Yield:      giveWay,
 		Version:    Version,
 	})
 	data.replayer = n.engine.NewReplayer()
-	return nil
 }
 
 // Addr returns the address on which the node accepts clients, the first if it has

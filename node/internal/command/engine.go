@@ -61,7 +61,7 @@ type Options struct {
 	Config     *config.Config
 	Clock      clock.Clock
 	Logger     *zap.Logger
-	// Yield lets other clients run. Any goroutine may call it.
+	// Yield, if set, lets other clients run. Any goroutine may call it.
 	Yield func()
 	// Version is Ebb's own version.
 	Version string
