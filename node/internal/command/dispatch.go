@@ -52,10 +52,10 @@ func (s *Session) prepare(commands [][][]byte) {
 			continue
 		}
 		for at := range found.keys.positions(args) {
-			if len(s.warming) == mostWarmed {
-				break
+			// Pipelines to a queue or another collection repeat one key.
+			if n := len(s.warming); n == 0 || n < mostWarmed && !bytes.Equal(args[at], s.warming[n-1]) {
+				s.warming = append(s.warming, args[at])
 			}
-			s.warming = append(s.warming, args[at])
 		}
 	}
 	if len(s.warming) >= leastWarmed {

@@ -55,7 +55,7 @@ func (s *socket) read() (int, error) {
 
 func (s *socket) tryRead(fd uintptr) (done bool) {
 	s.n, s.err = readDescriptor(fd, s.in.space())
-	if errors.Is(s.err, syscall.EAGAIN) {
+	if s.err == syscall.EAGAIN { //nolint:errorlint // as in transfer
 		s.in.release()
 		s.waited = true
 		return false

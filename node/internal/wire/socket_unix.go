@@ -2,10 +2,7 @@
 
 package wire
 
-import (
-	"errors"
-	"syscall"
-)
+import "syscall"
 
 const nonBlockingSockets = true
 
@@ -19,7 +16,7 @@ func writeDescriptor(fd uintptr, b []byte) (int, error) { return transfer(sysWri
 func transfer(call func(int, []byte) (int, error), fd uintptr, b []byte) (int, error) {
 	for {
 		n, err := call(int(fd), b[:min(len(b), maxTransfer)])
-		if !errors.Is(err, syscall.EINTR) {
+		if err != syscall.EINTR { //nolint:errorlint // it is a bare Errno, and errors.Is shows in profiles
 			return n, err
 		}
 	}
