@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint and containers, and installs what they need.
 
-.PHONY: build dist dist-check test race lint containers bench bench-engine soak soak-failover crash docs chaos simulate fuzz
+.PHONY: build dist dist-check test race lint containers bench bench-engine bench-table soak soak-failover crash docs chaos simulate fuzz
 
 # A static binary, bin/ebb.
 build:
@@ -37,9 +37,15 @@ containers:
 bench: build
 	bin/ebb bench $(ARGS)
 
-# The engine without sockets, on one core and on two.
+# The engine without sockets, on one core and on two in turn.
 bench-engine:
-	go test ./node -run '^$$' -bench '^BenchmarkEngine$$' -cpu 1,2 -count 3
+	go test ./node -run '^$$' -bench '^BenchmarkEngine$$' -cpu 1,2,1,2,1,2,1,2,1,2 -benchtime 2s
+
+# The table and the charts of docs/performance.md, in about half an hour.
+PEERS ?= redis-server
+bench-table: build
+	bin/ebb bench all $(addprefix --against ,$(PEERS)) --rounds 5 --slow-rounds 3 --charts docs/charts
+	$(MAKE) bench-engine
 
 # Replication chains with real Redis, under many link cuts and a fresh seed.
 CUTS ?= 500
