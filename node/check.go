@@ -7,7 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"ebb/internal/vfs"
+	"ebb/internal/machine"
 	"ebb/keyspace"
 	"ebb/node/internal/check"
 	"ebb/node/internal/clock"
@@ -42,9 +42,9 @@ func Check(report io.Writer, path string, opts CheckOptions) error {
 type scratch struct{ stored }
 
 func newScratch(cfg *config.Config) scratch {
-	n := &Node{log: zap.NewNop(), clock: clock.System{}, done: make(chan struct{})}
+	n := &Node{machine: machine.Real(), log: zap.NewNop(), clock: clock.System{}, done: make(chan struct{})}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
-	n.assemble(cfg, vfs.OS{}, nil)
+	n.assemble(cfg, nil)
 	return scratch{stored{&dataset{node: n, replayer: n.engine.NewReplayer()}}}
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/machine"
 	"ebb/keyspace"
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
@@ -39,7 +40,7 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 		return err
 	}
 	at := func(host string, port int) string { return net.JoinHostPort(host, strconv.Itoa(port)) }
-	listener, err := new(net.ListenConfig).Listen(n.ctx, "tcp", at(bindIP, cfg.RaftPort()))
+	listener, err := n.machine.Listen(n.ctx, "tcp", at(bindIP, cfg.RaftPort()))
 	if err != nil {
 		return fmt.Errorf("open raft-port: %w", err)
 	}
@@ -56,7 +57,7 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 			ExternalClient: cfg.Group.ExternalAddress, ExternalSentinel: cfg.Group.ExternalSentinelAddress,
 		},
 		RaftListener: listener, BindIP: bindIP, AdvertiseIP: advertise.IP.String(), GossipPort: cfg.GossipPort(),
-		Dial: outboundDialer(cfg),
+		Dial: n.outboundDialer(cfg),
 	})
 	if err != nil {
 		return err
@@ -149,6 +150,9 @@ func (n *Node) memberAcked(m replication.Member, offset int64) { n.engine.Group(
 
 // member is the node as its group sees it: its group.Host.
 type member struct{ *Node }
+
+// Machine makes the member a machine.Part.
+func (m member) Machine() *machine.Machine { return m.machine }
 
 func (m member) Probe()           { m.exclusive(func(*keyspace.Tx) {}) }
 func (m member) Contents() string { return m.engine.Contents() }

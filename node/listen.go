@@ -63,7 +63,7 @@ func (n *Node) openClientPort(cfg *config.Config, port int, serve func(net.Conn)
 func (n *Node) listen(cfg *config.Config, port int) ([]net.Listener, error) {
 	var listeners []net.Listener
 	for _, addr := range cfg.ListenAddresses(port) {
-		listener, err := new(net.ListenConfig).Listen(n.ctx, addr.Network, addr.Address)
+		listener, err := n.machine.Listen(n.ctx, addr.Network, addr.Address)
 		switch {
 		case err == nil:
 			listeners = append(listeners, listener)

@@ -6,7 +6,6 @@
 package node
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,6 +17,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/machine"
+	"ebb/internal/mutex"
 	"ebb/internal/vfs"
 	"ebb/keyspace"
 	"ebb/node/internal/clock"
@@ -57,6 +58,7 @@ type Node struct {
 	log *zap.Logger
 	// logs is nil if the caller supplied the logger.
 	logs       *logging.Logger
+	machine    *machine.Machine
 	clock      clock.Clock
 	keyspace   *keyspace.Keyspace
 	replicator *replication.Replicator
@@ -74,7 +76,7 @@ type Node struct {
 	cleanups []func() error
 
 	// starting is held until Start has returned.
-	starting  sync.Mutex
+	starting  mutex.Long
 	stopping  stopRequests
 	releasing sync.Once
 	done      chan struct{}
@@ -83,10 +85,13 @@ type Node struct {
 
 // Start starts a node, and returns once it has loaded its data.
 func Start(opts Options) (*Node, error) {
-	n := &Node{log: opts.Logger, clock: opts.clock, done: make(chan struct{})}
+	n := &Node{log: opts.Logger, machine: machine.Of(opts.Listener), clock: opts.clock, done: make(chan struct{})}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	if n.clock == nil {
 		n.clock = clock.System{}
+	}
+	if opts.files != nil {
+		n.machine.Files = opts.files
 	}
 	if opts.Listener != nil {
 		n.listeners = []clientListener{{opts.Listener, n.serveClient}}
@@ -124,7 +129,7 @@ func (n *Node) start(opts Options) error {
 		return err
 	}
 	n.cleanups = append(n.cleanups, func() error { clients.Close(); return nil })
-	n.assemble(cfg, cmp.Or[vfs.FS](opts.files, vfs.OS{}), clients.Yield)
+	n.assemble(cfg, clients.Yield)
 	if err := n.engine.LoadUsers(); err != nil {
 		return err
 	}
@@ -184,12 +189,12 @@ func (n *Node) writePidFile(cfg *config.Config) error {
 }
 
 // assemble builds the keyspace, the replicator and the engine, and joins them.
-func (n *Node) assemble(cfg *config.Config, files vfs.FS, giveWay func()) {
+func (n *Node) assemble(cfg *config.Config, giveWay func()) {
 	n.keyspace = keyspace.New(cfg.Databases)
 	data := &dataset{node: n}
 	n.replicator = n.newReplicator(cfg, data)
 	n.store = persist.New(persist.Options{
-		FS: files, Data: stored{data}, Stream: n.replicator, Config: cfg,
+		FS: n.machine.Files, Data: stored{data}, Stream: n.replicator, Config: cfg,
 		Clock: n.clock, Logger: n.log, Synced: n.replicator.Acknowledge,
 	})
 	n.engine = command.New(command.Options{

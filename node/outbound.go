@@ -11,11 +11,11 @@ import (
 )
 
 // outboundDialer returns how the node connects to its master and to other
-// members: through outbound-proxy, or nil for directly.
-func outboundDialer(cfg *config.Config) func(ctx context.Context, addr string) (net.Conn, error) {
+// members: through outbound-proxy, or directly.
+func (n *Node) outboundDialer(cfg *config.Config) func(ctx context.Context, addr string) (net.Conn, error) {
 	via := cfg.OutboundProxy
 	if via == "" {
-		return nil
+		return n.machine.Dial
 	}
 	return func(ctx context.Context, addr string) (net.Conn, error) {
 		socks, err := proxy.SOCKS5("tcp", via, nil, proxy.Direct)

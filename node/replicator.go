@@ -1,8 +1,6 @@
 package node
 
 import (
-	"errors"
-	"fmt"
 	"os"
 
 	"ebb/node/internal/config"
@@ -16,7 +14,7 @@ func (n *Node) newReplicator(cfg *config.Config, data *dataset) *replication.Rep
 		Settings: replicationSettings(cfg),
 		Now:      n.clock.Now,
 		Dial:     n.masterDialer(cfg),
-		TempFile: func() (*os.File, error) { return unlinkedFile(n.engine.Config().Dir) },
+		TempFile: func() (*os.File, error) { return n.machine.TempFile(n.engine.Config().Dir) },
 		Admit:    n.admitMember,
 		Acked:    n.memberAcked,
 		Hold:     func() <-chan struct{} { return n.engine.StreamHold() },
@@ -58,16 +56,4 @@ func replicationSettings(cfg *config.Config) replication.Settings {
 		OutputSoftFor:  cfg.OutputLimits.Replica.SoftFor,
 		SpoolLimit:     cfg.ReplSpoolLimit,
 	}
-}
-
-// unlinkedFile returns a file in dir that disappears when it is closed, even by a crash.
-func unlinkedFile(dir string) (*os.File, error) {
-	file, err := os.CreateTemp(dir, "temp-sync-*")
-	if err != nil {
-		return nil, fmt.Errorf("create a file for a full sync: %w", err)
-	}
-	if err := os.Remove(file.Name()); err != nil {
-		return nil, errors.Join(fmt.Errorf("create a file for a full sync: %w", err), file.Close())
-	}
-	return file, nil
 }

@@ -98,12 +98,7 @@ func (n *Node) acceptTLS(socket net.Conn) (net.Conn, error) {
 
 // masterDialer returns how the node connects to the master that REPLICAOF names.
 func (n *Node) masterDialer(cfg *config.Config) func(ctx context.Context, addr string) (net.Conn, error) {
-	dial := outboundDialer(cfg)
-	if dial == nil {
-		dial = func(ctx context.Context, addr string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "tcp", addr)
-		}
-	}
+	dial := n.outboundDialer(cfg)
 	return func(ctx context.Context, addr string) (net.Conn, error) {
 		socket, err := dial(ctx, addr)
 		client := n.tls.Load().client

@@ -28,6 +28,8 @@ import (
 	"sync/atomic"
 
 	"go.uber.org/zap"
+
+	"ebb/internal/mutex"
 )
 
 var errClosed = errors.New("replication has shut down")
@@ -49,11 +51,11 @@ type Replicator struct {
 	running sync.WaitGroup
 
 	// roleMu orders role changes.
-	roleMu sync.Mutex
+	roleMu mutex.Long
 	// applyMu is held while the data is ahead of the stream: from applying a
 	// batch until it is recorded. A snapshot taken in between would carry an
 	// offset that makes its reader apply the batch twice.
-	applyMu sync.Mutex
+	applyMu mutex.Long
 	// link is nil on a master. It changes under roleMu.
 	link atomic.Pointer[link]
 

@@ -3,9 +3,9 @@ package aof
 import (
 	"errors"
 	"fmt"
-	"sync"
 	"sync/atomic"
 
+	"ebb/internal/mutex"
 	"ebb/internal/vfs"
 	"ebb/replication"
 )
@@ -51,11 +51,11 @@ type Log struct {
 	appended, written, synced atomic.Int64 // sequences
 	failure                   atomic.Pointer[error]
 
-	syncMu, writeMu sync.Mutex
+	syncMu, writeMu mutex.Long
 	// spare is guarded by writeMu.
 	spare []byte
 
-	mu sync.Mutex
+	mu mutex.Long
 	// files are the increments in use, oldest first. Appends go to the last,
 	// and each is synced and closed before the next is written: otherwise a
 	// crash could leave a hole. With none, the Log is detached and drops appends.
@@ -73,7 +73,7 @@ type Log struct {
 // file is an open increment. Log.mu guards the fields from buffer on.
 type file struct {
 	vfs.File
-	syncMu  sync.Mutex
+	syncMu  mutex.Long
 	syncErr error
 
 	buffer   []byte

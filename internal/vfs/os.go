@@ -6,6 +6,9 @@ import (
 	"io/fs"
 	"os"
 	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // OS is the machine's file system. Its methods are those of FS.
@@ -47,6 +50,15 @@ func (OS) Size(name string) (int64, error) {
 		return 0, err
 	}
 	return info.Size(), nil
+}
+
+// ChangedAt returns a file's ctime.
+func (OS) ChangedAt(name string) (time.Time, error) {
+	var stat unix.Stat_t
+	if err := unix.Stat(name, &stat); err != nil {
+		return time.Time{}, &fs.PathError{Op: "stat", Path: name, Err: err}
+	}
+	return time.Unix(stat.Ctim.Unix()), nil
 }
 
 // Mkdir makes a directory, unless it exists.

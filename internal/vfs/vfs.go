@@ -11,6 +11,7 @@ import (
 	"io"
 	"io/fs"
 	"path/filepath"
+	"time"
 )
 
 // FS is a file system. Its errors name the operation and the path.
@@ -21,6 +22,9 @@ type FS interface {
 	// Append opens a file that exists, to write at its end.
 	Append(name string) (File, error)
 	Size(name string) (int64, error)
+	// ChangedAt returns when a file was last written, cut or renamed. Unlike the
+	// time of modification, no program that restores a backup can set it back.
+	ChangedAt(name string) (time.Time, error)
 	Rename(from, to string) error
 	Remove(name string) error
 	// Mkdir makes a directory, unless it exists.
@@ -54,6 +58,34 @@ func Exists(fsys FS, name string) (bool, error) {
 		return false, nil
 	}
 	return err == nil, err
+}
+
+// ReadFile returns a file's contents.
+func ReadFile(fsys FS, name string) ([]byte, error) {
+	file, err := fsys.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(file)
+}
+
+// RemoveAll removes a file, or a directory with all that is in it, if it exists.
+func RemoveAll(fsys FS, name string) error {
+	err := fsys.Remove(name)
+	if err == nil || errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	inside, listErr := fsys.List(name)
+	if listErr != nil {
+		return err
+	}
+	for _, entry := range inside {
+		if err := RemoveAll(fsys, filepath.Join(name, entry)); err != nil {
+			return err
+		}
+	}
+	return fsys.Remove(name)
 }
 
 // TempName returns where Replace writes the next version of a file. It is the

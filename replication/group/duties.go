@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"path/filepath"
 	"strconv"
 
@@ -122,12 +121,12 @@ func (g *Group) raftDir(generation int64) string {
 
 func (g *Group) startConsensus(record protocol.Record) error {
 	g.stopConsensus()
-	dir, files := g.raftDir(record.Generation), vfs.OS{}
-	if err := errors.Join(os.RemoveAll(g.raftDir(record.Generation-1)), files.Mkdir(dir), files.SyncDir(g.opts.Dir)); err != nil {
+	dir, files := g.raftDir(record.Generation), g.machine.Files
+	if err := errors.Join(vfs.RemoveAll(files, g.raftDir(record.Generation-1)), files.Mkdir(dir), files.SyncDir(g.opts.Dir)); err != nil {
 		return err
 	}
 	c, err := consensus.Start(consensus.Options{
-		Self: g.self.ID, Dir: dir, Record: record, Mesh: g.mesh, Timeout: g.opts.Timeout, Logger: g.log,
+		Self: g.self.ID, Dir: dir, Stores: g.machine.RaftStores, Record: record, Mesh: g.mesh, Timeout: g.opts.Timeout, Logger: g.log,
 		Agreed: func(record protocol.Record) {
 			g.update(func() { _ = g.learnLocked(record) }) // it is logged, and comes again with the next message
 		},

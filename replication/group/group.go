@@ -25,6 +25,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/machine"
+	"ebb/internal/mutex"
 	"ebb/replication"
 	"ebb/replication/group/internal/consensus"
 	"ebb/replication/group/internal/gossip"
@@ -97,13 +99,14 @@ type Options struct {
 
 // Group is one member.
 type Group struct {
-	opts   Options
-	log    *zap.Logger
-	self   protocol.Process
-	origin time.Time // of the protocol's clock
-	lock   io.Closer
-	mesh   *mesh.Mesh
-	gossip *gossip.Gossip
+	opts    Options
+	machine *machine.Machine
+	log     *zap.Logger
+	self    protocol.Process
+	origin  time.Time // of the protocol's clock
+	lock    io.Closer
+	mesh    *mesh.Mesh
+	gossip  *gossip.Gossip
 
 	term      atomic.Pointer[Term]
 	consensus atomic.Pointer[consensus.Consensus]
@@ -119,7 +122,7 @@ type Group struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
-	mu        sync.Mutex
+	mu        mutex.Long
 	member    *protocol.Member
 	state     state
 	directory directory
@@ -138,10 +141,9 @@ type Group struct {
 // Start joins the group. The node's data must be loaded, and the Replicator at
 // its position. It waits for the Host.
 func Start(opts Options) (_ *Group, err error) {
+	on := machine.Of(opts.Host)
 	if opts.Dial == nil {
-		opts.Dial = func(ctx context.Context, addr string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "tcp", addr)
-		}
+		opts.Dial = on.Dial
 	}
 	var gossipKey []byte
 	if opts.Secret != "" {
@@ -150,7 +152,7 @@ func Start(opts Options) (_ *Group, err error) {
 		}
 	}
 	g := &Group{
-		opts: opts, log: opts.Logger, origin: time.Now(), directory: directory{},
+		opts: opts, machine: on, log: opts.Logger, origin: time.Now(), directory: directory{},
 		roleWanted: make(chan struct{}, 1), recordWanted: make(chan struct{}, 1), changed: make(chan struct{}),
 	}
 	g.ctx, g.cancel = context.WithCancel(context.Background())
@@ -175,7 +177,7 @@ func Start(opts Options) (_ *Group, err error) {
 	g.mu.Unlock()
 	if g.gossip, err = gossip.Start(gossip.Options{
 		Name: fmt.Sprintf("%s/%d", g.self.ID, g.self.Incarnation), Label: opts.Name, Meta: g.meta(), Key: gossipKey,
-		BindIP: opts.BindIP, AdvertiseIP: opts.AdvertiseIP, Port: opts.GossipPort,
+		BindIP: opts.BindIP, AdvertiseIP: opts.AdvertiseIP, Port: opts.GossipPort, Transport: on.Gossip,
 		Seeds: opts.Seeds, Found: g.found, Lonely: g.lonely, Logger: g.log,
 	}); err != nil {
 		return nil, errors.Join(err, g.Close())

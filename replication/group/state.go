@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
 
 	"ebb/internal/vfs"
@@ -34,14 +33,14 @@ type state struct {
 
 // restoreState begins a new incarnation, and reports whether it is intact.
 func (g *Group) restoreState() (intact bool, err error) {
-	files, path := vfs.OS{}, filepath.Join(g.opts.Dir, stateFile)
+	files, path := g.machine.Files, filepath.Join(g.opts.Dir, stateFile)
 	if err := errors.Join(files.Mkdir(g.opts.Dir), files.SyncDir(filepath.Dir(g.opts.Dir))); err != nil {
 		return false, fmt.Errorf("make the group's directory: %w", err)
 	}
 	if g.lock, err = files.Lock(path + ".lock"); err != nil {
 		return false, fmt.Errorf("%w; give each member its own dir", err)
 	}
-	if g.state, err = readState(path); err == nil {
+	if g.state, err = readState(files, path); err == nil {
 		kept := g.state.Kept
 		if intact = kept != nil && positionOf(g.opts.Replicator.Position()).Compare(*kept) >= 0; !intact || !g.opts.Durable {
 			g.state.Kept = nil
@@ -56,8 +55,8 @@ func (g *Group) restoreState() (intact bool, err error) {
 	return intact, nil
 }
 
-func readState(path string) (s state, err error) {
-	text, err := os.ReadFile(path)
+func readState(files vfs.FS, path string) (s state, err error) {
+	text, err := vfs.ReadFile(files, path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return state{Format: stateFormat, Process: protocol.Process{ID: protocol.ID(newID())}}, nil
 	}
@@ -74,7 +73,7 @@ func readState(path string) (s state, err error) {
 }
 
 func (g *Group) saveState() error {
-	err := vfs.Replace(vfs.OS{}, filepath.Join(g.opts.Dir, stateFile), func(w io.Writer) error {
+	err := vfs.Replace(g.machine.Files, filepath.Join(g.opts.Dir, stateFile), func(w io.Writer) error {
 		return json.NewEncoder(w).Encode(g.state)
 	})
 	if err != nil {

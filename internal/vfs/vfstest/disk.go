@@ -14,6 +14,8 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"syscall"
+	"time"
 
 	"ebb/internal/vfs"
 )
@@ -40,7 +42,13 @@ func (e entries) apply(change entries) {
 }
 
 // inode is a file or a directory. Bytes are never changed in place, so copies can share them.
-type inode struct{ data, synced []byte }
+type inode struct {
+	data, synced []byte
+	changed      time.Time
+}
+
+// set replaces the contents that programs see.
+func (n *inode) set(data []byte) { n.data, n.changed = data, time.Now() }
 
 // New returns a Disk that has one directory, which is empty.
 func New(root string) *Disk {
@@ -52,7 +60,7 @@ func (d *Disk) Put(name string, data []byte) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	data = slices.Clone(data)
-	change := entries{name: {data, data}}
+	change := entries{name: {data, data, time.Now()}}
 	if dir := filepath.Dir(name); dir != d.root {
 		change[dir] = &inode{}
 	}
@@ -109,7 +117,7 @@ func (d *Disk) Create(name string) (f vfs.File, err error) {
 		if d.names[name] == nil {
 			d.change(entries{name: {}})
 		}
-		d.names[name].data = nil
+		d.names[name].set(nil)
 		f = &file{disk: d, name: name, inode: d.names[name]}
 		return nil
 	}, nil)
@@ -128,14 +136,34 @@ func (d *Disk) Size(name string) (size int64, err error) {
 	return size, err
 }
 
-// Rename gives a file another name.
-func (d *Disk) Rename(from, to string) error {
-	return d.on("rename", from, func(n *inode) { d.change(entries{from: nil, to: n}) })
+// ChangedAt returns when a file was last put, written, cut or renamed.
+func (d *Disk) ChangedAt(name string) (changed time.Time, err error) {
+	err = d.on("stat", name, func(n *inode) { changed = n.changed })
+	return changed, err
 }
 
-// Remove deletes a file.
+// Rename gives a file another name.
+func (d *Disk) Rename(from, to string) error {
+	return d.on("rename", from, func(n *inode) {
+		n.changed = time.Now()
+		d.change(entries{from: nil, to: n})
+	})
+}
+
+// Remove deletes a file, or an empty directory.
 func (d *Disk) Remove(name string) error {
-	return d.on("remove", name, func(*inode) { d.change(entries{name: nil}) })
+	return d.do("remove", name, func() error {
+		for other := range d.names {
+			if filepath.Dir(other) == name {
+				return syscall.ENOTEMPTY
+			}
+		}
+		err := d.exists(name)
+		if err == nil {
+			d.change(entries{name: nil})
+		}
+		return err
+	}, nil)
 }
 
 // Mkdir makes a directory, unless it exists.

@@ -84,7 +84,7 @@ func (d *Disk) AfterKill() *Disk {
 		to := entries{}
 		for name, n := range from {
 			if _, ok := copies[n]; !ok {
-				copies[n] = &inode{slices.Clip(n.data), n.synced}
+				copies[n] = &inode{slices.Clip(n.data), n.synced, n.changed}
 			}
 			to[name] = copies[n]
 		}
@@ -114,7 +114,7 @@ func (d *Disk) AfterPowerCut(luck *rand.Rand) *Disk {
 	for _, name := range slices.Sorted(maps.Keys(left)) {
 		if after.exists(filepath.Dir(name)) == nil {
 			data := slices.Clip(left[name].remains(luck))
-			after.names[name] = &inode{data, data}
+			after.names[name] = &inode{data, data, left[name].changed}
 		}
 	}
 	after.durable = maps.Clone(after.names)

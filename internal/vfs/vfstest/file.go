@@ -46,7 +46,10 @@ func (f *file) do(op string, work, harm func()) error {
 // Write, when it fails, writes half.
 func (f *file) Write(p []byte) (n int, err error) {
 	write := func(count int) func() {
-		return func() { f.data, n = append(f.data, p[:count]...), count }
+		return func() {
+			f.set(append(f.data, p[:count]...))
+			n = count
+		}
 	}
 	err = f.do("write", write(len(p)), write(len(p)/2))
 	return n, err
@@ -60,7 +63,7 @@ func (f *file) Sync() error {
 }
 
 func (f *file) Truncate(size int64) error {
-	return f.do("truncate", func() { f.data = resized(f.data, int(size)) }, nil)
+	return f.do("truncate", func() { f.set(resized(f.data, int(size))) }, nil)
 }
 
 func (f *file) Close() error {

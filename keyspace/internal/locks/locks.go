@@ -15,6 +15,8 @@ import (
 	"math/bits"
 	"sync"
 	"sync/atomic"
+
+	"ebb/internal/mutex"
 )
 
 // Count is the number of locks.
@@ -52,7 +54,7 @@ type Set struct {
 
 // queue is where the goroutines wait for one lock. Its head holds turn.
 type queue struct {
-	turn sync.Mutex
+	turn mutex.Long
 	wake chan struct{}
 }
 

@@ -1,9 +1,9 @@
 package command
 
 import (
-	"sync"
 	"time"
 
+	"ebb/internal/mutex"
 	"ebb/keyspace"
 )
 
@@ -23,7 +23,7 @@ type longRun struct {
 	timer *time.Timer
 
 	// mu is held while the script uses tx.
-	mu             sync.Mutex
+	mu             mutex.Long
 	overdue, ended bool
 }
 

@@ -10,12 +10,12 @@ package command
 
 import (
 	"context"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
+	"ebb/internal/mutex"
 	"ebb/keyspace"
 	"ebb/node/internal/acl"
 	"ebb/node/internal/clock"
@@ -84,9 +84,9 @@ type Engine struct {
 
 	config atomic.Pointer[config.Config]
 	// configuring makes changes to config take turns.
-	configuring sync.Mutex
+	configuring mutex.Long
 	// following keeps the role and the replicaof directive in step.
-	following sync.Mutex
+	following mutex.Long
 	// replica changes only with every shard held, so a command sees one role.
 	replica atomic.Bool
 	// group is nil outside a group.

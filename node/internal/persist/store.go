@@ -19,6 +19,7 @@ import (
 	"go.uber.org/zap"
 
 	"ebb/internal/aof"
+	"ebb/internal/mutex"
 	"ebb/internal/vfs"
 	"ebb/node/internal/clock"
 	"ebb/node/internal/config"
@@ -72,7 +73,7 @@ type Store struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
-	mu    sync.Mutex
+	mu    mutex.Long
 	locks map[string]io.Closer
 	// log outlives appending, so that there is never a second one on the same files.
 	log           *aof.Log

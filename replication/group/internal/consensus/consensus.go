@@ -23,6 +23,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapio"
 
+	"ebb/internal/machine"
 	"ebb/replication/group/internal/mesh"
 	"ebb/replication/group/internal/protocol"
 )
@@ -41,6 +42,8 @@ type Options struct {
 	Self protocol.ID
 	// Dir exists, and is for this generation of the group alone.
 	Dir string
+	// Stores, if set, replaces the usual files in Dir.
+	Stores func(dir string) (machine.RaftStore, raft.SnapshotStore, error)
 	// Record is the newest that the member knows.
 	Record  protocol.Record
 	Mesh    *mesh.Mesh
@@ -74,15 +77,11 @@ func Start(opts Options) (_ *Consensus, err error) {
 		Name: "raft", Level: hclog.Info, DisableTime: true, Output: &zapio.Writer{Log: opts.Logger, Level: zap.DebugLevel},
 	})
 
-	store, err := raftboltdb.NewBoltStore(filepath.Join(opts.Dir, "raft.db"))
+	store, snapshots, err := openStores(opts, config.Logger)
 	if err != nil {
 		return nil, err
 	}
 	c.closers = append(c.closers, store)
-	snapshots, err := raft.NewFileSnapshotStoreWithLogger(opts.Dir, keptSnapshots, config.Logger)
-	if err != nil {
-		return nil, err
-	}
 	service := fmt.Sprintf("raft/%s/%d", opts.Record.Group, opts.Record.Generation)
 	transport := raft.NewNetworkTransportWithLogger(
 		streams{opts.Mesh.Listen(service), opts.Mesh, service}, pooledStreams, opts.Timeout, config.Logger)
@@ -96,8 +95,23 @@ func Start(opts Options) (_ *Consensus, err error) {
 		}
 	}
 	founding := protocol.Record{Group: opts.Record.Group, Generation: opts.Record.Generation}
-	c.raft, err = raft.NewRaft(config, &machine{record: founding, agreed: opts.Agreed}, store, store, snapshots, transport)
+	c.raft, err = raft.NewRaft(config, &stateMachine{record: founding, agreed: opts.Agreed}, store, store, snapshots, transport)
 	return c, err
+}
+
+func openStores(opts Options, log hclog.Logger) (machine.RaftStore, raft.SnapshotStore, error) {
+	if opts.Stores != nil {
+		return opts.Stores(opts.Dir)
+	}
+	store, err := raftboltdb.NewBoltStore(filepath.Join(opts.Dir, "raft.db"))
+	if err != nil {
+		return nil, nil, err
+	}
+	snapshots, err := raft.NewFileSnapshotStoreWithLogger(opts.Dir, keptSnapshots, log)
+	if err != nil {
+		return nil, nil, errors.Join(err, store.Close())
+	}
+	return store, snapshots, nil
 }
 
 func servers(record protocol.Record) (servers []raft.Server) {
@@ -165,14 +179,14 @@ func (s streams) Dial(member raft.ServerAddress, _ time.Duration) (net.Conn, err
 	return s.mesh.Dial(context.Background(), string(member), s.service)
 }
 
-// machine is Raft's state machine. Its methods' types are raft.FSM's.
-type machine struct {
+// stateMachine is Raft's state machine. Its methods' types are raft.FSM's.
+type stateMachine struct {
 	agreed func(protocol.Record)
 	mu     sync.Mutex
 	record protocol.Record
 }
 
-func (m *machine) Apply(entry *raft.Log) any {
+func (m *stateMachine) Apply(entry *raft.Log) any {
 	var next protocol.Record
 	if err := json.Unmarshal(entry.Data, &next); err == nil && next.Follows(m.current()) {
 		m.set(next)
@@ -180,13 +194,13 @@ func (m *machine) Apply(entry *raft.Log) any {
 	return nil
 }
 
-func (m *machine) current() protocol.Record {
+func (m *stateMachine) current() protocol.Record {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.record
 }
 
-func (m *machine) set(record protocol.Record) {
+func (m *stateMachine) set(record protocol.Record) {
 	m.mu.Lock()
 	m.record = record
 	m.mu.Unlock()
@@ -195,9 +209,9 @@ func (m *machine) set(record protocol.Record) {
 	}
 }
 
-func (m *machine) Snapshot() (raft.FSMSnapshot, error) { return snapshot(m.current()), nil }
+func (m *stateMachine) Snapshot() (raft.FSMSnapshot, error) { return snapshot(m.current()), nil }
 
-func (m *machine) Restore(in io.ReadCloser) error {
+func (m *stateMachine) Restore(in io.ReadCloser) error {
 	defer in.Close()
 	var record protocol.Record
 	if err := json.NewDecoder(io.LimitReader(in, mesh.MaxMessage)).Decode(&record); err != nil {

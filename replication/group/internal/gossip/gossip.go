@@ -37,6 +37,8 @@ type Options struct {
 	// BindIP and AdvertiseIP share Port.
 	BindIP, AdvertiseIP string
 	Port                int
+	// Transport, if set, replaces the machine's sockets.
+	Transport func(port int) (memberlist.Transport, error)
 	// Seeds are host:port addresses, which are resolved at each attempt.
 	Seeds []string
 	// Found is given the Meta of each member that appears.
@@ -67,7 +69,7 @@ func Start(opts Options) (*Gossip, error) {
 	config.Delegate, config.Events = delegate{&opts}, delegate{&opts}
 	config.Logger, _ = zap.NewStdLogAt(opts.Logger, zap.DebugLevel) // fails only on an unknown level
 
-	list, err := memberlist.Create(config)
+	list, err := create(config, opts)
 	if err != nil {
 		return nil, fmt.Errorf("open gossip-port %d: %w", opts.Port, err)
 	}
@@ -77,6 +79,15 @@ func Start(opts Options) (*Gossip, error) {
 		g.joining.Go(func() { g.keepJoining(ctx, seed) })
 	}
 	return g, nil
+}
+
+func create(config *memberlist.Config, opts Options) (_ *memberlist.Memberlist, err error) {
+	if opts.Transport != nil {
+		if config.Transport, err = opts.Transport(opts.Port); err != nil {
+			return nil, err
+		}
+	}
+	return memberlist.Create(config)
 }
 
 func (g *Gossip) keepJoining(ctx context.Context, seed string) {
