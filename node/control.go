@@ -3,6 +3,7 @@ package node
 import (
 	"errors"
 
+	"ebb/internal/machine/baddisk"
 	"ebb/keyspace"
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
@@ -52,6 +53,9 @@ func (c control) Reload(same bool) error {
 	}
 	return err
 }
+
+// Disk returns what DEBUG DISK acts on.
+func (c control) Disk() *baddisk.Disk { return c.disk }
 
 // Shutdown begins to stop the node.
 func (c control) Shutdown(opts command.ShutdownOptions) error { return c.shutdown(opts) }

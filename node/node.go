@@ -18,6 +18,7 @@ import (
 	"go.uber.org/zap"
 
 	"ebb/internal/machine"
+	"ebb/internal/machine/baddisk"
 	"ebb/internal/mutex"
 	"ebb/internal/vfs"
 	"ebb/keyspace"
@@ -59,6 +60,7 @@ type Node struct {
 	// logs is nil if the caller supplied the logger.
 	logs       *logging.Logger
 	machine    *machine.Machine
+	disk       *baddisk.Disk // nil if nobody may run DEBUG
 	clock      clock.Clock
 	keyspace   *keyspace.Keyspace
 	replicator *replication.Replicator
@@ -111,6 +113,9 @@ func (n *Node) start(opts Options) error {
 	cfg, err := loadConfig(opts)
 	if err != nil {
 		return err
+	}
+	if cfg.EnableDebugCommand.Allows(true) {
+		n.machine, n.disk = baddisk.Install(n.machine)
 	}
 	if err := n.openLog(cfg); err != nil {
 		return err

@@ -30,8 +30,8 @@ type Machine struct {
 
 	// Gossip, if set, replaces memberlist's own sockets.
 	Gossip func(port int) (memberlist.Transport, error)
-	// RaftStores, if set, replaces Bolt and Raft's snapshot files, which cannot
-	// work through Files. The directory exists.
+	// RaftStores opens Raft's log and snapshots, which cannot work through Files.
+	// The directory exists.
 	RaftStores func(dir string) (RaftStore, raft.SnapshotStore, error)
 
 	// Flaws is empty except in a simulation that is itself under test.
@@ -48,7 +48,7 @@ type RaftStore interface {
 // Real returns the machine that the process runs on.
 func Real() *Machine {
 	return &Machine{
-		Files: vfs.OS{}, TempFile: unlinkedFile, Listen: new(net.ListenConfig).Listen,
+		Files: vfs.OS{}, TempFile: unlinkedFile, RaftStores: boltStores, Listen: new(net.ListenConfig).Listen,
 		Dial: func(ctx context.Context, addr string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "tcp", addr)
 		},

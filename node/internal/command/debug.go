@@ -10,7 +10,7 @@ import (
 )
 
 var debugCommands = []spec{
-	{name: "debug", arity: -2, flags: operator | allShards, run: debugCommand},
+	{name: "debug", arity: -2, flags: operator | allShards, demand: debugDemand, run: debugCommand},
 }
 
 // debugSubcommands stay out of the table because, as in Redis, DEBUG is one
@@ -21,12 +21,15 @@ var debugSubcommands = []spec{
 	{name: "reload", arity: -2, run: debugReload},
 	{name: "digest", arity: 2, run: debugDigest},
 	{name: "digest-value", arity: -2, run: debugDigestValue},
+	{name: "disk", arity: -3, run: debugDisk},
 	helpSubcommand("DEBUG",
 		usage{"SET-ACTIVE-EXPIRE 0|1", "With 0, a due key stays until a command comes across it."},
 		usage{"SLEEP <seconds>", "Keep every client away from the data for a while. Fractions are allowed."},
 		usage{"RELOAD [NOSAVE]", "Save the RDB, unless told not to, and load it again."},
 		usage{"DIGEST", "Hash all the data, to compare it with another server's."},
 		usage{"DIGEST-VALUE <key> ...", "Hash the value of each key."},
+		usage{"DISK OK|FULL|HUNG|SLOW <milliseconds>", "Make the disk seem sound, full, hung, or slow to sync."},
+		usage{"DISK POWER-CUT", "Drop what has not been synced, and hang the disk until the process is killed."},
 	),
 }
 

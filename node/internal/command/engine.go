@@ -15,6 +15,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/machine/baddisk"
 	"ebb/internal/mutex"
 	"ebb/keyspace"
 	"ebb/node/internal/acl"
@@ -40,6 +41,8 @@ type Node interface {
 	Shutdown(ShutdownOptions) error
 	// AbortShutdown reports whether there was a shutdown that it could call off.
 	AbortShutdown() bool
+	// Disk is what DEBUG DISK acts on. It is nil if nobody may run DEBUG.
+	Disk() *baddisk.Disk
 }
 
 // ShutdownOptions are the arguments of SHUTDOWN.

@@ -12,14 +12,12 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"path/filepath"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapio"
 
@@ -33,7 +31,6 @@ const (
 	// the failover timeout to spare.
 	timeoutDivisor = 5
 	keptEntries    = 64
-	keptSnapshots  = 2
 	pooledStreams  = 2
 )
 
@@ -42,7 +39,7 @@ type Options struct {
 	Self protocol.ID
 	// Dir exists, and is for this generation of the group alone.
 	Dir string
-	// Stores, if set, replaces the usual files in Dir.
+	// Stores opens Raft's files in Dir.
 	Stores func(dir string) (machine.RaftStore, raft.SnapshotStore, error)
 	// Record is the newest that the member knows.
 	Record  protocol.Record
@@ -77,7 +74,7 @@ func Start(opts Options) (_ *Consensus, err error) {
 		Name: "raft", Level: hclog.Info, DisableTime: true, Output: &zapio.Writer{Log: opts.Logger, Level: zap.DebugLevel},
 	})
 
-	store, snapshots, err := openStores(opts, config.Logger)
+	store, snapshots, err := opts.Stores(opts.Dir)
 	if err != nil {
 		return nil, err
 	}
@@ -97,21 +94,6 @@ func Start(opts Options) (_ *Consensus, err error) {
 	founding := protocol.Record{Group: opts.Record.Group, Generation: opts.Record.Generation}
 	c.raft, err = raft.NewRaft(config, &stateMachine{record: founding, agreed: opts.Agreed}, store, store, snapshots, transport)
 	return c, err
-}
-
-func openStores(opts Options, log hclog.Logger) (machine.RaftStore, raft.SnapshotStore, error) {
-	if opts.Stores != nil {
-		return opts.Stores(opts.Dir)
-	}
-	store, err := raftboltdb.NewBoltStore(filepath.Join(opts.Dir, "raft.db"))
-	if err != nil {
-		return nil, nil, err
-	}
-	snapshots, err := raft.NewFileSnapshotStoreWithLogger(opts.Dir, keptSnapshots, log)
-	if err != nil {
-		return nil, nil, errors.Join(err, store.Close())
-	}
-	return store, snapshots, nil
 }
 
 func servers(record protocol.Record) (servers []raft.Server) {
