@@ -11,6 +11,11 @@ func (m *Member) lease() Time {
 	if !m.leads() || !m.majorityJoined() {
 		return 0
 	}
+	return m.backedUntil()
+}
+
+// backedUntil returns the lease that the answers so far would give.
+func (m *Member) backedUntil() Time {
 	sentAt := m.record.Quorum().Reached(func(id ID) int64 {
 		if id == m.config.Self.ID {
 			return int64(m.epoch.beatAt)
@@ -51,7 +56,37 @@ func (m *Member) heartbeat() *Heartbeat {
 	}
 	return &Heartbeat{
 		SentAt: m.now, Timeout: m.config.Timeout, End: m.data.Position.Offset,
-		Leased: m.lease() > m.now, Settled: m.settled(),
+		Leased: m.lease() > m.now, Preparing: m.preparing(), Settled: m.settled(),
+	}
+}
+
+// stallTimeouts is how long a preparing master may see no progress. It allows
+// for a slow fsync, or for a link that is being made again.
+const stallTimeouts = 3
+
+// preparing reports whether the master deserves more time to reach a majority
+// with its data. A full sync takes as long as the data is large, and an election
+// would only start it again.
+func (m *Member) preparing() bool {
+	return !m.config.NoCatchUpGrace && !m.majorityJoined() && m.now-m.epoch.progressAt < stallTimeouts*m.config.Timeout &&
+		(m.backedUntil() > m.now || m.record.Courier)
+}
+
+// noteProgress counts a member's work, if it is a voter that has yet to join.
+func (m *Member) noteProgress(id ID) {
+	if _, votes := m.record.Voter(id); votes && !m.holds(0)(id) {
+		m.epoch.progressAt = m.now
+	}
+}
+
+// credit notes what a heartbeat says in its master's favour.
+func (m *Member) credit(beat Heartbeat) {
+	e := &m.epoch
+	if beat.Leased {
+		e.served, e.servedAt = true, m.now
+	}
+	if beat.Leased || beat.Preparing {
+		e.aliveAt = m.now
 	}
 }
 

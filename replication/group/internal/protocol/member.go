@@ -8,6 +8,12 @@
 // winner holds every committed write. None of that depends on clocks. Leases,
 // which do, only keep a deposed master from answering reads.
 //
+// The group must also get a master and keep it, whatever the size of the data.
+// So no deadline here covers work that grows with the data: a master that is
+// bringing a majority up to date is judged by its progress (lease.go). And an
+// election prefers, among the voters that are safe to choose, one that can serve
+// (fitness.go).
+//
 // A Member does no I/O and reads no clock. Its caller feeds it messages, records
 // and observations, and calls Step to learn what to do. Agreement on the record
 // is the caller's too. A Member is not safe for concurrent use.
@@ -42,6 +48,13 @@ type Config struct {
 	Timeout time.Duration
 	// GroupID names the group, should this member found it.
 	GroupID string
+	// Async means that replies do not wait for a majority.
+	Async bool
+	// Newcomer means that the member has never taken data from the group.
+	Newcomer bool
+
+	// A simulation sets these, to show that it notices the harm.
+	NoCatchUpGrace, NoFounderData bool
 }
 
 // safeguards can be removed by tests, to show that the simulation notices.
@@ -57,6 +70,10 @@ type Member struct {
 	peers  map[ID]*peer
 	data   Data
 	intact bool
+	// stranger is set for good once the member's data is found to be no part of the group's.
+	stranger bool
+	// witnessed is Message.Witnessed. Messages share it, so it is replaced and never changed.
+	witnessed map[ID]Position
 
 	// boundUntil is when the last lease that this member granted runs out.
 	boundUntil Time
@@ -77,20 +94,24 @@ type peer struct {
 // epochState is forgotten whenever the epoch or its master changes.
 type epochState struct {
 	began Time
-	// servedAt is when the master was last known to hold a lease.
-	servedAt Time
+	// servedAt is when the master was last known to hold a lease, and aliveAt
+	// when it was last known to do that or to be preparing.
+	servedAt, aliveAt Time
+	served            bool
 
 	// A follower's.
 	greeted bool // the master has been heard
-	served  bool // and with a lease
 	echo    Time
 	// catchUp, once known, is the offset that makes this member intact again.
 	catchUp *int64
+	pace    pace
 
 	// A master's.
-	answered    map[ID]Time
-	beatAt      Time
-	joined      bool
+	answered map[ID]Time
+	beatAt   Time
+	joined   bool
+	// progressAt is when a voter last came closer to joining.
+	progressAt  Time
 	resignation *Resignation
 	// settleAt, once known, is the offset that the next voters of jointVersion must reach.
 	jointVersion int64
@@ -117,7 +138,7 @@ func (m *Member) Learn(now Time, record Record) {
 		return
 	}
 	if record.Epoch != m.record.Epoch || record.Master != m.record.Master {
-		m.epoch = epochState{began: now, servedAt: now, answered: map[ID]Time{}}
+		m.epoch = epochState{began: now, servedAt: now, aliveAt: now, progressAt: now, answered: map[ID]Time{}}
 	}
 	m.record, m.urgent = record, true
 }
@@ -128,31 +149,22 @@ func (m *Member) Receive(now Time, msg Message) {
 		return
 	}
 	m.Learn(now, msg.Record)
-	if known := m.peers[msg.From.ID]; known != nil && (msg.From.Incarnation < known.From.Incarnation ||
+	known := m.peers[msg.From.ID]
+	if known != nil && (msg.From.Incarnation < known.From.Incarnation ||
 		msg.From == known.From && msg.Sequence <= known.Sequence) {
 		return
 	}
 	m.peers[msg.From.ID] = &peer{msg, now}
+	m.witness(msg)
 	switch {
 	case msg.Record.Epoch != m.record.Epoch || msg.Record.Master != m.record.Master:
 	case m.isMaster():
 		m.epoch.answered[msg.From.ID] = max(m.epoch.answered[msg.From.ID], msg.Echo)
+		if known == nil || known.Progress != msg.Progress {
+			m.noteProgress(msg.From.ID)
+		}
 	case msg.From == m.record.Master && msg.Heartbeat != nil && m.informedBy(msg.Record):
-		m.answer(*msg.Heartbeat)
-	}
-}
-
-func (m *Member) answer(beat Heartbeat) {
-	e := &m.epoch
-	e.greeted, e.echo, m.urgent = true, beat.SentAt, m.urgent || beat.SentAt != e.echo
-	m.boundUntil = max(m.boundUntil, m.now+beat.Timeout)
-	if beat.Leased {
-		e.served, e.servedAt = true, m.now
-	}
-	// The master sent this after it learned of this run, so its stream by then
-	// held all that an earlier run could have acknowledged.
-	if e.catchUp == nil {
-		e.catchUp = &beat.End
+		m.answer(msg)
 	}
 }
 
@@ -160,7 +172,9 @@ func (m *Member) answer(beat Heartbeat) {
 // the silence says nothing of the master.
 func (m *Member) advance(now Time) {
 	if gap := now - m.now; gap > m.config.Timeout/2 {
-		m.epoch.servedAt = min(m.epoch.servedAt+gap, now)
+		for _, at := range []*Time{&m.epoch.servedAt, &m.epoch.aliveAt, &m.epoch.progressAt} {
+			*at = min(*at+gap, now)
+		}
 	}
 	m.now = now
 }
@@ -193,6 +207,13 @@ type Output struct {
 	// Found, if not nil, is a record that needs no agreement, because it is
 	// the first. The caller stores it, and passes it to Learn.
 	Found *Record
+	// Deaf means that the member hears too few voters to propose anything. It
+	// must not keep another from being the one who does.
+	Deaf bool
+	// Proposer, if set, is a voter that should take over the proposing.
+	Proposer ID
+	// Relief, if set, is a voter to which this master should hand over.
+	Relief ID
 }
 
 // Step brings the member up to date. leading says whether the caller is the one
@@ -200,17 +221,21 @@ type Output struct {
 // each input, and every hundredth of the timeout or so.
 func (m *Member) Step(now Time, data Data, leading bool) Output {
 	m.advance(now)
+	if data.Progress != m.data.Progress {
+		m.noteProgress(m.config.Self.ID)
+	}
 	m.data = data
 	m.checkCaughtUp()
 	m.noteJointQuorum()
+	relief := m.seekRelief()
 	maps.DeleteFunc(m.peers, func(id ID, p *peer) bool {
 		_, votes := m.record.Voter(id)
 		return !votes && now-p.heardAt > forgetAfterTimeouts*m.config.Timeout
 	})
 
-	out := Output{Role: m.role(), Quorum: m.record.Quorum(), LeaseUntil: m.lease()}
-	if out.LeaseUntil > now && !data.Stuck {
-		m.epoch.servedAt = now
+	out := Output{Role: m.role(), Quorum: m.record.Quorum(), LeaseUntil: m.lease(), Relief: relief, Deaf: m.deaf()}
+	if beat := m.heartbeat(); beat != nil {
+		m.credit(*beat)
 	}
 	if msg := m.describe(); m.urgent || now-m.sentAt >= m.config.Timeout/beatsPerTimeout || differsInKind(msg, m.last) {
 		m.sequence++
@@ -225,7 +250,9 @@ func (m *Member) Step(now Time, data Data, leading bool) Output {
 	if !m.record.Founded() {
 		out.Found = m.found()
 	} else if leading {
-		out.Propose = m.propose()
+		if out.Propose = m.propose(); out.Propose == nil {
+			out.Proposer = m.betterProposer()
+		}
 	}
 	return out
 }
@@ -233,6 +260,7 @@ func (m *Member) Step(now Time, data Data, leading bool) Output {
 // differsInKind ignores the fields that change all the time.
 func differsInKind(a, b Message) bool {
 	return a.Sealed != b.Sealed || a.Silent != b.Silent || a.Intact != b.Intact || a.Founder != b.Founder ||
+		a.Behind != b.Behind || a.Unwritable != b.Unwritable || !slices.Equal(a.Hears, b.Hears) ||
 		a.Position.Epoch != b.Position.Epoch || (a.Resignation == nil) != (b.Resignation == nil) ||
 		(a.Heartbeat == nil) != (b.Heartbeat == nil) ||
 		a.Heartbeat != nil && (a.Heartbeat.Leased != b.Heartbeat.Leased || a.Heartbeat.Settled != b.Heartbeat.Settled)
@@ -245,21 +273,11 @@ func (m *Member) role() Role {
 		return m.data.Role
 	case m.isMaster() && m.epoch.resignation == nil:
 		return Role{Lead, r.Epoch, r.Master.ID}
-	case m.epoch.greeted:
+	case m.epoch.greeted && !m.keepsOwnData():
 		// Waiting for a heartbeat spares the link a refusal and its back-off.
 		return Role{Follow, r.Epoch, r.Master.ID}
 	default:
 		return Role{Duty: Idle, Epoch: r.Epoch}
-	}
-}
-
-func (m *Member) checkCaughtUp() {
-	switch e := &m.epoch; {
-	case m.leads():
-		// It was chosen from among all that survives.
-		m.intact = true
-	case e.catchUp != nil && m.data.Acknowledged.Epoch == m.record.Epoch && m.data.Acknowledged.Offset >= *e.catchUp:
-		m.intact = true
 	}
 }
 
@@ -274,7 +292,9 @@ func (m *Member) describe() Message {
 	msg := Message{
 		From: c.Self, Name: c.Name, Candidate: c.Candidate, Priority: c.Priority, Record: m.record,
 		Position: m.data.Acknowledged, Intact: m.intact, Sealed: m.sealed(), Echo: m.epoch.echo,
-		Silent:    !m.record.Electing() && m.now-m.epoch.servedAt >= c.Timeout,
+		Silent:   !m.record.Electing() && m.now-m.epoch.aliveAt >= c.Timeout,
+		Unserved: !m.epoch.served, Behind: m.behind(), Progress: m.data.Progress,
+		Hears: m.heard(), Witnessed: m.witnessed, Unwritable: m.data.Unwritable, Busy: m.data.Busy, Stranger: m.keepsOwnData(),
 		Heartbeat: m.heartbeat(),
 	}
 	if msg.Sealed || !m.record.Founded() {
@@ -286,7 +306,7 @@ func (m *Member) describe() Message {
 	if !m.record.Founded() {
 		msg.Founder = m.founder()
 	}
-	if len(m.record.Reigns) == 0 {
+	if len(m.record.Reigns) == 0 || m.data.Position.Epoch == 0 {
 		msg.Contents = m.data.Contents
 	}
 	return msg
@@ -297,57 +317,3 @@ func (m *Member) Record() Record { return m.record }
 
 // Intact reports whether the member holds all that it ever acknowledged.
 func (m *Member) Intact() bool { return m.intact }
-
-// Report is a member's last message, and its age.
-type Report struct {
-	Message
-	Age time.Duration
-}
-
-// Reports returns what is known of each member, this one included, in order of ID.
-func (m *Member) Reports() []Report {
-	ids := append(slices.Collect(maps.Keys(m.peers)), m.config.Self.ID)
-	slices.Sort(ids)
-	reports := make([]Report, len(ids))
-	for i, id := range ids {
-		reports[i], _ = m.report(id)
-	}
-	return reports
-}
-
-// report returns what is known of one member. The leader's rules run at every
-// Step, and use this so that their cost does not grow with the read replicas.
-func (m *Member) report(id ID) (_ Report, heard bool) {
-	if p := m.peers[id]; p != nil {
-		return Report{p.Message, m.now - p.heardAt}, true
-	}
-	if id == m.config.Self.ID {
-		return Report{Message: m.describe()}, true
-	}
-	return Report{}, false
-}
-
-// silence returns how long a member has not been heard.
-func (m *Member) silence(id ID) time.Duration {
-	if p := m.peers[id]; p != nil {
-		return m.now - p.heardAt
-	}
-	if id == m.config.Self.ID {
-		return 0
-	}
-	return m.now
-}
-
-// recent returns the reports that are fresh enough to act on.
-func (m *Member) recent() []Report {
-	return slices.DeleteFunc(m.Reports(), func(r Report) bool { return !m.fresh(r.Age) })
-}
-
-func (m *Member) fresh(age time.Duration) bool { return age <= m.config.Timeout/2 }
-
-func reportOf(reports []Report, id ID) (Report, bool) {
-	if i := slices.IndexFunc(reports, func(r Report) bool { return r.From.ID == id }); i >= 0 {
-		return reports[i], true
-	}
-	return Report{}, false
-}

@@ -1,6 +1,9 @@
 package protocol
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Time is a reading of one process's monotonic clock, which starts at zero.
 // Readings of different processes are never compared.
@@ -8,6 +11,9 @@ type Time = time.Duration
 
 // Message is all that a member knows of itself. It is the only kind of message,
 // and each replaces the one before, so any may be lost, repeated or late.
+//
+// A group upgrades one member at a time, so the zero value of each field must be
+// the right reading of a member that does not send it.
 type Message struct {
 	From Process `json:"from"`
 	// Sequence orders the messages of one process.
@@ -29,14 +35,33 @@ type Message struct {
 	// Sealed means that it acknowledges no earlier epoch, and that any lease it
 	// granted has run out.
 	Sealed bool `json:"sealed,omitempty"`
-	// Silent means that it has not heard from a serving master for the timeout.
+	// Silent means that for the timeout it has heard no master that serves, or
+	// is getting ready to.
 	Silent bool `json:"silent,omitempty"`
+	// Unserved means that it has not seen this epoch's master serve.
+	Unserved bool `json:"unserved,omitempty"`
+	// Behind means that it lacks some of what the master held a timeout ago.
+	Behind bool `json:"behind,omitempty"`
+	// Progress changes while it does work that brings it closer to the master.
+	Progress int64 `json:"progress,omitempty"`
 	// Echo is the latest heartbeat that it has answered, or zero.
 	Echo Time `json:"echo,omitempty"`
 
+	// Hears lists the voters whose messages reach it, itself included. If it is
+	// empty, the member is taken to hear everyone.
+	Hears []ID `json:"hears,omitempty"`
+	// Witnessed is the furthest that it has heard each voter acknowledge.
+	Witnessed map[ID]Position `json:"witnessed,omitempty"`
+	// Unwritable, if not empty, is why it cannot write to its disk.
+	Unwritable string `json:"unwritable,omitempty"`
+	// Busy means that one command has been running for the timeout.
+	Busy bool `json:"busy,omitempty"`
+	// Stranger means that it follows no master, to keep the data that it came with.
+	Stranger bool `json:"stranger,omitempty"`
+
 	// Founder is whom it expects to found the group, until there is one.
 	Founder ID `json:"founder,omitempty"`
-	// Contents stands for its data, if it has any, until there has been a master.
+	// Contents stands for its data, if it has any that no master of the group gave it.
 	Contents string `json:"contents,omitempty"`
 
 	// Heartbeat is set by the master.
@@ -52,6 +77,11 @@ func (msg Message) Valid() bool {
 	return msg.From.ID != "" && (!r.Founded() || len(r.Voters) > 0 && r.Generation > 0 && (r.Electing() || masterVotes))
 }
 
+// hears reports whether the sender gets a voter's messages.
+func (msg Message) hears(voter ID) bool {
+	return len(msg.Hears) == 0 || slices.Contains(msg.Hears, voter)
+}
+
 // Heartbeat asks for a lease.
 type Heartbeat struct {
 	SentAt Time `json:"sent_at"`
@@ -62,6 +92,9 @@ type Heartbeat struct {
 	// Leased is false while the master gets too few answers. If it can send but
 	// not receive, this is how the others find out.
 	Leased bool `json:"leased,omitempty"`
+	// Preparing means that the master has yet to serve, because it is bringing a
+	// majority up to date, and that this is making progress.
+	Preparing bool `json:"preparing,omitempty"`
 	// Settled means that a majority of Record.Next holds all that is committed.
 	Settled bool `json:"settled,omitempty"`
 }
@@ -96,8 +129,15 @@ type Data struct {
 	Role Role
 	// Position is all that it holds. Acknowledged is less while some awaits its fsync.
 	Position, Acknowledged Position
-	// Stuck means that it has been unable to run a command for the timeout.
-	Stuck bool
+	// Progress changes with each piece of a sync that is received or stored.
+	Progress int64
+	// Unwritable, if not empty, is why it cannot write to its disk.
+	Unwritable string
+	// Busy means that it has been unable to run a command for the timeout, and
+	// Stuck that this has gone on for longer than any command should take.
+	Busy, Stuck bool
 	// Contents is empty if there is no data, and equal for equal data.
 	Contents string
+	// WallMs is the Unix time. It only dates elections.
+	WallMs int64
 }

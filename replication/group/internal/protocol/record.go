@@ -43,13 +43,16 @@ type Reign struct {
 	// From is where that master's stream continued.
 	From   Position `json:"from"`
 	Reason string   `json:"reason"`
+	// AtMs is the Unix time of the election, or zero if that is not known.
+	AtMs int64 `json:"at_ms,omitempty"`
 }
 
 // keptReigns bounds the record's history.
 const keptReigns = 16
 
 // Record is what a group agrees on. A Record is never changed once it is
-// shared, and its JSON form is stored, so fields may only be added.
+// shared, and its JSON form is stored, so fields may only be added. An older
+// member drops the fields that it does not know, so no write's safety rests on them.
 type Record struct {
 	// Group tells this group from others. It is empty until the group is founded.
 	Group string `json:"group"`
@@ -76,8 +79,16 @@ type Record struct {
 	Preferred ID `json:"preferred,omitempty"`
 	// Forced means that an operator has accepted the loss of data.
 	Forced bool `json:"forced,omitempty"`
+	// Courier means that the master is not fit to serve. It was elected because
+	// it alone had the data, which it is to pass on.
+	Courier bool `json:"courier,omitempty"`
 
 	Reigns []Reign `json:"reigns,omitempty"`
+	// Failed lists, oldest first, the masters that were deposed without having
+	// served, since the last that did.
+	Failed []ID `json:"failed,omitempty"`
+	// Origin is the Contents that the group was founded around.
+	Origin string `json:"origin,omitempty"`
 }
 
 // Founded reports whether there is a group yet.
@@ -97,6 +108,8 @@ func (r Record) Newer(other Record) bool {
 func (r Record) Follows(current Record) bool {
 	return r.Group == current.Group && r.Generation == current.Generation && r.Version == current.Version+1
 }
+
+func (r Record) majority() int { return len(r.Voters)/2 + 1 }
 
 // Everyone returns the voters, present and next.
 func (r Record) Everyone() []Voter {

@@ -51,7 +51,7 @@ func (m *Member) found() *Record {
 
 // foundingRecord starts a generation, with an epoch above any that its voters hold.
 func foundingRecord(voters []Report, previous Record) Record {
-	record := Record{Group: previous.Group, Generation: previous.Generation + 1, Epoch: previous.Epoch + 1, Reigns: previous.Reigns}
+	record := Record{Group: previous.Group, Generation: previous.Generation + 1, Epoch: previous.Epoch + 1, Reigns: previous.Reigns, Origin: previous.Origin}
 	for _, r := range voters {
 		record.Voters = append(record.Voters, Voter{r.From, r.Name})
 		record.Epoch = max(record.Epoch, r.Position.Epoch+1)
@@ -136,17 +136,20 @@ func (m *Member) changeVoters(next *Record) bool {
 // spare returns a member that is fit to become a voter.
 func (m *Member) spare() (_ Voter, ok bool) {
 	for _, r := range m.candidates() {
-		if r.Intact && r.Position.Epoch == m.record.Epoch && indexOf(m.record.Voters, r.From.ID) < 0 {
+		if r.Intact && r.Unwritable == "" && r.Position.Epoch == m.record.Epoch && indexOf(m.record.Voters, r.From.ID) < 0 {
 			return Voter{r.From, r.Name}, true
 		}
 	}
 	return Voter{}, false
 }
 
-// gone reports whether a voter has been silent for long, or has been silent
-// while another member answers at its address, as after losing its directory.
-// A mistake here costs only a change of voters.
+// gone reports whether a voter no longer wants to be one, has been silent for
+// long, or has been silent while another member answers at its address, as
+// after losing its directory. A mistake here costs only a change of voters.
 func (m *Member) gone(v Voter) bool {
+	if r, heard := m.report(v.ID); heard && !r.Candidate {
+		return true
+	}
 	silence := m.silence(v.ID)
 	return silence > replaceAfterTimeouts*m.config.Timeout || silence > m.config.Timeout &&
 		slices.ContainsFunc(m.recent(), func(r Report) bool { return r.Name == v.Name && r.From.ID != v.ID })
