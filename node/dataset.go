@@ -35,6 +35,7 @@ func (d *dataset) Snapshot(mark func() replication.Position) (replication.Snapsh
 	if err != nil {
 		return nil, err
 	}
+	d.node.sendingKeys.Store(snapshot.KeyCount)
 	return snapshot, nil
 }
 
@@ -54,7 +55,7 @@ type staged struct {
 }
 
 func (n *Node) stage(r *bufio.Reader) (*staged, error) {
-	loaded, err := persist.ReadRDB(r, n.keyspace.Databases(), &n.engine.Config().Limits, n.clock.Now().UnixMilli())
+	loaded, err := persist.ReadRDB(r, n.keyspace.Databases(), &n.engine.Config().Limits, n.clock.Now().UnixMilli(), &n.loadedKeys)
 	if err != nil {
 		return nil, err
 	}

@@ -3,18 +3,13 @@ package node
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"strconv"
 
 	"go.uber.org/zap"
 
-	"ebb/internal/machine"
-	"ebb/keyspace"
-	"ebb/node/internal/command"
 	"ebb/node/internal/config"
-	"ebb/replication"
 	"ebb/replication/group"
 )
 
@@ -62,7 +57,7 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 	if err != nil {
 		return err
 	}
-	n.engine.Join(g)
+	n.engine.Join(g, *n.membership.Load())
 	for _, port := range sentinelPorts {
 		n.serveSentinel(port, g)
 	}
@@ -137,36 +132,6 @@ func (n *Node) handOver() {
 	} else {
 		n.log.Info("Handed over", zap.String("master", master))
 	}
-}
-
-func (n *Node) admitMember(m replication.Member) error {
-	if g := n.engine.Group(); g != nil {
-		return g.Admit(m)
-	}
-	return errors.New("ERR This node is not a member of a group")
-}
-
-func (n *Node) memberAcked(m replication.Member, offset int64) { n.engine.Group().Acked(m, offset) }
-
-// member is the node as its group sees it: its group.Host.
-type member struct{ *Node }
-
-// Machine makes the member a machine.Part.
-func (m member) Machine() *machine.Machine { return m.machine }
-
-func (m member) Probe()           { m.exclusive(func(*keyspace.Tx) {}) }
-func (m member) Contents() string { return m.engine.Contents() }
-
-// Leased wakes the expirer, which does nothing without a lease.
-func (m member) Leased() { m.exclusive(func(*keyspace.Tx) { m.keyspace.ReviewAll() }) }
-
-func (m member) ServeMember(conn net.Conn) { m.engine.ServeMember(conn) }
-
-func (m member) Promoted() { m.store.SyncSoon() }
-
-func (m member) PauseWrites() (resume func()) {
-	m.engine.PauseWrites(command.ForFailover)
-	return func() { m.engine.Resume(command.ForFailover) }
 }
 
 // Group describes the node's group as the node sees it. ok is false if it is in none.

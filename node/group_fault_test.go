@@ -152,9 +152,9 @@ func TestGroupIsForcedOnAfterLosingTwoDirectories(t *testing.T) {
 	setInGroup(t, g, "new")
 }
 
-func TestGroupReplacesAMasterThatSleeps(t *testing.T) {
+func TestGroupReplacesAMasterThatSleepsFarPastTheBusyThreshold(t *testing.T) {
 	t.Parallel()
-	g := nodetest.StartGroup(t, "--group-failover-timeout", "500")
+	g := nodetest.StartGroup(t, "--group-failover-timeout", "500", "--busy-reply-threshold", "50")
 	witness := membersBut(g, g.Master(t))[0]
 	epoch := viewOfMember(witness).Epoch
 	testenv.Eventually(t, "an election", func() bool {

@@ -19,6 +19,7 @@ import (
 
 	"ebb/internal/machine"
 	"ebb/internal/machine/baddisk"
+	"ebb/internal/membership"
 	"ebb/internal/mutex"
 	"ebb/internal/vfs"
 	"ebb/keyspace"
@@ -70,6 +71,9 @@ type Node struct {
 	tls        atomic.Pointer[tlsConfigs]
 	// handshakes counts the TLS handshakes with clients that are under way.
 	handshakes atomic.Int64
+	// membership is nil outside a group. sendingKeys and loadedKeys are its Figures.
+	membership              atomic.Pointer[membership.Group]
+	sendingKeys, loadedKeys atomic.Int64
 
 	ctx     context.Context // ends when the node begins to stop
 	cancel  context.CancelFunc
@@ -200,7 +204,7 @@ func (n *Node) assemble(cfg *config.Config, giveWay func()) {
 	n.replicator = n.newReplicator(cfg, data)
 	n.store = persist.New(persist.Options{
 		FS: n.machine.Files, Data: stored{data}, Stream: n.replicator, Config: cfg,
-		Clock: n.clock, Logger: n.log, Synced: n.replicator.Acknowledge,
+		Clock: n.clock, Logger: n.log, Synced: n.replicator.Acknowledge, Vouch: n.vouch,
 	})
 	n.engine = command.New(command.Options{
 		Node:       control{n},

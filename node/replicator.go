@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"os"
 
 	"ebb/node/internal/config"
@@ -17,7 +18,7 @@ func (n *Node) newReplicator(cfg *config.Config, data *dataset) *replication.Rep
 		TempFile: func() (*os.File, error) { return n.machine.TempFile(n.engine.Config().Dir) },
 		Admit:    n.admitMember,
 		Acked:    n.memberAcked,
-		Hold:     func() <-chan struct{} { return n.engine.StreamHold() },
+		Hold:     func() <-chan struct{} { return cmp.Or(n.engine.StreamHold(), n.store.Backpressure()) },
 		Applied:  func(pos replication.Position) { n.store.Applied(pos) },
 		Synced: func() replication.Position {
 			if log := n.store.Log(); log != nil {

@@ -92,7 +92,7 @@ func (l *link) connect() error {
 	if err != nil {
 		return fmt.Errorf("connect to the master: %w", err)
 	}
-	w := &wire{r: l.r, conn: conn}
+	w := &wire{r: l.r, conn: conn, opened: time.Now()}
 	defer w.close()
 	defer context.AfterFunc(l.ctx, w.close)()
 	l.update(func(st *LinkStatus) { st.State, l.wire = LinkHandshake, w })
@@ -142,6 +142,9 @@ func (l *link) describe() LinkStatus {
 	st := l.status
 	if l.wire != nil && l.wire.lastRead.Load() != 0 {
 		st.LastIO = time.Unix(0, l.wire.lastRead.Load())
+	}
+	if l.wire != nil && l.wire.waitingSince.Load() != 0 {
+		st.WaitingSince = l.wire.opened.Add(time.Duration(l.wire.waitingSince.Load()))
 	}
 	return st
 }

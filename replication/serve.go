@@ -103,6 +103,12 @@ func (r *Replicator) admit(rep *replica) bool {
 	if r.ctx.Err() != nil {
 		return false
 	}
+	// A member has one link. An earlier one has stalled, and only pins the backlog.
+	for _, old := range r.replicas {
+		if id := rep.req.Peer.Member.ID; id != "" && id == old.req.Peer.Member.ID {
+			old.drop(errors.New("the member has made a new link"))
+		}
+	}
 	r.running.Add(1)
 	r.replicas = append(r.replicas, rep)
 	return true

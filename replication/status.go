@@ -63,6 +63,9 @@ type LinkStatus struct {
 	// LastIO is when the master last sent something on this connection. It is
 	// zero if there is no connection, or nothing has come.
 	LastIO time.Time
+	// WaitingSince is when the link began to wait for the master's next byte, by
+	// the system's clock. It is zero while the link is busy, or has no connection.
+	WaitingSince time.Time
 	// DownSince is when the link broke. It is zero if it is up, or never was.
 	DownSince time.Time
 	// SyncTotalBytes and SyncReadBytes are the progress of a full sync. The

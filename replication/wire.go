@@ -17,6 +17,9 @@ type wire struct {
 	conn net.Conn
 	// lastRead is Options.Now at the last read, in Unix nanoseconds.
 	lastRead atomic.Int64
+	// waitingSince is how long after opened the read under way began, or zero.
+	opened       time.Time
+	waitingSince atomic.Int64
 	// readErr tells a broken link from a payload that could not be understood.
 	readErr error
 	// unwritten is a field so that a write allocates nothing.
@@ -41,7 +44,9 @@ func (w *wire) close() { _ = w.conn.Close() }
 
 func (w *wire) Read(p []byte) (int, error) {
 	w.renewReadDeadline()
+	w.waitingSince.Store(int64(time.Since(w.opened)) + 1)
 	n, err := w.conn.Read(p)
+	w.waitingSince.Store(0)
 	if n > 0 {
 		w.r.stats.bytesIn.Add(int64(n))
 		w.lastRead.Store(w.r.opts.Now().UnixNano())

@@ -27,6 +27,8 @@ type Stream interface {
 	// replica it does not, and the caller uses Mark.
 	Recording() bool
 	Position() replication.Position
+	// Vouch is told each position that has become durable, before anyone else is.
+	Vouch(replication.Position)
 }
 
 // Progress is how far a Log has come.
@@ -241,6 +243,13 @@ func (l *Log) Status() Status {
 		l.advanced = make(chan struct{})
 	}
 	return Status{Attached: l.attachedLocked(), Size: l.size, Buffered: l.bufferedLocked(), Durable: l.durable, Advanced: l.advanced}
+}
+
+// Buffered returns the bytes that have yet to be written.
+func (l *Log) Buffered() int64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.bufferedLocked()
 }
 
 func (l *Log) bufferedLocked() (bytes int64) {

@@ -29,6 +29,7 @@ type counter struct {
 type countedStream struct{ end *atomic.Int64 }
 
 func (s countedStream) Append(replication.Unit) int64 { return s.end.Add(1) }
+func (countedStream) Vouch(replication.Position)      {}
 func (countedStream) Recording() bool                 { return true }
 func (s countedStream) Position() replication.Position {
 	return replication.Position{ID: strings.Repeat("a", 40), Offset: s.end.Load()}

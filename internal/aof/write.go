@@ -42,6 +42,7 @@ func (l *Log) syncAll() error {
 	if len(l.files) > 0 {
 		f = l.files[0]
 	}
+	counts := f != nil && f.listed
 	l.mu.Unlock()
 	l.writeMu.Unlock()
 
@@ -56,10 +57,13 @@ func (l *Log) syncAll() error {
 			return err
 		}
 	}
+	if counts {
+		l.stream.Vouch(reached.Position)
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.synced.Store(written)
-	if f != nil && f.listed && slices.Contains(l.files, f) {
+	if counts && slices.Contains(l.files, f) {
 		l.durable = reached
 		l.announceLocked()
 	}

@@ -2,6 +2,7 @@ package group
 
 import (
 	"encoding/json"
+	"slices"
 	"time"
 
 	"ebb/replication/group/internal/protocol"
@@ -70,8 +71,18 @@ func (d directory) heard(p protocol.Process, said details) {
 	}
 }
 
-// due reports whether to send the member a message now. On the way it renews
-// the connection to one that has moved or gone quiet, or forgets it.
+func (d directory) missed(timeout time.Duration) (members []protocol.ID) {
+	for id, e := range d {
+		if time.Since(e.heardAt) > timeout {
+			members = append(members, id)
+		}
+	}
+	return members
+}
+
+// due reports whether to send the member a message now. On the way it forgets
+// one that is long gone, and renews the connections to one that has moved, gone
+// quiet, or stopped hearing this member.
 func (e *entry) due(g *Group, votes bool) bool {
 	now, timeout := time.Now(), g.opts.Timeout
 	silence := now.Sub(e.heardAt)
@@ -79,7 +90,7 @@ func (e *entry) due(g *Group, votes bool) bool {
 		delete(g.directory, e.ID)
 		return false
 	}
-	if e.moved || silence > timeout && now.Sub(e.redialledAt) > timeout/2 {
+	if e.moved || (silence > timeout || slices.Contains(e.Misses, g.self.ID)) && now.Sub(e.redialledAt) > timeout/2 {
 		e.moved, e.redialledAt = false, now
 		g.mesh.Redial(string(e.ID))
 	}
@@ -111,4 +122,15 @@ func (g *Group) lonely() bool {
 		}
 	}
 	return !record.Founded()
+}
+
+// slowestSyncLocked returns the longest typical fsync among the voters within reach.
+func (g *Group) slowestSyncLocked() time.Duration {
+	slowest := g.disk.SyncTime()
+	for _, v := range g.member.Record().Everyone() {
+		if e := g.directory[v.ID]; e != nil && time.Since(e.heardAt) < g.opts.Timeout {
+			slowest = max(slowest, e.SyncTime)
+		}
+	}
+	return slowest
 }

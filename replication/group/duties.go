@@ -87,10 +87,18 @@ func (g *Group) acceptLinks() {
 func (g *Group) keepRecord() {
 	var generation int64
 	defer g.stopConsensus()
-	for nudge(g.recordWanted); g.opts.Voter && g.sleep(g.opts.Timeout/10, g.recordWanted); {
+	for nudge(g.recordWanted); g.sleep(g.opts.Timeout/10, g.recordWanted); {
 		g.mu.Lock()
-		record, proposal := g.member.Record(), g.proposal
+		record, proposal, founding, proposer := g.member.Record(), g.proposal, g.founding, g.proposer
+		syncTime := g.slowestSyncLocked()
 		g.mu.Unlock()
+		if founding != nil && g.learn(*founding) != nil {
+			g.sleep(g.opts.Timeout/10, nil) // it is logged, and offered again
+		}
+		// A voter that has turned read replica is needed until it has been replaced.
+		if _, votes := record.Voter(g.self.ID); !votes && !g.opts.Voter {
+			continue
+		}
 		if record.Generation != generation {
 			if err := g.startConsensus(record); err != nil {
 				g.log.Error("Cannot take part in elections", zap.Error(err))
@@ -100,7 +108,10 @@ func (g *Group) keepRecord() {
 			generation = record.Generation
 		}
 		c := g.consensus.Load()
-		if c == nil || !c.Leading() {
+		if c == nil {
+			continue
+		}
+		if c.AllowFor(syncTime); !c.Leading() {
 			continue
 		}
 		// Raft's servers come first: a record that got ahead of them could leave
@@ -108,6 +119,8 @@ func (g *Group) keepRecord() {
 		err := c.Reconcile(record)
 		if err == nil && proposal != nil {
 			err = c.Propose(*proposal)
+		} else if err == nil && proposer != "" {
+			err = c.HandTo(proposer)
 		}
 		if err != nil {
 			g.log.Debug("Raft did not agree to a change", zap.Error(err))
@@ -125,11 +138,10 @@ func (g *Group) startConsensus(record protocol.Record) error {
 	if err := errors.Join(vfs.RemoveAll(files, g.raftDir(record.Generation-1)), files.Mkdir(dir), files.SyncDir(g.opts.Dir)); err != nil {
 		return err
 	}
-	c, err := consensus.Start(consensus.Options{
+	c, err := consensus.Start(g.ctx, consensus.Options{
 		Self: g.self.ID, Dir: dir, Stores: g.machine.RaftStores, Record: record, Mesh: g.mesh, Timeout: g.opts.Timeout, Logger: g.log,
-		Agreed: func(record protocol.Record) {
-			g.update(func() { _ = g.learnLocked(record) }) // it is logged, and comes again with the next message
-		},
+		Writer: g.raftWriter,
+		Agreed: func(record protocol.Record) { _ = g.learn(record) }, // it is logged, and comes again with the next message
 	})
 	if err != nil {
 		return err

@@ -8,7 +8,8 @@
 // each reply.
 //
 // A Group is safe for concurrent use. Its methods may be called with data
-// locked unless they say that they wait. Start with step.go, then term.go.
+// locked unless they say that they wait. Start with step.go, then term.go;
+// watch.go and proof.go are about machines that half work.
 package group
 
 import (
@@ -26,9 +27,10 @@ import (
 	"go.uber.org/zap"
 
 	"ebb/internal/machine"
-	"ebb/internal/mutex"
+	"ebb/internal/membership"
 	"ebb/replication"
 	"ebb/replication/group/internal/consensus"
+	"ebb/replication/group/internal/disk"
 	"ebb/replication/group/internal/gossip"
 	"ebb/replication/group/internal/mesh"
 	"ebb/replication/group/internal/protocol"
@@ -98,15 +100,32 @@ type Options struct {
 }
 
 // Group is one member.
+//
+// Heartbeats go out under mu, so nothing that can wait is done under it: not the
+// disk, the network or the Host. Each of those has a goroutine of its own.
 type Group struct {
 	opts    Options
 	machine *machine.Machine
+	node    membership.Node
 	log     *zap.Logger
-	self    protocol.Process
-	origin  time.Time // of the protocol's clock
-	lock    io.Closer
-	mesh    *mesh.Mesh
-	gossip  *gossip.Gossip
+	// Of self, only the Incarnation can change, under mu.
+	self   protocol.Process
+	origin time.Time // of the protocol's clock
+	lock   io.Closer
+	mesh   *mesh.Mesh
+	gossip atomic.Pointer[gossip.Gossip]
+
+	disk       *disk.Watch
+	raftWriter *disk.Writer
+	state      *stateStore
+	proof      *proof
+	// durable is Options.Durable, until EndDurability.
+	durable atomic.Bool
+	// knownEpoch is the latest that the member's last run knew to have a master.
+	knownEpoch int64
+	mistaken   mistaken
+	// storeFailed keeps a failure that comes with every message from filling the log.
+	storeFailed atomic.Bool
 
 	term      atomic.Pointer[Term]
 	consensus atomic.Pointer[consensus.Consensus]
@@ -116,21 +135,30 @@ type Group struct {
 	probingSince atomic.Int64
 	handingOver  sync.Mutex
 	// Each of these wakes the goroutine that makes it so.
-	roleWanted, recordWanted chan struct{}
+	roleWanted, recordWanted, proofWanted chan struct{}
 
 	ctx     context.Context
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
-	mu        mutex.Long
+	mu        sync.Mutex
 	member    *protocol.Member
-	state     state
 	directory directory
 	contents  string
 	// wanted is the role to take up, and role the one in effect.
 	wanted, role protocol.Role
-	proposal     *protocol.Record
-	request      *handoverRequest
+	// These are the protocol's wishes for keepRecord.
+	proposal, founding *protocol.Record
+	proposer           protocol.ID
+	request            *handoverRequest
+	// reliefAt is when this master last began to hand over unasked.
+	reliefAt time.Time
+	// trouble is the disk's, as of the last step. It and toldStranger keep the log from repeating itself.
+	trouble      string
+	toldStranger bool
+	// sync, progress and sending are as of the last noteSync.
+	sync              *CatchUp
+	progress, sending int64
 	// serving is the master, as last announced through changed.
 	serving protocol.Process
 	changed chan struct{}
@@ -151,22 +179,28 @@ func Start(opts Options) (_ *Group, err error) {
 			return nil, errors.Join(err, opts.RaftListener.Close())
 		}
 	}
+	node, ok := opts.Host.(membership.Node)
+	if !ok {
+		node = plainHost{opts.Timeout}
+	}
 	g := &Group{
-		opts: opts, machine: on, log: opts.Logger, origin: time.Now(), directory: directory{},
-		roleWanted: make(chan struct{}, 1), recordWanted: make(chan struct{}, 1), changed: make(chan struct{}),
+		opts: opts, machine: on, node: node, log: opts.Logger, directory: directory{}, disk: disk.NewWatch(opts.Timeout * 3 / 2),
+		roleWanted: make(chan struct{}, 1), recordWanted: make(chan struct{}, 1), proofWanted: make(chan struct{}, 1),
+		changed: make(chan struct{}),
 	}
 	g.ctx, g.cancel = context.WithCancel(context.Background())
-	intact, err := g.restoreState()
+	g.durable.Store(opts.Durable)
+	g.raftWriter = g.disk.Writer()
+	intact, err := g.restore()
 	if err != nil {
 		return nil, errors.Join(err, opts.RaftListener.Close())
 	}
-	if len(g.state.Record.Reigns) == 0 {
+	if g.state.current().Newcomer || opts.Replicator.Position().Epoch == 0 {
 		g.contents = opts.Host.Contents()
 	}
-	g.member = protocol.New(protocol.Config{
-		Self: g.self, Name: opts.Addresses.Client, Candidate: opts.Voter, Priority: opts.Priority,
-		Size: opts.Size, Timeout: opts.Timeout, GroupID: newID(),
-	}, g.state.Record, intact)
+	g.origin = time.Now()
+	g.member = g.newMember(g.state.current().Record, intact)
+	node.Joined(insider{g})
 	g.log.Info("Joining the group", zap.String("id", string(g.self.ID)), zap.Bool("intact", intact))
 
 	g.mu.Lock()
@@ -175,17 +209,30 @@ func Start(opts Options) (_ *Group, err error) {
 		Receive: g.receive, Timeout: opts.Timeout, Logger: g.log,
 	})
 	g.mu.Unlock()
-	if g.gossip, err = gossip.Start(gossip.Options{
+	discovery, err := gossip.Start(gossip.Options{
 		Name: fmt.Sprintf("%s/%d", g.self.ID, g.self.Incarnation), Label: opts.Name, Meta: g.meta(), Key: gossipKey,
-		BindIP: opts.BindIP, AdvertiseIP: opts.AdvertiseIP, Port: opts.GossipPort, Transport: on.Gossip,
+		BindIP: opts.BindIP, AdvertiseIP: opts.AdvertiseIP, Port: opts.GossipPort, Transport: on.Gossip, Dial: on.Dial,
 		Seeds: opts.Seeds, Found: g.found, Lonely: g.lonely, Logger: g.log,
-	}); err != nil {
+	})
+	if err != nil {
 		return nil, errors.Join(err, g.Close())
 	}
-	for _, work := range []func(){g.keepStepping, g.keepProbing, g.keepRole, g.keepRecord, g.acceptLinks} {
+	g.gossip.Store(discovery)
+	for _, work := range []func(){
+		g.keepStepping, g.keepRole, g.keepRecord, g.acceptLinks, g.keepProbing, g.keepChecking, g.keepProof, g.keepLink,
+	} {
 		g.running.Go(work)
 	}
 	return g, nil
+}
+
+func (g *Group) newMember(record protocol.Record, intact bool) *protocol.Member {
+	opts, flaws := &g.opts, g.machine.Flaws
+	return protocol.New(protocol.Config{
+		Self: g.self, Name: opts.Addresses.Client, Candidate: opts.Voter, Priority: opts.Priority,
+		Size: opts.Size, Timeout: opts.Timeout, GroupID: newID(), Async: opts.Async, Newcomer: g.state.current().Newcomer,
+		NoCatchUpGrace: flaws.Has(machine.NoCatchUpGrace), NoFounderData: flaws.Has(machine.NoFounderData),
+	}, record, intact)
 }
 
 func newID() string { return strings.ToLower(rand.Text()) }
@@ -200,6 +247,7 @@ func (g *Group) Term() *Term { return g.term.Load() }
 func (g *Group) SetPriority(priority int) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	g.opts.Priority = priority
 	g.member.SetPriority(priority)
 }
 
@@ -233,18 +281,26 @@ func (g *Group) Leave() {
 // find again in its files to be intact at the next start. It waits for the Host.
 func (g *Group) Close() (err error) {
 	g.Leave()
-	if g.gossip != nil {
-		err = g.gossip.Close()
+	if discovery := g.gossip.Load(); discovery != nil {
+		err = discovery.Close()
 	}
 	g.running.Wait()
 	g.mesh.Close()
 
 	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.state.Record = g.member.Record(); g.member.Intact() && !g.opts.Durable {
-		g.state.Kept = new(positionOf(g.opts.Replicator.Position()))
+	record := g.member.Record()
+	g.mu.Unlock()
+	if !g.durable.Load() {
+		end := positionOf(g.opts.Replicator.Position())
+		g.proof.note(func(p *proof) { p.durable, p.position = true, end })
 	}
-	return errors.Join(err, g.saveState(), g.lock.Close())
+	saveErr := g.state.change(func(next *state) bool {
+		if record.Newer(next.Record) {
+			next.Record = record
+		}
+		return true
+	})
+	return errors.Join(err, saveErr, g.proof.close(), g.lock.Close())
 }
 
 func positionOf(p replication.Position) protocol.Position {

@@ -48,6 +48,9 @@ func (g *Group) Handover(ctx context.Context, to string) (master string, err err
 	if err != nil {
 		return "", fmt.Errorf("this node has stepped down, and no master serves yet (%s): %w", view.Obstacle, err)
 	}
+	// Whoever asked may well read from this node next.
+	for end := time.Now().Add(g.opts.Timeout / 5); g.mayBeMistaken() && time.Now().Before(end) && g.sleep(time.Millisecond, nil); {
+	}
 	return view.Master.Addresses.Client, nil
 }
 
@@ -82,7 +85,7 @@ func (v View) Successor(to string) (Member, error) {
 	var fit []Member
 	for _, m := range v.Members {
 		named := to == m.ID || to == m.Addresses.Client
-		if m.Voter && !m.Master && m.Health == Healthy && (named || to == "" && m.Priority > 0) {
+		if m.Voter && !m.Retiring && !m.Master && m.Health == Healthy && (named || to == "" && m.Priority > 0) {
 			fit = append(fit, m)
 		}
 	}
@@ -168,12 +171,12 @@ func (g *Group) Force(ctx context.Context, to string) (master string, err error)
 		}
 		preferred = protocol.ID(members[i].ID)
 	}
-	g.update(func() {
-		var record protocol.Record
-		if record, err = g.member.Force(preferred); err == nil {
-			err = g.learnLocked(record)
-		}
-	})
+	g.mu.Lock()
+	record, err := g.member.Force(preferred)
+	g.mu.Unlock()
+	if err == nil {
+		err = g.learn(record)
+	}
 	if err != nil {
 		return "", err
 	}

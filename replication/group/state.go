@@ -7,7 +7,10 @@ import (
 	"io"
 	"io/fs"
 	"path/filepath"
+	"sync/atomic"
+	"time"
 
+	"ebb/internal/mutex"
 	"ebb/internal/vfs"
 	"ebb/replication/group/internal/protocol"
 )
@@ -17,106 +20,111 @@ const (
 	stateFormat = 1
 )
 
-// state is what a member keeps beside Raft's own files.
+// state is the member's identity, as stateFile has it.
 type state struct {
 	Format int `json:"format"`
 	protocol.Process
 	// Record is no older than the last that changed the generation, or whether
 	// this member votes.
 	Record protocol.Record `json:"record"`
-	// Kept, if set, promises that the node's files hold all that it ever
-	// acknowledged, provided that they still reach this position. It must be
-	// cleared before anything is acknowledged unsynced, or a crash would pass for
-	// a clean stop.
+	// Newcomer is true until the member has taken the group's data for its own.
+	Newcomer bool `json:"newcomer,omitempty"`
+	// Kept is only read. Versions without proofFile wrote it in that file's place.
 	Kept *protocol.Position `json:"kept,omitempty"`
 }
 
-// restoreState begins a new incarnation, and reports whether it is intact.
-func (g *Group) restoreState() (intact bool, err error) {
-	files, path := g.machine.Files, filepath.Join(g.opts.Dir, stateFile)
-	if err := errors.Join(files.Mkdir(g.opts.Dir), files.SyncDir(filepath.Dir(g.opts.Dir))); err != nil {
-		return false, fmt.Errorf("make the group's directory: %w", err)
-	}
-	if g.lock, err = files.Lock(path + ".lock"); err != nil {
-		return false, fmt.Errorf("%w; give each member its own dir", err)
-	}
-	if g.state, err = readState(files, path); err == nil {
-		kept := g.state.Kept
-		if intact = kept != nil && positionOf(g.opts.Replicator.Position()).Compare(*kept) >= 0; !intact || !g.opts.Durable {
-			g.state.Kept = nil
-		}
-		g.state.Incarnation++
-		g.self = g.state.Process
-		err = g.saveState()
-	}
-	if err != nil {
-		return false, errors.Join(err, g.lock.Close())
-	}
-	return intact, nil
+// stateStore keeps the state. Its methods other than current wait for the disk,
+// so Group.mu must not be held: heartbeats would stop.
+type stateStore struct {
+	files vfs.FS
+	path  string
+	// saved is called after each change to the file.
+	saved func() error
+
+	saving mutex.Long
+	state  atomic.Pointer[state]
 }
 
-func readState(files vfs.FS, path string) (s state, err error) {
-	text, err := vfs.ReadFile(files, path)
+func (s *stateStore) current() state { return *s.state.Load() }
+
+// read returns what the last run stored, or a new identity.
+func (s *stateStore) read() (stored state, err error) {
+	text, err := vfs.ReadFile(s.files, s.path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return state{Format: stateFormat, Process: protocol.Process{ID: protocol.ID(newID())}}, nil
 	}
 	if err == nil {
-		err = json.Unmarshal(text, &s)
+		err = json.Unmarshal(text, &stored)
 	}
-	if err == nil && (s.Format != stateFormat || s.ID == "") {
+	if err == nil && (stored.Format != stateFormat || stored.ID == "") {
 		err = fmt.Errorf("it is not in format %d", stateFormat)
 	}
 	if err != nil {
-		return s, fmt.Errorf("read %s: %w; remove %s to join as a new member", path, err, filepath.Dir(path))
+		return stored, fmt.Errorf("read %s: %w; remove %s to join as a new member", s.path, err, filepath.Dir(s.path))
 	}
-	return s, nil
+	return stored, nil
 }
 
-func (g *Group) saveState() error {
-	err := vfs.Replace(g.machine.Files, filepath.Join(g.opts.Dir, stateFile), func(w io.Writer) error {
-		return json.NewEncoder(w).Encode(g.state)
+// begin stores the state of a new run. Its incarnation comes from the clock, since
+// a count would repeat itself in a directory that was restored from a backup.
+func (s *stateStore) begin(last state) error {
+	s.state.Store(&last)
+	return s.change(func(next *state) bool {
+		next.Incarnation = max(last.Incarnation+1, time.Now().UnixMilli())
+		next.Newcomer, next.Kept = last.Newcomer || len(last.Record.Reigns) == 0, nil
+		return true
 	})
-	if err != nil {
+}
+
+// change stores what edit makes of the state, unless that reports no change.
+func (s *stateStore) change(edit func(*state) (changed bool)) error {
+	if next := s.current(); !edit(&next) {
+		return nil
+	}
+	s.saving.Lock()
+	defer s.saving.Unlock()
+	next := s.current()
+	if !edit(&next) {
+		return nil
+	}
+	if err := vfs.Replace(s.files, s.path, func(w io.Writer) error { return json.NewEncoder(w).Encode(next) }); err != nil {
 		return fmt.Errorf("store the member's state: %w", err)
 	}
-	return nil
+	s.state.Store(&next)
+	return s.saved()
 }
 
-// storeRecordLocked stores a record if a restart must not forget it.
-func (g *Group) storeRecordLocked(record protocol.Record) error {
-	stored := g.state.Record
-	_, voted := stored.Voter(g.self.ID)
-	_, votes := record.Voter(g.self.ID)
-	if !record.Newer(stored) || record.Generation == stored.Generation && votes == voted && len(stored.Reigns) >= min(len(record.Reigns), 1) {
-		return nil
+// keepRecord stores a record if a restart must not forget it.
+func (s *stateStore) keepRecord(record protocol.Record) error {
+	return s.change(func(next *state) bool {
+		stored := next.Record
+		_, voted := stored.Voter(next.ID)
+		_, votes := record.Voter(next.ID)
+		next.Record = record
+		return record.Newer(stored) && (record.Generation != stored.Generation || votes != voted)
+	})
+}
+
+// restore takes the member's directory, begins a new run, and reports whether
+// the data has come through intact.
+func (g *Group) restore() (intact bool, err error) {
+	path := filepath.Join(g.opts.Dir, stateFile)
+	if err := errors.Join(g.machine.Files.Mkdir(g.opts.Dir), g.machine.Files.SyncDir(filepath.Dir(g.opts.Dir))); err != nil {
+		return false, fmt.Errorf("make the group's directory: %w", err)
 	}
-	g.state.Record = record
-	err := g.saveState()
+	if g.lock, err = g.machine.Files.Lock(path + ".lock"); err != nil {
+		return false, fmt.Errorf("%w; give each member its own dir", err)
+	}
+	g.proof = newProof(g.machine.Files, g.opts.Dir, g.disk)
+	g.state = &stateStore{files: g.machine.Files, path: path, saved: g.proof.stateSaved}
+	last, err := g.state.read()
+	if err == nil {
+		intact = g.weighProof(last)
+		err = g.state.begin(last)
+	}
 	if err != nil {
-		g.state.Record = stored
+		return false, errors.Join(err, g.proof.close(), g.lock.Close())
 	}
-	return err
-}
-
-// noteKeptLocked lets a durable member be intact after a crash, from now on.
-func (g *Group) noteKeptLocked(acknowledged protocol.Position) {
-	if g.opts.Durable && g.state.Kept == nil && g.member.Intact() && acknowledged.Epoch > 0 {
-		g.state.Kept = &acknowledged
-		_ = g.saveState() // without it the member is only more cautious
-	}
-}
-
-// EndDurability must succeed before a node that was Durable acknowledges anything unsynced.
-func (g *Group) EndDurability() error {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if !g.opts.Durable {
-		return nil
-	}
-	g.state.Kept = nil
-	if err := g.saveState(); err != nil {
-		return err
-	}
-	g.opts.Durable = false
-	return nil
+	g.self = g.state.current().Process
+	return intact, nil
 }

@@ -2,6 +2,7 @@ package group
 
 import (
 	"encoding/json"
+	"errors"
 	"time"
 
 	"go.uber.org/zap"
@@ -25,6 +26,17 @@ type details struct {
 	// WallMs is the sender's clock, by which deadlines are judged.
 	WallMs   int64            `json:"wall_ms"`
 	Handover *handoverRequest `json:"handover,omitempty"`
+	// Unready means that it cannot yet vote in Raft, or be told from the master.
+	Unready bool     `json:"unready,omitempty"`
+	Sync    *CatchUp `json:"sync,omitempty"`
+	// SyncTime is how long its fsyncs take.
+	SyncTime time.Duration `json:"fsync_ns,omitempty"`
+	// Misses lists the members that it knows of and does not hear.
+	Misses []protocol.ID `json:"misses,omitempty"`
+
+	// From a master: the keys in its latest full sync, and what each voter has acknowledged.
+	Sending int64                 `json:"sending,omitempty"`
+	Acked   map[protocol.ID]int64 `json:"acked,omitempty"`
 }
 
 func (g *Group) keepStepping() {
@@ -49,25 +61,69 @@ func (g *Group) receive(line []byte) {
 		g.log.Debug("Dropped a malformed message", zap.Error(err))
 		return
 	}
+	if g.store(in.Message.Record) != nil {
+		return
+	}
 	g.update(func() {
-		if g.learnLocked(in.Message.Record) != nil {
-			return
-		}
+		g.learnLocked(in.Message.Record)
 		g.directory.heard(in.Message.From, in.details)
 		g.member.Receive(g.now(), in.Message)
 		g.considerRequestLocked(in.Handover)
 	})
 }
 
-// learnLocked takes an agreed record, unless it cannot be stored first.
-func (g *Group) learnLocked(record protocol.Record) error {
+// learn takes an agreed record, unless it cannot be stored first. It may wait for the disk.
+func (g *Group) learn(record protocol.Record) error {
+	err := g.store(record)
+	if err == nil {
+		g.update(func() { g.learnLocked(record) })
+	}
+	return err
+}
+
+// store makes sure that a restart does not forget what matters of a record.
+func (g *Group) store(record protocol.Record) error {
+	if g.ctx.Err() != nil {
+		return g.ctx.Err()
+	}
+	err := g.state.keepRecord(record)
+	if stored := g.state.current(); err == nil && record.Founded() && stored.Record.Group != record.Group {
+		return errOtherGroup
+	} else if self, _ := record.Voter(stored.ID); err == nil && self.Incarnation > stored.Incarnation {
+		err = g.reincarnate(self.Incarnation + 1)
+	}
+	if err != nil && !g.storeFailed.Swap(true) {
+		g.log.Error("Cannot take part in the group", zap.Error(err))
+	}
+	return err
+}
+
+var errOtherGroup = errors.New("the record is another group's")
+
+// reincarnate starts the protocol anew, for a member that the group knows to have
+// run more recently than its directory says. Otherwise it would be ignored for good.
+func (g *Group) reincarnate(incarnation int64) error {
+	if err := g.state.change(func(next *state) bool {
+		next.Incarnation = max(next.Incarnation, incarnation)
+		return true
+	}); err != nil {
+		return err
+	}
+	g.update(func() {
+		if g.self.Incarnation < incarnation {
+			g.log.Warn("This member's directory is older than its last run; it rejoins, and counts in elections once it has caught up")
+			g.self.Incarnation = incarnation
+			g.member = g.newMember(g.member.Record(), false)
+		}
+	})
+	return nil
+}
+
+// learnLocked takes an agreed record that has been stored.
+func (g *Group) learnLocked(record protocol.Record) {
 	before := g.member.Record()
 	if !record.Newer(before) {
-		return nil
-	}
-	if err := g.storeRecordLocked(record); err != nil {
-		g.log.Error("Cannot take part in the group", zap.Error(err))
-		return err
+		return
 	}
 	g.member.Learn(g.now(), record)
 	nudge(g.recordWanted)
@@ -80,14 +136,17 @@ func (g *Group) learnLocked(record protocol.Record) error {
 	case len(record.Voters) != len(before.Voters):
 		g.log.Info("The voters have changed", zap.Int("voters", len(record.Voters)))
 	}
-	return nil
 }
 
 func (g *Group) stepLocked() {
 	now, c := g.now(), g.consensus.Load()
-	probing := protocol.Time(g.probingSince.Load())
+	var blocked time.Duration
+	if since := protocol.Time(g.probingSince.Load()); since != 0 {
+		blocked = now - since
+	}
 	data := protocol.Data{
-		Role: g.role, Contents: g.contents, Stuck: probing != 0 && now-probing > g.opts.Timeout,
+		Role: g.role, Contents: g.contents, Progress: g.progress, Unwritable: g.noteTroubleLocked(), WallMs: time.Now().UnixMilli(),
+		Busy: blocked > g.opts.Timeout, Stuck: blocked > g.opts.Timeout && blocked > g.node.LongestCommand(),
 		Position: positionOf(g.opts.Replicator.Position()), Acknowledged: positionOf(g.opts.Replicator.Acknowledged()),
 	}
 	out := g.member.Step(now, data, c != nil && c.Leading())
@@ -99,23 +158,46 @@ func (g *Group) stepLocked() {
 			g.running.Go(g.opts.Host.Leased)
 		}
 	}
+	g.trackMistakesLocked(now)
 	if out.Send != nil {
 		g.sendLocked(*out.Send)
 	}
 	if g.wanted = out.Role; g.wanted != g.role {
 		nudge(g.roleWanted)
 	}
-	if g.proposal = out.Propose; g.proposal != nil {
+	if g.proposal, g.founding, g.proposer = out.Propose, out.Found, out.Proposer; g.proposal != nil || g.founding != nil {
 		nudge(g.recordWanted)
 	}
-	if out.Found != nil {
-		_ = g.learnLocked(*out.Found) // it is logged, and offered again
+	if c != nil {
+		c.StandAside(out.StandAside)
 	}
-	g.noteKeptLocked(data.Acknowledged)
+	if out.Relief != "" && time.Since(g.reliefAt) > g.opts.Timeout {
+		g.reliefAt = time.Now()
+		g.considerRequestLocked(&handoverRequest{Epoch: out.Role.Epoch, To: string(out.Relief)})
+	}
+	g.noteClaimLocked()
 	g.announceLocked()
 }
 
+// noteClaimLocked tells the proof what it may say.
+func (g *Group) noteClaimLocked() {
+	intact, record, settled := g.member.Intact(), g.member.Record(), !g.mayBeMistaken()
+	g.proof.note(func(p *proof) {
+		if p.intact != intact {
+			nudge(g.proofWanted)
+		}
+		if p.intact = intact; settled && !record.Electing() {
+			p.latest.Epoch = max(p.latest.Epoch, record.Epoch)
+		}
+	})
+}
+
 func (g *Group) sendLocked(msg protocol.Message) {
+	if msg.Stranger && !g.toldStranger {
+		g.toldStranger = true
+		g.log.Error("This node holds data that is not the group's, and will not follow the master, which would replace it; " +
+			"to join, stop the node and remove its RDB and AOF")
+	}
 	line, err := json.Marshal(envelope{msg, g.detailsLocked()})
 	if err != nil {
 		panic(err) // it holds nothing that JSON cannot
@@ -132,17 +214,15 @@ func (g *Group) detailsLocked() details {
 	if g.request != nil && time.Since(g.request.made) > g.opts.Timeout {
 		g.request = nil
 	}
-	return details{Addresses: g.opts.Addresses, Link: g.opts.Replicator.LinkState(), WallMs: time.Now().UnixMilli(), Handover: g.request}
-}
-
-// keepProbing notices a master that runs but cannot serve, as under DEBUG SLEEP.
-// Its heartbeats would otherwise go on, and keep it in place.
-func (g *Group) keepProbing() {
-	for g.sleep(g.opts.Timeout/10, nil) {
-		if g.Term() != nil {
-			g.probingSince.Store(int64(g.now()))
-			g.opts.Host.Probe()
-			g.probingSince.Store(0)
-		}
+	record, c := g.member.Record(), g.consensus.Load()
+	_, votes := record.Voter(g.self.ID)
+	d := details{
+		Addresses: g.opts.Addresses, Link: g.opts.Replicator.LinkState(), WallMs: time.Now().UnixMilli(), Handover: g.request,
+		Unready: g.mayBeMistaken() || votes && (c == nil || !c.InTouch(g.self)),
+		Sync:    g.sync, SyncTime: g.disk.SyncTime(), Misses: g.directory.missed(g.opts.Timeout),
 	}
+	if t := g.Term(); t != nil {
+		d.Sending, d.Acked = g.sending, t.votersAcked()
+	}
+	return d
 }

@@ -3,6 +3,7 @@ package group
 import (
 	"errors"
 	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -152,6 +153,16 @@ func (t *Term) end() {
 	t.committed.Store(min(t.committed.Load(), end))
 	t.leaseUntil.Store(0)
 	t.wakeLocked()
+}
+
+func (t *Term) votersAcked() map[protocol.ID]int64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	acked := map[protocol.ID]int64{}
+	for _, v := range slices.Concat(t.quorum.Voters, t.quorum.Next) {
+		acked[v.ID] = t.acked[v.ID]
+	}
+	return acked
 }
 
 // holds reports whether a member has acknowledged all of the stream, and it is committed.

@@ -3,6 +3,7 @@ package group
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"ebb/replication"
@@ -48,6 +49,12 @@ type Member struct {
 	Master   bool   `json:"master"`
 	Priority int    `json:"priority"`
 	Health   Health `json:"health"`
+	// DiskError says why it cannot write, if it cannot.
+	DiskError string `json:"disk_error,omitempty"`
+	// CatchUp is set while it is known to be catching up.
+	CatchUp *CatchUp `json:"catch_up,omitempty"`
+	// Retiring marks a voter with group-voter no, which waits for a spare to take its place.
+	Retiring bool `json:"retiring,omitempty"`
 	// Intact means that it holds all that it ever acknowledged.
 	Intact bool `json:"intact"`
 	// Epoch and Offset are its position in the stream.
@@ -78,9 +85,17 @@ type Health string
 
 // Only a Healthy member is.
 const (
+	// Healthy is a master that serves, or a replica that is up to date and, if it
+	// votes, could vote and be master now.
 	Healthy Health = "ok"
-	// Syncing is a replica that has yet to catch up with the master.
+	// Syncing is a replica that has yet to catch up with the master, or a master
+	// that serves once a majority has.
 	Syncing Health = "syncing"
+	// CannotWrite is a member whose disk is full, failing or hung.
+	CannotWrite Health = "cannot-write"
+	// HoldsOtherData is a node that does not follow the master, because that would
+	// replace data that it brought with it.
+	HoldsOtherData Health = "holds-other-data"
 	// CutOff is a replica without a master, or a master without a lease.
 	CutOff Health = "cut-off"
 	// Unreachable is a member that has not been heard for the timeout.
@@ -92,6 +107,8 @@ type Election struct {
 	Epoch  int64  `json:"epoch"`
 	Master string `json:"master"`
 	Reason string `json:"reason"`
+	// At is zero for an election that an older version held, or has passed on.
+	At time.Time `json:"at,omitzero"`
 }
 
 // Voters returns how many voters there are, and how many of them are within reach.
@@ -133,7 +150,15 @@ func (g *Group) View() View {
 		}
 	}
 	for _, reign := range record.Reigns {
-		v.Elections = append(v.Elections, Election{reign.Epoch, reign.Master, reign.Reason})
+		election := Election{Epoch: reign.Epoch, Master: reign.Master, Reason: reign.Reason}
+		if reign.AtMs != 0 {
+			election.At = time.UnixMilli(reign.AtMs).UTC()
+		}
+		v.Elections = append(v.Elections, election)
+	}
+	g.describeCatchingUpLocked(&v)
+	if discovery := g.gossip.Load(); v.Obstacle != "" && discovery != nil {
+		v.Obstacle = strings.Join(append([]string{v.Obstacle}, discovery.Troubles()...), "; ")
 	}
 	if t := g.Term(); t != nil {
 		v.LeaseLeft = max(time.Duration(t.leaseUntil.Load())-g.now(), 0)
@@ -148,25 +173,43 @@ func (g *Group) describeLocked(r protocol.Report, record protocol.Record) Member
 		Priority: r.Priority, Intact: r.Intact, Epoch: r.Position.Epoch, Offset: r.Position.Offset, Silence: r.Age,
 	}
 	m.Voter = slices.ContainsFunc(record.Voters, func(v protocol.Voter) bool { return v.ID == r.From.ID })
-	var link replication.LinkState
-	if e := g.directory[r.From.ID]; m.Self {
-		m.Addresses, link = g.opts.Addresses, g.opts.Replicator.LinkState()
-	} else if e != nil {
-		m.Addresses, link, m.ClockOffset = e.Addresses, e.Link, e.clockOffset
+	m.DiskError, m.Retiring = r.Unwritable, m.Voter && !r.Candidate
+	said := g.detailsOfLocked(r.From.ID)
+	if said.Addresses.Client != "" {
+		m.Addresses = said.Addresses
 	}
-	switch {
+	if e := g.directory[r.From.ID]; e != nil && !m.Self {
+		m.ClockOffset = e.clockOffset
+	}
+	switch beat := cmp.Or(r.Heartbeat, &protocol.Heartbeat{}); {
 	case r.Age > g.opts.Timeout:
 		m.Health = Unreachable
-	case m.Master && r.Heartbeat != nil && r.Heartbeat.Leased:
+	case r.Stranger:
+		m.Health = HoldsOtherData
+	case r.Unwritable != "":
+		m.Health = CannotWrite
+	case m.Master && beat.Leased:
 		m.Health = Healthy
-	case m.Master || r.Silent || record.Electing() || link == replication.LinkConnect:
+	case m.Master && beat.Preparing:
+		m.Health = Syncing
+	case m.Master || r.Silent || record.Electing() || said.Link == replication.LinkConnect:
 		m.Health = CutOff
-	case link != replication.LinkConnected || !r.Intact || r.Position.Epoch != record.Epoch:
+	case said.Link != replication.LinkConnected || !r.Intact || r.Position.Epoch != record.Epoch || r.Behind || said.Unready:
 		m.Health = Syncing
 	default:
 		m.Health = Healthy
 	}
 	return m
+}
+
+func (g *Group) detailsOfLocked(member protocol.ID) details {
+	if member == g.self.ID {
+		return g.detailsLocked()
+	}
+	if e := g.directory[member]; e != nil {
+		return e.details
+	}
+	return details{}
 }
 
 // announceLocked wakes those who wait for the master to change.

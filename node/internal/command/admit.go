@@ -17,6 +17,15 @@ type demand struct {
 
 func (d demand) is(f flags) bool { return d.flags&f != 0 }
 
+// reveals is the flags that mark a reply as saying something of the data.
+const reveals = write | readOnly | mayReplicate | showsData | noMandatoryKeys // the last is for scripts
+
+// revealsData reports whether the reply can say something of the data. The few
+// commands that work during a long script must work whatever else is wrong.
+func (d demand) revealsData() bool {
+	return d.is(reveals) || d.shards != 0 && !d.is(stale|allowBusy)
+}
+
 func (s *Session) demandOf(spec *spec, args [][]byte) demand {
 	if spec.demand == nil {
 		return demand{flags: spec.flags, shards: spec.shards(args)}
@@ -117,8 +126,10 @@ func (s *Session) admit(d demand) error {
 	if d.is(write) && cfg.ReplicaReadOnly {
 		return errReadOnly
 	}
-	if d.is(reveals) && s.unconfirmed.deposed.Load() {
-		return errNoLease
+	if e.Group() != nil {
+		if err := s.admitToReplica(e.member, d); err != nil {
+			return err
+		}
 	}
 	if !d.is(stale) && !cfg.ReplicaServeStaleData && !e.replicator.LinkUp() {
 		return errMasterDown

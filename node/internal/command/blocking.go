@@ -110,6 +110,15 @@ func (ws *waiters) finish(w *waiter) {
 	w.end(nil)
 }
 
+// abandon ends every wait, and its session, with no reply. It needs every shard held.
+func (ws *waiters) abandon() {
+	for _, list := range ws.all() {
+		for _, w := range list {
+			w.end(errEnded)
+		}
+	}
+}
+
 // dismiss ends every wait with an error. It needs every shard held.
 func (ws *waiters) dismiss(why error) {
 	for _, list := range ws.all() {

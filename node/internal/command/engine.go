@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"ebb/internal/machine/baddisk"
+	"ebb/internal/membership"
 	"ebb/internal/mutex"
 	"ebb/keyspace"
 	"ebb/node/internal/acl"
@@ -94,6 +95,8 @@ type Engine struct {
 	replica atomic.Bool
 	// group is nil outside a group.
 	group atomic.Pointer[group.Group]
+	// member may be read once group is set.
+	member membership.Group
 	// abortFailover is set while a failover that a command asked for is under way.
 	abortFailover atomic.Pointer[context.CancelFunc]
 	// So does loading, which is set from the start until FinishLoading.
@@ -158,11 +161,14 @@ func (e *Engine) RoleChanged(master bool) {
 	e.replica.Store(!master)
 	e.tolerateExcess()
 	e.keyspace.ReviewAll()
-	if !master {
+	switch {
+	case master:
+	case e.Group() == nil:
 		e.waiters.dismiss(errUnblockedByRole)
-		if e.Group() != nil {
-			e.dropClients()
-		}
+	default:
+		// Blocked clients get no error before the close: Celery's workers exit on it.
+		e.waiters.abandon()
+		e.dropClients()
 	}
 }
 

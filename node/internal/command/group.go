@@ -1,16 +1,18 @@
 package command
 
 import (
-	"sync/atomic"
 	"time"
 
+	"ebb/internal/membership"
 	"ebb/keyspace"
 	"ebb/replication/group"
 )
 
 const (
-	errNoLease replyError = "MASTERDOWN This master has lost touch with the majority of its group. Ask a Sentinel port for the current one."
-	errMember  replyError = "ERR REPLICAOF is not allowed in a group, which chooses its own master. " +
+	errNoLease      replyError = "MASTERDOWN This master has lost touch with the majority of its group. Ask a Sentinel port for the current one."
+	errFormerMaster replyError = "MASTERDOWN This node is no longer the master. Ask a Sentinel port for the current one."
+	errJustStarted  replyError = "MASTERDOWN This node has just started, and has yet to hear from its group."
+	errMember       replyError = "ERR REPLICAOF is not allowed in a group, which chooses its own master. " +
 		"Use FAILOVER or \"ebb failover --to NODE\", or restart the node without group-join."
 )
 
@@ -19,7 +21,10 @@ const (
 const demotionGrace = 10 * time.Millisecond
 
 // Join puts the engine under a group's direction. It must be called before FinishLoading.
-func (e *Engine) Join(g *group.Group) { e.group.Store(g) }
+func (e *Engine) Join(g *group.Group, member membership.Group) {
+	e.member = member
+	e.group.Store(g)
+}
 
 // Group returns the node's group, or nil.
 func (e *Engine) Group() *group.Group { return e.group.Load() }
@@ -34,69 +39,46 @@ func (e *Engine) unleased() bool {
 	return term == nil || !term.Leased(time.Now())
 }
 
-// reveals is the flags of the commands whose replies say something of the data.
-const reveals = write | readOnly | mayReplicate | noMandatoryKeys // the last is for scripts
-
-// unconfirmed is what a session's unsent replies rest on. Whoever sends them reads it.
-type unconfirmed struct {
-	term atomic.Pointer[group.Term]
-	// offset is where the session's own last write ends.
-	offset atomic.Int64
-	// listens is set while the session may be pushed what other sessions do.
-	listens atomic.Bool
-	// deposed is set once the master that the session connected to is a replica.
-	// Its client does not know that yet, and would take a stale read for a fresh one.
-	deposed atomic.Bool
-}
-
 // admitToTerm refuses a command on a master without a lease, and otherwise
 // makes its reply wait for the group. It holds the command's shards.
 func (s *Session) admitToTerm(g *group.Group, d demand) error {
-	if !d.is(reveals) && (d.shards == 0 || d.is(stale)) {
+	if !d.revealsData() {
 		return nil
 	}
 	term := g.Term()
 	if term == nil || !term.Leased(s.base.Add(s.elapsed)) {
 		return errNoLease
 	}
+	// With appendfsync always, a reply vouches that the master's disk has what it shows.
+	if store := s.engine.store; store.SyncsAlways() && store.Log() != nil && store.Log().Err() != nil {
+		return store.Refusal()
+	}
 	s.term = term
 	return nil
 }
 
-// noteUnconfirmed is called after each command of a group's member, ahead of any flush.
-func (s *Session) noteUnconfirmed() {
-	u := &s.unconfirmed
-	if listens := s.subscribed || s.cache != nil || s.monitoring; listens != u.listens.Load() {
-		u.listens.Store(listens)
+// admitToReplica refuses to show a member's data to a client that may take it
+// for the master, and so a stale read for a fresh one. Closing the connection
+// makes that client ask a Sentinel port again.
+func (s *Session) admitToReplica(member membership.Group, d demand) error {
+	if !d.revealsData() || s.unconfirmed.informed.Load() {
+		return nil
 	}
-	if s.term != nil {
-		u.offset.Store(s.offset)
-		u.term.Store(s.term)
-		s.term = nil
-	}
-}
-
-// confirm waits until the group has what the session's output reveals.
-func (s *Session) confirm(g *group.Group) error {
-	u := &s.unconfirmed
-	current, own := g.Term(), int64(0)
-	if current != nil && u.listens.Load() {
-		// A push is made before its command's effects reach the stream, and they
-		// do so before it unlocks. Any write so far may be behind one.
-		s.engine.keyspace.Barrier()
-		own = s.engine.replicator.Offset()
-		u.term.CompareAndSwap(nil, current)
-	}
-	if term := u.term.Swap(nil); term != nil {
-		return term.Confirm(max(own, u.offset.Load()))
+	switch expects := member.Expectation(s.created); {
+	case expects == membership.MayExpectMaster, s.unconfirmed.deposed.Load():
+		s.ended = true
+		return errFormerMaster
+	case expects == membership.Unknown:
+		return errJustStarted
 	}
 	return nil
 }
 
 // depose is called with all data locked, as the node stops being the master.
 func (s *Session) depose(term *group.Term) {
-	u := &s.unconfirmed
-	u.deposed.Store(!s.spared.Load())
+	u, spared := &s.unconfirmed, s.spared.Load()
+	u.deposed.Store(!spared)
+	u.informed.Store(spared)
 	if u.listens.Load() {
 		// Pushes that are still queued must not pass for a replica's.
 		u.offset.Store(s.engine.replicator.Offset())

@@ -3,9 +3,6 @@ package command
 import (
 	"errors"
 	"math"
-	"sync/atomic"
-
-	"go.uber.org/zap"
 
 	"ebb/keyspace"
 	"ebb/node/internal/persist"
@@ -99,45 +96,6 @@ func debugReload(c *call) error {
 	return nil
 }
 
-// logged is how far a session's own writes reach in the AOF.
-type logged struct {
-	// sequence is written by the session, and read by whoever sends its replies.
-	sequence atomic.Int64
-	settled  int64
-}
-
-// gate runs before a reply is sent. All that the reply can reveal has been
-// appended by then, so it waits for that, whoever wrote it.
-func (s *Session) gate() error {
-	g := s.engine.Group()
-	if g == nil {
-		return s.settle()
-	}
-	// Let the replicas' disks work while this one does.
-	s.engine.replicator.Flush()
-	if err := s.settle(); err != nil {
-		return err
-	}
-	return s.confirm(g)
-}
-
-func (s *Session) settle() error {
-	store := s.engine.store
-	if store.Log() == nil {
-		return nil
-	}
-	own := s.logged.sequence.Load()
-	err := store.Settle()
-	if err == nil {
-		s.logged.settled = own
-	} else if own > s.logged.settled && store.SyncsAlways() {
-		// The write has happened, but may not last. Neither reply would be true.
-		s.engine.log.Debug("Closing a client whose write could not be synced", zap.Error(err))
-		return err
-	}
-	return nil
-}
-
 // Changes counts the changes ever made to the data. The caller must hold no shard.
 func (e *Engine) Changes() (changes int64) {
 	x := e.NewExecutor()
@@ -181,6 +139,9 @@ func (e *Engine) Capture(expire bool, at func(*persist.Snapshot)) (snapshot *per
 		snapshot = &persist.Snapshot{
 			Keys: keys, Functions: e.Libraries().Code(), TakenMs: tx.Now, Changes: tx.Counts().Changes + e.keylessChanges.Load(),
 			Compress: cfg.RDBCompression, Checksum: cfg.RDBChecksum,
+		}
+		for i := range e.keyspace.Databases() {
+			snapshot.KeyCount += int64(tx.DB(i).Len())
 		}
 		at(snapshot)
 	})

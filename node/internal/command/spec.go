@@ -79,6 +79,8 @@ const (
 	wanders
 	// quick commands take no longer than fast ones, though Redis does not call them so.
 	quick
+	// showsData commands read data that is not keys, and so are not readOnly in Redis.
+	showsData
 	// unsupported subcommands are there only to be refused by name.
 	unsupported
 

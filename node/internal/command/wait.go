@@ -51,7 +51,7 @@ func (s *Session) endWait(err error, reply func()) {
 	switch {
 	case errors.Is(err, errUnblocked):
 		s.replyError(err)
-	case err != nil && !errors.Is(err, wire.ErrTimeout):
+	case err != nil && !errors.Is(err, wire.ErrTimeout), s.unconfirmed.deposed.Load():
 		s.ended = true
 	case s.engine.replica.Load():
 		s.replyError(errUnblockedByRole)

@@ -40,14 +40,48 @@ func (s *Store) Settle() error {
 	}
 }
 
-// Applied is told each position that a replica reaches. Writing here holds the
-// link back to the disk's pace.
+// Applied is told each position that a replica reaches. Outside a group it
+// writes at once, which holds the link back to the disk's pace. A member must be
+// able to leave its master while its disk hangs, so it only asks for the write,
+// and Backpressure holds its link.
 func (s *Store) Applied(pos replication.Position) {
-	if log := s.Log(); log != nil {
-		log.Mark(pos)
+	log := s.Log()
+	if log == nil {
+		return
+	}
+	log.Mark(pos)
+	if !s.config.Load().Group.On() {
 		_ = log.Write() // keepSynced reports it, and tries again
-		if s.SyncsAlways() {
-			s.SyncSoon()
+	} else if !s.SyncsAlways() {
+		signal(s.writeWanted)
+	}
+	if s.SyncsAlways() {
+		s.SyncSoon()
+	}
+}
+
+// Backpressure is for replication.Options.Hold. It holds a replica's link while
+// more than maxUnwritten bytes wait for a disk that is slow or hung. One that
+// fails is no reason to wait: the AOF has its own limit for that.
+func (s *Store) Backpressure() <-chan struct{} {
+	const maxUnwritten, askAgainAfter = 32 << 20, 10 * time.Millisecond
+	if log := s.Log(); log == nil || log.Err() != nil || log.Buffered() <= maxUnwritten {
+		return nil
+	}
+	again := make(chan struct{})
+	time.AfterFunc(askAgainAfter, func() { close(again) })
+	return again
+}
+
+func (s *Store) keepWritten() {
+	for {
+		select {
+		case <-s.writeWanted:
+		case <-s.ctx.Done():
+			return
+		}
+		if log := s.Log(); log != nil {
+			_ = log.Write() // keepSynced reports it, and tries again
 		}
 	}
 }
@@ -71,9 +105,11 @@ func (s *Store) detachLocked() {
 }
 
 // SyncSoon asks for an fsync ahead of what appendfsync would do.
-func (s *Store) SyncSoon() {
+func (s *Store) SyncSoon() { signal(s.syncWanted) }
+
+func signal(wanted chan<- struct{}) {
 	select {
-	case s.syncWanted <- struct{}{}:
+	case wanted <- struct{}{}:
 	default:
 	}
 }
@@ -161,6 +197,7 @@ type loggedStream struct{ store *Store }
 
 func (l loggedStream) Append(u replication.Unit) int64 { return l.store.Stream.Append(u) }
 func (l loggedStream) Position() replication.Position  { return l.store.Stream.Position() }
+func (l loggedStream) Vouch(pos replication.Position)  { l.store.Vouch(pos) }
 func (l loggedStream) Recording() bool                 { return l.store.Log() != nil && l.store.Stream.Recording() }
 
 // RewriteInBackground starts a rewrite. It may be called with shards held.
@@ -206,6 +243,7 @@ func (s *Store) startRewriteLocked() *attempt {
 	return s.startLocked(&s.rewrite, "Rewriting the AOF", func(ctx context.Context) error {
 		err := log.Rewrite(func(w io.Writer, rotate func()) error {
 			return s.write(ctx, w, true, func(snapshot *Snapshot) {
+				snapshot.Tally = &s.rewritten
 				if rotate(); snapshot.Position.Valid() && s.Log() != nil {
 					log.Mark(snapshot.Position)
 				}
@@ -222,6 +260,13 @@ func (s *Store) startRewriteLocked() *attempt {
 		}
 		return err
 	})
+}
+
+// Storing reports whether the AOF is waiting for a rewrite before it can vouch
+// for anything, and how far that has come.
+func (s *Store) Storing() (storing bool, keys, bytes int64) {
+	log := s.Log()
+	return log != nil && !log.Status().Attached, s.rewritten.Keys.Load(), s.rewritten.Bytes.Load()
 }
 
 func (s *Store) rewriteIfDue() {

@@ -43,14 +43,28 @@ func (s *Store) Load(ctx context.Context) (Restored, error) {
 		return Restored{}, err
 	}
 	if found != nil {
+		s.noteChanged(found.Paths()...)
 		return s.loadAOF(ctx, found, cfg)
 	}
+	s.noteChanged(cfg.RDBPath())
 	pos, err := s.loadRDB(ctx, cfg.RDBPath())
 	if errors.Is(err, fs.ErrNotExist) {
 		return Restored{}, nil
 	}
 	return Restored{pos, pos.Valid()}, err
 }
+
+// noteChanged comes before loading, which touches the files itself.
+func (s *Store) noteChanged(paths ...string) {
+	for _, path := range paths {
+		if at, err := s.FS.ChangedAt(path); err == nil && at.After(s.changedAt) {
+			s.changedAt = at
+		}
+	}
+}
+
+// ChangedAt returns when the files that Load read had last changed.
+func (s *Store) ChangedAt() time.Time { return s.changedAt }
 
 func (s *Store) claimFiles(cfg *config.Config) (*aof.Manifest, error) {
 	s.mu.Lock()

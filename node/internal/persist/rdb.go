@@ -2,11 +2,13 @@ package persist
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"strconv"
+	"sync/atomic"
 
 	"ebb/keyspace"
 	"ebb/keyspace/rdb"
@@ -26,10 +28,29 @@ type Snapshot struct {
 	Functions [][]byte
 	// TakenMs is the Unix time of the capture.
 	TakenMs int64
+	// KeyCount is how many keys it has.
+	KeyCount int64
 	// Changes is what Data.Changes returned then.
 	Changes int64
 
 	Compress, Checksum, ForAOF bool
+	// Tally, if set, follows the writing.
+	Tally *Tally
+}
+
+// Tally is how much of an RDB has been read or written. Any goroutine may read it.
+type Tally struct{ Keys, Bytes atomic.Int64 }
+
+// tallied counts bytes as they go out, since one key can be most of the data.
+type tallied struct {
+	io.Writer
+	tally *Tally
+}
+
+func (w tallied) Write(p []byte) (int, error) {
+	n, err := w.Writer.Write(p)
+	w.tally.Bytes.Add(int64(n))
+	return n, err
 }
 
 // WriteTo writes the snapshot, giving way to clients as it goes.
@@ -41,7 +62,9 @@ func (s *Snapshot) WriteTo(w io.Writer) (int64, error) {
 	}
 	defer yielder.Close()
 
-	out := rdb.NewWriter(w, rdb.WriterOptions{Compress: s.Compress, Checksum: s.Checksum})
+	tally := cmp.Or(s.Tally, new(Tally))
+	tally.Keys.Store(0)
+	out := rdb.NewWriter(tallied{w, tally}, rdb.WriterOptions{Compress: s.Compress, Checksum: s.Checksum})
 	out.Aux("redis-ver", redisVersion)
 	out.Aux("redis-bits", strconv.Itoa(strconv.IntSize))
 	out.Aux("ctime", strconv.FormatInt(s.TakenMs/1000, 10))
@@ -59,9 +82,8 @@ func (s *Snapshot) WriteTo(w io.Writer) (int64, error) {
 	for _, code := range s.Functions {
 		out.Function(code)
 	}
-	keys := 0
 	err = s.Keys.Each(func(item keyspace.Item) error {
-		if keys++; keys%keysPerPace == 0 {
+		if tally.Keys.Add(1)%keysPerPace == 0 {
 			yielder.Pace()
 		}
 		return out.Write(rdb.Entry{DB: item.DB, Key: item.Key, Value: item.Value, Deadline: item.Deadline})
@@ -84,8 +106,9 @@ type Loaded struct {
 	Position replication.Position
 }
 
-// ReadRDB reads one RDB, and keeps every key, due or not.
-func ReadRDB(r *bufio.Reader, databases int, limits *value.Limits, nowMs int64) (*Loaded, error) {
+// ReadRDB reads one RDB, and keeps every key, due or not. It counts them in keys.
+func ReadRDB(r *bufio.Reader, databases int, limits *value.Limits, nowMs int64, keys *atomic.Int64) (*Loaded, error) {
+	keys.Store(0)
 	loaded := &Loaded{Keys: keyspace.New(databases)}
 	tx := loaded.Keys.NewTx(nil, rand.New(rand.NewPCG(0, 0)))
 	tx.Now, tx.Due = nowMs, keyspace.IgnoreDue
@@ -105,6 +128,7 @@ func ReadRDB(r *bufio.Reader, databases int, limits *value.Limits, nowMs int64) 
 			return nil, fmt.Errorf("the RDB uses database %d, and this node has %d; raise the databases directive", entry.DB, databases)
 		}
 		tx.DB(entry.DB).Set(entry.Key, entry.Value, entry.Deadline, eventLoaded)
+		keys.Add(1)
 	}
 }
 

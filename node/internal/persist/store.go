@@ -50,12 +50,14 @@ type Data interface {
 type Options struct {
 	FS     vfs.FS
 	Data   Data
-	Stream aof.Stream
+	Stream *replication.Replicator
 	Config *config.Config
 	Clock  clock.Clock
 	Logger *zap.Logger
 	// Synced is called when more of the AOF may have become durable.
 	Synced func()
+	// Vouch is told each position that becomes durable, before anyone else is.
+	Vouch func(replication.Position)
 }
 
 // Store is a node's files.
@@ -64,10 +66,13 @@ type Store struct {
 	config atomic.Pointer[config.Config]
 
 	// appending is the AOF while appendonly is on, and nil otherwise.
-	appending  atomic.Pointer[aof.Log]
-	saveFailed atomic.Bool
-	syncWanted chan struct{}
-	progress   atomic.Pointer[progress]
+	appending               atomic.Pointer[aof.Log]
+	saveFailed              atomic.Bool
+	syncWanted, writeWanted chan struct{}
+	changedAt               time.Time
+	// rewritten is how far the latest rewrite has come.
+	rewritten Tally
+	progress  atomic.Pointer[progress]
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -87,7 +92,10 @@ type Store struct {
 
 // New returns a Store that has touched no file yet. Call Load next.
 func New(opts Options) *Store {
-	s := &Store{Options: opts, locks: map[string]io.Closer{}, lastSave: opts.Clock.Now(), syncWanted: make(chan struct{}, 1)}
+	s := &Store{
+		Options: opts, locks: map[string]io.Closer{}, lastSave: opts.Clock.Now(),
+		syncWanted: make(chan struct{}, 1), writeWanted: make(chan struct{}, 1),
+	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.config.Store(opts.Config)
 	s.progress.Store(&progress{started: opts.Clock.Now()})
@@ -126,6 +134,7 @@ func (s *Store) claimLocked(path string) error {
 // and automatic rewrites.
 func (s *Store) Start() {
 	s.running.Go(s.keepSynced)
+	s.running.Go(s.keepWritten)
 	s.running.Go(func() {
 		ticker := time.NewTicker(tickPeriod)
 		defer ticker.Stop()

@@ -11,9 +11,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"slices"
-	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -22,6 +21,7 @@ import (
 	"go.uber.org/zap/zapio"
 
 	"ebb/internal/machine"
+	"ebb/replication/group/internal/disk"
 	"ebb/replication/group/internal/mesh"
 	"ebb/replication/group/internal/protocol"
 )
@@ -32,6 +32,11 @@ const (
 	timeoutDivisor = 5
 	keptEntries    = 64
 	pooledStreams  = 2
+	// retriesPerTimeout is the pace at which a failed write or call is made again.
+	retriesPerTimeout = 20
+	// callTimeouts bounds a call, which may wait for a slow disk. One to a member
+	// that has gone quiet ends sooner, when the mesh cuts its stream.
+	callTimeouts = 5
 )
 
 // Options are the parts of a Consensus.
@@ -45,6 +50,8 @@ type Options struct {
 	Record  protocol.Record
 	Mesh    *mesh.Mesh
 	Timeout time.Duration
+	// Writer watches the writes to Raft's log.
+	Writer *disk.Writer
 	// Agreed is given each record that has been agreed, old ones too after a start.
 	Agreed func(protocol.Record)
 	Logger *zap.Logger
@@ -52,14 +59,24 @@ type Options struct {
 
 // Consensus is one member's Raft server. It is safe for concurrent use.
 type Consensus struct {
-	raft    *raft.Raft
+	raft    atomic.Pointer[raft.Raft]
+	machine *stateMachine
+	writer  *disk.Writer
 	timeout time.Duration
+	aside   atomic.Bool
 	closers []io.Closer
+	// ctx ends when the server begins to close.
+	ctx    context.Context
+	cancel context.CancelFunc
 }
 
 // Start starts the server. One that is not among the voters waits to be added.
-func Start(opts Options) (_ *Consensus, err error) {
-	c := &Consensus{timeout: opts.Timeout}
+// While the disk is full, Start waits until ctx ends.
+func Start(ctx context.Context, opts Options) (_ *Consensus, err error) {
+	founding := protocol.Record{Group: opts.Record.Group, Generation: opts.Record.Generation}
+	c := &Consensus{timeout: opts.Timeout, writer: opts.Writer, machine: &stateMachine{record: founding, agreed: opts.Agreed}}
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+	defer context.AfterFunc(ctx, c.cancel)()
 	defer func() {
 		if err != nil {
 			err = errors.Join(fmt.Errorf("start Raft in %s: %w", opts.Dir, err), c.Close())
@@ -74,15 +91,19 @@ func Start(opts Options) (_ *Consensus, err error) {
 		Name: "raft", Level: hclog.Info, DisableTime: true, Output: &zapio.Writer{Log: opts.Logger, Level: zap.DebugLevel},
 	})
 
-	store, snapshots, err := opts.Stores(opts.Dir)
+	files, snapshots, err := opts.Stores(opts.Dir)
 	if err != nil {
 		return nil, err
 	}
-	c.closers = append(c.closers, store)
+	c.closers = append(c.closers, files)
 	service := fmt.Sprintf("raft/%s/%d", opts.Record.Group, opts.Record.Generation)
-	transport := raft.NewNetworkTransportWithLogger(
-		streams{opts.Mesh.Listen(service), opts.Mesh, service}, pooledStreams, opts.Timeout, config.Logger)
-	c.closers = append(c.closers, transport)
+	network := raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream: streams{opts.Mesh.Listen(service), c.ctx, opts.Mesh, service}, MaxPool: pooledStreams,
+		// A pipeline would go around transport, and there are too few entries to need one.
+		MaxRPCsInFlight: 1, Timeout: callTimeouts * opts.Timeout, Logger: config.Logger,
+	})
+	c.closers = append(c.closers, network)
+	store, transport := store{files, files, c}, transport{network, c}
 
 	// Every founding voter may bootstrap, since all of them do so identically.
 	if _, votes := opts.Record.Voter(opts.Self); votes && opts.Record.Version == 0 {
@@ -91,8 +112,8 @@ func Start(opts Options) (_ *Consensus, err error) {
 			return nil, err
 		}
 	}
-	founding := protocol.Record{Group: opts.Record.Group, Generation: opts.Record.Generation}
-	c.raft, err = raft.NewRaft(config, &stateMachine{record: founding, agreed: opts.Agreed}, store, store, snapshots, transport)
+	server, err := raft.NewRaft(config, c.machine, store, store, snapshots, transport)
+	c.raft.Store(server)
 	return c, err
 }
 
@@ -104,7 +125,54 @@ func servers(record protocol.Record) (servers []raft.Server) {
 }
 
 // Leading reports whether this server believes that it is the leader.
-func (c *Consensus) Leading() bool { return c.raft.State() == raft.Leader }
+func (c *Consensus) Leading() bool { return c.raft.Load().State() == raft.Leader }
+
+// InTouch reports whether the server could help to agree on a record now: it
+// hears a leader, and its log has got as far as this run of the member.
+func (c *Consensus) InTouch(self protocol.Process) bool {
+	voter, _ := c.machine.current().Voter(self.ID)
+	return voter.Process == self && (c.Leading() || time.Since(c.raft.Load().LastContact()) < c.timeout)
+}
+
+// StandAside keeps the server from leading, or lets it again. It also stands
+// aside while it cannot write its log.
+func (c *Consensus) StandAside(aside bool) { c.aside.Store(aside || c.writer.Failing()) }
+
+// AllowFor fits Raft's timers to the voters' disks. A vote takes three commits of
+// two fsyncs at each end, one end after the other. With a shorter timer, each
+// round of an election would be given up before its votes came in.
+func (c *Consensus) AllowFor(fsync time.Duration) {
+	server, least := c.raft.Load(), c.timeout/timeoutDivisor
+	config := server.ReloadableConfig()
+	was := config
+	// A leader beats a tenth to a fifth as often, and that must stay within its lease.
+	config.HeartbeatTimeout = min(max(least, (4*fsync).Round(least/4)), 3*least)
+	config.ElectionTimeout = max(config.HeartbeatTimeout, (16 * fsync).Round(least))
+	if config != was {
+		_ = server.ReloadConfig(config) // the values are valid
+	}
+}
+
+// HandTo makes another server the leader, and waits for that.
+func (c *Consensus) HandTo(member protocol.ID) error {
+	return c.raft.Load().LeadershipTransferToServer(raft.ServerID(member), raft.ServerAddress(member)).Error()
+}
+
+// replicatesTo reports whether this server still leads in term, with member among its servers.
+func (c *Consensus) replicatesTo(member raft.ServerID, term uint64) bool {
+	server := c.raft.Load()
+	return server != nil && server.State() == raft.Leader && server.CurrentTerm() == term &&
+		slices.ContainsFunc(server.GetConfiguration().Configuration().Servers, func(s raft.Server) bool { return s.ID == member })
+}
+
+// sleep reports whether the server is still running.
+func (c *Consensus) sleep(period time.Duration) bool {
+	select {
+	case <-time.After(period):
+	case <-c.ctx.Done():
+	}
+	return c.ctx.Err() == nil
+}
 
 // Propose waits until a record has been agreed, or has lost to another.
 func (c *Consensus) Propose(record protocol.Record) error {
@@ -112,21 +180,21 @@ func (c *Consensus) Propose(record protocol.Record) error {
 	if err != nil {
 		return err
 	}
-	return c.raft.Apply(entry, c.timeout).Error()
+	return c.raft.Load().Apply(entry, c.timeout).Error()
 }
 
 // Reconcile moves Raft's servers one step toward the record's voters. It removes
 // before it adds, so that a dead server and a dying one never count together.
 func (c *Consensus) Reconcile(record protocol.Record) error {
-	have, want := c.raft.GetConfiguration().Configuration().Servers, servers(record)
+	have, want := c.raft.Load().GetConfiguration().Configuration().Servers, servers(record)
 	for _, server := range have {
 		if !slices.Contains(want, server) {
-			return c.raft.RemoveServer(server.ID, 0, c.timeout).Error()
+			return c.raft.Load().RemoveServer(server.ID, 0, c.timeout).Error()
 		}
 	}
 	for _, server := range want {
 		if !slices.Contains(have, server) {
-			return c.raft.AddVoter(server.ID, server.Address, 0, c.timeout).Error()
+			return c.raft.Load().AddVoter(server.ID, server.Address, 0, c.timeout).Error()
 		}
 	}
 	return nil
@@ -134,82 +202,18 @@ func (c *Consensus) Reconcile(record protocol.Record) error {
 
 // StepDown asks another server to lead, so that this one's leaving costs no election.
 func (c *Consensus) StepDown() {
-	if c.Leading() {
-		_ = c.raft.LeadershipTransfer().Error() // then they elect one as usual
+	if c.Leading() && !c.aside.Load() {
+		_ = c.raft.Load().LeadershipTransfer().Error() // then they elect one as usual
 	}
 }
 
 // Close stops the server.
 func (c *Consensus) Close() (err error) {
-	if c.raft != nil {
-		err = c.raft.Shutdown().Error()
+	if c.cancel(); c.raft.Load() != nil {
+		err = c.raft.Load().Shutdown().Error()
 	}
 	for _, closer := range slices.Backward(c.closers) {
 		err = errors.Join(err, closer.Close())
 	}
 	return err
 }
-
-// streams is the mesh as a raft.StreamLayer.
-type streams struct {
-	net.Listener
-	mesh    *mesh.Mesh
-	service string
-}
-
-func (s streams) Dial(member raft.ServerAddress, _ time.Duration) (net.Conn, error) {
-	return s.mesh.Dial(context.Background(), string(member), s.service)
-}
-
-// stateMachine is Raft's state machine. Its methods' types are raft.FSM's.
-type stateMachine struct {
-	agreed func(protocol.Record)
-	mu     sync.Mutex
-	record protocol.Record
-}
-
-func (m *stateMachine) Apply(entry *raft.Log) any {
-	var next protocol.Record
-	if err := json.Unmarshal(entry.Data, &next); err == nil && next.Follows(m.current()) {
-		m.set(next)
-	}
-	return nil
-}
-
-func (m *stateMachine) current() protocol.Record {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.record
-}
-
-func (m *stateMachine) set(record protocol.Record) {
-	m.mu.Lock()
-	m.record = record
-	m.mu.Unlock()
-	if record.Version > 0 {
-		m.agreed(record)
-	}
-}
-
-func (m *stateMachine) Snapshot() (raft.FSMSnapshot, error) { return snapshot(m.current()), nil }
-
-func (m *stateMachine) Restore(in io.ReadCloser) error {
-	defer in.Close()
-	var record protocol.Record
-	if err := json.NewDecoder(io.LimitReader(in, mesh.MaxMessage)).Decode(&record); err != nil {
-		return fmt.Errorf("read a snapshot of the group's record: %w", err)
-	}
-	m.set(record)
-	return nil
-}
-
-type snapshot protocol.Record
-
-func (s snapshot) Persist(sink raft.SnapshotSink) error {
-	if err := json.NewEncoder(sink).Encode(protocol.Record(s)); err != nil {
-		return errors.Join(err, sink.Cancel())
-	}
-	return sink.Close()
-}
-
-func (snapshot) Release() {}

@@ -7,6 +7,7 @@ package gossip
 import (
 	"context"
 	"fmt"
+	"net"
 	"sync"
 	"time"
 
@@ -39,6 +40,8 @@ type Options struct {
 	Port                int
 	// Transport, if set, replaces the machine's sockets.
 	Transport func(port int) (memberlist.Transport, error)
+	// Dial is for finding out what a seed is, if it cannot be joined.
+	Dial func(ctx context.Context, addr string) (net.Conn, error)
 	// Seeds are host:port addresses, which are resolved at each attempt.
 	Seeds []string
 	// Found is given the Meta of each member that appears.
@@ -54,6 +57,10 @@ type Gossip struct {
 	list    *memberlist.Memberlist
 	cancel  context.CancelFunc
 	joining sync.WaitGroup
+
+	mu sync.Mutex
+	// troubles is by seed.
+	troubles map[string]string
 }
 
 // Start listens, and keeps trying the seeds in the background.
@@ -74,7 +81,7 @@ func Start(opts Options) (*Gossip, error) {
 		return nil, fmt.Errorf("open gossip-port %d: %w", opts.Port, err)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	g := &Gossip{opts: opts, list: list, cancel: cancel}
+	g := &Gossip{opts: opts, list: list, cancel: cancel, troubles: map[string]string{}}
 	for _, seed := range opts.Seeds {
 		g.joining.Go(func() { g.keepJoining(ctx, seed) })
 	}
@@ -95,9 +102,8 @@ func (g *Gossip) keepJoining(ctx context.Context, seed string) {
 	for delay := firstJoinDelay; ; delay = min(2*delay, longestJoinDelay) {
 		if g.opts.Lonely() || time.Since(joined) > rejoinPeriod {
 			joined = time.Now()
-			if _, err := g.list.Join([]string{seed}); err != nil {
-				g.opts.Logger.Debug("Cannot reach a seed", zap.String("seed", seed), zap.Error(err))
-			}
+			_, err := g.list.Join([]string{seed})
+			g.noteOutcome(ctx, seed, err)
 		}
 		select {
 		case <-time.After(delay):

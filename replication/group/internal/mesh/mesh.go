@@ -51,11 +51,13 @@ type Mesh struct {
 	mu        sync.Mutex
 	outboxes  map[string]*outbox
 	listeners map[string]*listener
+	// brief has the streams that Redial cuts, and whom each leads to.
+	brief map[net.Conn]string
 }
 
 // New starts to accept connections.
 func New(opts Options) *Mesh {
-	m := &Mesh{opts: opts, outboxes: map[string]*outbox{}, listeners: map[string]*listener{}}
+	m := &Mesh{opts: opts, outboxes: map[string]*outbox{}, listeners: map[string]*listener{}, brief: map[net.Conn]string{}}
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	m.running.Go(m.accept)
 	return m
@@ -145,6 +147,25 @@ func (m *Mesh) Dial(ctx context.Context, member, service string) (net.Conn, erro
 		return nil, errors.Join(err, conn.Close())
 	}
 	return conn, nil
+}
+
+// DialBrief is Dial for a stream that is cheap to open again. Redial cuts it, and
+// so does the end of ctx.
+func (m *Mesh) DialBrief(ctx context.Context, member, service string) (net.Conn, error) {
+	conn, err := m.Dial(ctx, member, service)
+	if err != nil {
+		return nil, err
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.brief[conn] = member
+	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
+	return stream{conn, func() bool {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		delete(m.brief, conn)
+		return stop()
+	}}, nil
 }
 
 func (m *Mesh) write(conn net.Conn, bytes []byte) error {

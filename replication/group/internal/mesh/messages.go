@@ -44,13 +44,19 @@ func (m *Mesh) Send(member string, message []byte) {
 	box.latest <- message
 }
 
-// Redial makes the next message to a member take a new connection. TCP takes
-// minutes to give up on an old one, and seconds to resume after a partition.
+// Redial makes the next message to a member take a new connection, and cuts the
+// brief streams to it. TCP takes minutes to give up on an old connection, and
+// seconds to resume after a partition.
 func (m *Mesh) Redial(member string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if box := m.outboxes[member]; box != nil {
 		box.redial.Store(true)
+	}
+	for conn, to := range m.brief {
+		if to == member {
+			_ = conn.Close()
+		}
 	}
 }
 

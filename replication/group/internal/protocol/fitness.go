@@ -51,7 +51,9 @@ func (m *Member) seekRelief() (successor ID) {
 		return ""
 	}
 	served := m.majorityJoined()
-	if m.config.Candidate && m.data.Unwritable == "" && (served || !m.record.Courier) {
+	// If the trouble is a disk that all share, the others will soon have noticed too.
+	troubled := m.data.Unwritable != "" && m.now-m.writableAt > m.config.Timeout*6/10
+	if m.config.Candidate && !troubled && (served || !m.record.Courier) {
 		return ""
 	}
 	self, _ := m.report(m.config.Self.ID)
@@ -74,6 +76,16 @@ func (m *Member) seekRelief() (successor ID) {
 func (m *Member) intactAndPresent(id ID) bool {
 	r, heard := m.report(id)
 	return heard && m.fresh(r.Age) && r.Intact
+}
+
+// standsAside reports whether the member hears too few voters to propose
+// anything, or cannot write while a majority can. A record from before its start
+// may name voters that are long gone, and only agreement can bring a newer one.
+func (m *Member) standsAside() bool {
+	return m.informedBy(m.record) && (m.deaf() || m.data.Unwritable != "" && Quorum{Voters: m.record.Voters}.Agrees(func(id ID) bool {
+		p := m.peers[id]
+		return p != nil && m.fresh(m.now-p.heardAt) && p.Unwritable == ""
+	}))
 }
 
 // deaf reports whether the member hears less than a majority of the voters.

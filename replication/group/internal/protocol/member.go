@@ -70,6 +70,8 @@ type Member struct {
 	peers  map[ID]*peer
 	data   Data
 	intact bool
+	// writableAt is when its disk last worked.
+	writableAt Time
 	// stranger is set for good once the member's data is found to be no part of the group's.
 	stranger bool
 	// witnessed is Message.Witnessed. Messages share it, so it is replaced and never changed.
@@ -207,9 +209,8 @@ type Output struct {
 	// Found, if not nil, is a record that needs no agreement, because it is
 	// the first. The caller stores it, and passes it to Learn.
 	Found *Record
-	// Deaf means that the member hears too few voters to propose anything. It
-	// must not keep another from being the one who does.
-	Deaf bool
+	// StandAside means that the member must let another do the proposing.
+	StandAside bool
 	// Proposer, if set, is a voter that should take over the proposing.
 	Proposer ID
 	// Relief, if set, is a voter to which this master should hand over.
@@ -224,7 +225,9 @@ func (m *Member) Step(now Time, data Data, leading bool) Output {
 	if data.Progress != m.data.Progress {
 		m.noteProgress(m.config.Self.ID)
 	}
-	m.data = data
+	if m.data = data; data.Unwritable == "" {
+		m.writableAt = now
+	}
 	m.checkCaughtUp()
 	m.noteJointQuorum()
 	relief := m.seekRelief()
@@ -233,7 +236,7 @@ func (m *Member) Step(now Time, data Data, leading bool) Output {
 		return !votes && now-p.heardAt > forgetAfterTimeouts*m.config.Timeout
 	})
 
-	out := Output{Role: m.role(), Quorum: m.record.Quorum(), LeaseUntil: m.lease(), Relief: relief, Deaf: m.deaf()}
+	out := Output{Role: m.role(), Quorum: m.record.Quorum(), LeaseUntil: m.lease(), Relief: relief, StandAside: m.standsAside()}
 	if beat := m.heartbeat(); beat != nil {
 		m.credit(*beat)
 	}

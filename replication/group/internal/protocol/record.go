@@ -104,9 +104,11 @@ func (r Record) Newer(other Record) bool {
 }
 
 // Follows reports whether r is the next version of current. Agreement on the
-// record accepts a proposal only then, which makes it a compare-and-swap.
+// record accepts a proposal only then, which makes it a compare-and-swap. A
+// version is skipped only if the agreement's own files have gone back, and a
+// member that remembers more must then be able to go on from there.
 func (r Record) Follows(current Record) bool {
-	return r.Group == current.Group && r.Generation == current.Generation && r.Version == current.Version+1
+	return r.Group == current.Group && r.Generation == current.Generation && r.Version > current.Version
 }
 
 func (r Record) majority() int { return len(r.Voters)/2 + 1 }

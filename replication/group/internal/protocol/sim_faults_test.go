@@ -34,7 +34,7 @@ func (w *world) trouble() {
 	pick(w,
 		(*process).isolate, (*process).isolate, (*process).cutOneLink, (*process).split, (*process).freeze,
 		(*process).restartCleanly, (*process).kill, (*process).kill, (*process).killAll,
-		(*process).loseData, (*process).loseDirectory, (*process).handOver, (*process).vanish,
+		(*process).loseData, (*process).loseDirectory, (*process).handOver, (*process).vanish, (*process).fillDisk,
 	)(victim)
 }
 
@@ -95,6 +95,12 @@ func (p *process) stallClock() {
 	p.note("stalled clocks", p.name)
 	p.stalledAt = p.now
 	p.world.after(p.outage(), func() { p.born, p.stalledAt = p.born+p.now-p.stalledAt, 0 })
+}
+
+func (p *process) fillDisk() {
+	p.note("full disks", p.name)
+	p.unwritable = "full"
+	p.world.after(p.outage(), func() { p.unwritable = "" })
 }
 
 func (p *process) handOver() {

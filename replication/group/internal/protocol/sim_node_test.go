@@ -13,6 +13,9 @@ type node struct {
 	name     string
 	priority int
 	contents string
+	// unwilling is group-voter no, and unwritable what is wrong with the disk.
+	unwilling  bool
+	unwritable string
 	// state is package group's file, and synced the end of the stream on disk.
 	state  storedState
 	synced *entry
@@ -50,8 +53,10 @@ type process struct {
 
 	head    *entry
 	syncing bool
-	term    *term
-	link    *link
+	// progress is Data.Progress.
+	progress int64
+	term     *term
+	link     *link
 	// successor, if set, is whom it is handing over to.
 	successor ID
 }
@@ -88,8 +93,8 @@ func (n *node) start() {
 	// No two clocks differ by as much as the lease's margin.
 	p := &process{Process: n.state.Process, node: n, born: n.now, rate: pick[int64](n.world, 950, 1000, 1050), head: n.synced}
 	p.member = New(Config{
-		Self: p.Process, Name: n.name, Candidate: true, Priority: n.priority,
-		Size: n.size, Timeout: timeout, GroupID: string(p.ID),
+		Self: p.Process, Name: n.name, Candidate: !n.unwilling, Priority: n.priority,
+		Size: n.size, Timeout: timeout, GroupID: string(p.ID), Newcomer: len(n.state.record.Reigns) == 0,
 	}, n.state.record, intact)
 	p.member.without = n.without
 	n.process = p
@@ -139,6 +144,9 @@ func (p *process) tick() {
 	p.write()
 	p.tryResigning()
 	p.connect()
+	if p.link != nil && p.link.busy {
+		p.progress++
+	}
 	if p.oneIn(20) {
 		p.synced = p.head
 		p.retransmit()
@@ -166,7 +174,10 @@ func (p *process) learn(record Record) {
 }
 
 func (p *process) step() {
-	data := Data{Role: p.role, Position: p.head.Position, Acknowledged: p.acknowledged().Position, Contents: p.contents}
+	data := Data{
+		Role: p.role, Position: p.head.Position, Acknowledged: p.acknowledged().Position,
+		Contents: p.contents, Progress: p.progress, Unwritable: p.unwritable,
+	}
 	out := p.member.Step(p.clock(), data, p.leading)
 	if t := p.term; t != nil && !t.over {
 		if t.over = out.Role != (Role{Lead, t.start.Epoch, p.ID}); !t.over {
@@ -182,6 +193,7 @@ func (p *process) step() {
 		p.changingRole = true
 		p.after(p.delay(), p.changeRole)
 	}
+	p.successor = cmp.Or(out.Relief, p.successor)
 	if out.Propose != nil && !p.proposing {
 		p.propose(*out.Propose)
 	}

@@ -129,9 +129,9 @@ func (p *process) connect() {
 	}
 	l.master, l.term = n.process, t
 	// The backlog may not reach back far enough.
-	if snapshot := l.master.head; !snapshot.includes(p.head) || p.oneIn(8) {
+	if snapshot := l.master.head; !snapshot.includes(p.head) || p.oneIn(8) || p.syncTakes > 0 {
 		p.note("full resyncs", p.name)
-		p.transfer(snapshot, 10*p.delay()%(2*timeout))
+		p.transfer(snapshot, p.syncTakes+10*p.delay()%(2*timeout))
 		return
 	}
 	p.note("partial resyncs", p.name)

@@ -33,7 +33,9 @@ type world struct {
 
 	size    int
 	durable bool // nodes fsync before they acknowledge
-	without safeguards
+	// syncTakes, if set, makes every sync a full one that takes this long.
+	syncTakes time.Duration
+	without   safeguards
 	// reckless lets a majority lose its data, so that only leases and recovery are checked.
 	reckless bool
 	// badClocks lets clocks stand still, so that leases are not checked.

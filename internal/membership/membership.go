@@ -1,0 +1,58 @@
+// Package membership is what a node and its group ask of each other beyond the
+// exported group.Host and group.Group, which cannot grow without being kept for good.
+//
+// A group looks for Node in its Host, and does without it if it is missing.
+package membership
+
+import (
+	"time"
+
+	"ebb/replication"
+)
+
+// Node is the rest of a group.Host. Only CheckDisk may wait.
+type Node interface {
+	// Joined is called once, before the member takes any part.
+	Joined(Group)
+	// CheckDisk does to the node's files what a reply would wait for, and returns
+	// why writes are refused, if they are.
+	CheckDisk() error
+	// FilesChangedAt returns when the files that the data was loaded from had last changed.
+	FilesChangedAt() time.Time
+	// LongestCommand is how long one command may keep a master from serving.
+	LongestCommand() time.Duration
+	Figures() Figures
+}
+
+// Figures show how far a sync has come.
+type Figures struct {
+	// Sending is how many keys were in the latest snapshot for a replica.
+	Sending int64
+	// Loaded counts the keys read in the latest full sync.
+	Loaded int64
+	// Storing is true while the AOF is being made anew from data that it did not
+	// hold. Stored counts the keys written, and StoredBytes their bytes.
+	Storing             bool
+	Stored, StoredBytes int64
+}
+
+// Group is the rest of a group.Group.
+type Group interface {
+	// Vouch is told each position that has become durable, before it is acknowledged.
+	Vouch(replication.Position)
+	// Expectation says what the client of a connection to a replica may take it for.
+	Expectation(opened time.Time) Expectation
+}
+
+// Expectation is what a client may believe of the replica that it has reached.
+type Expectation uint8
+
+const (
+	// ExpectsReplica means that nothing has told the client otherwise.
+	ExpectsReplica Expectation = iota
+	// MayExpectMaster means that a Sentinel port may still have named this
+	// address as the master's when the client connected.
+	MayExpectMaster
+	// Unknown means that the member has just started, and has heard from nobody.
+	Unknown
+)

@@ -1,0 +1,72 @@
+package node
+
+import (
+	"cmp"
+	"errors"
+	"net"
+	"time"
+
+	"ebb/internal/machine"
+	"ebb/internal/membership"
+	"ebb/keyspace"
+	"ebb/node/internal/command"
+	"ebb/replication"
+)
+
+func (n *Node) admitMember(m replication.Member) error {
+	if g := n.engine.Group(); g != nil {
+		return g.Admit(m)
+	}
+	return errors.New("ERR This node is not a member of a group")
+}
+
+func (n *Node) memberAcked(m replication.Member, offset int64) { n.engine.Group().Acked(m, offset) }
+
+// member is the node as its group sees it: its group.Host and membership.Node.
+type member struct{ *Node }
+
+// Machine makes the member a machine.Part.
+func (m member) Machine() *machine.Machine { return m.machine }
+
+func (m member) Probe()           { m.exclusive(func(*keyspace.Tx) {}) }
+func (m member) Contents() string { return m.engine.Contents() }
+
+// Leased wakes the expirer, which does nothing without a lease.
+func (m member) Leased() { m.exclusive(func(*keyspace.Tx) { m.keyspace.ReviewAll() }) }
+
+func (m member) ServeMember(conn net.Conn) { m.engine.ServeMember(conn) }
+
+func (m member) Promoted() { m.store.SyncSoon() }
+
+func (m member) PauseWrites() (resume func()) {
+	m.engine.PauseWrites(command.ForFailover)
+	return func() { m.engine.Resume(command.ForFailover) }
+}
+
+func (m member) Joined(g membership.Group) { m.membership.Store(&g) }
+
+func (n *Node) vouch(pos replication.Position) {
+	if g := n.membership.Load(); g != nil {
+		(*g).Vouch(pos)
+	}
+}
+
+func (m member) CheckDisk() error {
+	_ = m.store.Settle() // Refusal has it
+	return m.store.Refusal()
+}
+
+func (m member) FilesChangedAt() time.Time { return m.store.ChangedAt() }
+
+// LongestCommand leaves time, once clients are told BUSY, for the script to end or be killed.
+func (m member) LongestCommand() time.Duration {
+	const usualThreshold = 5 * time.Second
+	cfg := m.engine.Config()
+	return 2*cmp.Or(cfg.BusyReplyThreshold, usualThreshold) + cfg.Group.Timeout()
+}
+
+func (m member) Figures() membership.Figures {
+	f := membership.Figures{Sending: m.sendingKeys.Load(), Loaded: m.loadedKeys.Load()}
+	f.Storing, f.Stored, f.StoredBytes = m.store.Storing()
+	return f
+}

@@ -1,0 +1,86 @@
+package group
+
+import (
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"ebb/internal/membership"
+	"ebb/replication"
+	"ebb/replication/group/internal/protocol"
+)
+
+// mistaken follows whether a client could come to this replica for the master.
+//
+// A Sentinel port names a master until a timeout after it last heard it serve. In
+// that time the node may have been deposed, or killed and started again. A client
+// that connects then would keep the connection, and read stale data for good.
+type mistaken struct {
+	// informed is set once the member knows enough of the group to tell.
+	informed atomic.Bool
+	// until is the Time before which a connection may have been meant for the master.
+	until atomic.Int64
+
+	// Group.mu guards the rest. The last reign at this address had this epoch,
+	// and cannot have been seen to serve after servedAt.
+	epoch    int64
+	servedAt protocol.Time
+}
+
+// connectDelayDivisor allows for the time between a client's question and its connection.
+const connectDelayDivisor = 20
+
+func (g *Group) trackMistakesLocked(now protocol.Time) {
+	m, record := &g.mistaken, g.member.Record()
+	if t := g.Term(); t != nil && t.Leased(time.Now()) {
+		m.epoch, m.servedAt = t.epoch, now
+	}
+	if !m.informed.Load() {
+		reports := g.member.Reports()
+		heard := slices.ContainsFunc(reports, func(r protocol.Report) bool { return r.From != g.self && r.Record.Founded() })
+		if !heard && now < g.opts.Timeout {
+			return
+		}
+		defer m.informed.Store(true)
+		for _, reign := range record.Reigns {
+			// Of a reign before knownEpoch, the last run saw the end.
+			thisRun := reign.Epoch == record.Epoch && record.Master == g.self
+			if reign.Master == g.opts.Addresses.Client && reign.Epoch >= g.knownEpoch && reign.Epoch > m.epoch && !thisRun {
+				m.epoch = reign.Epoch
+				m.until.Store(int64(now + g.opts.Timeout/connectDelayDivisor))
+			}
+		}
+	}
+	if m.epoch != 0 && now < m.servedAt+g.opts.Timeout && !g.member.AllKnowOfEpochAfter(m.epoch) {
+		m.until.Store(int64(now + g.opts.Timeout/connectDelayDivisor))
+	}
+}
+
+// mayBeMistaken reports whether a client that connects now may expect the master.
+func (g *Group) mayBeMistaken() bool {
+	return insider{g}.Expectation(time.Now()) != membership.ExpectsReplica
+}
+
+// insider is the Group as its node sees it.
+type insider struct{ *Group }
+
+func (g insider) Vouch(p replication.Position) { g.proof.vouch(positionOf(p)) }
+
+func (g insider) Expectation(opened time.Time) membership.Expectation {
+	if !g.mistaken.informed.Load() {
+		return membership.Unknown
+	}
+	if until := g.mistaken.until.Load(); until != 0 && int64(opened.Sub(g.origin)) < until {
+		return membership.MayExpectMaster
+	}
+	return membership.ExpectsReplica
+}
+
+// plainHost stands in for a Host that is no membership.Node.
+type plainHost struct{ timeout time.Duration }
+
+func (plainHost) Joined(membership.Group)         {}
+func (plainHost) CheckDisk() error                { return nil }
+func (plainHost) FilesChangedAt() time.Time       { return time.Time{} }
+func (h plainHost) LongestCommand() time.Duration { return h.timeout }
+func (plainHost) Figures() membership.Figures     { return membership.Figures{} }
