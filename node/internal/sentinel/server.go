@@ -8,10 +8,10 @@ package sentinel
 
 import (
 	"context"
-	"sync"
 	"sync/atomic"
 	"time"
 
+	"ebb/internal/mutex"
 	"ebb/node/internal/acl"
 	"ebb/node/internal/pubsub"
 	"ebb/replication/group"
@@ -48,7 +48,7 @@ type Server struct {
 	hub             pubsub.Hub
 	clients, lastID atomic.Int64
 
-	mu sync.Mutex
+	mu mutex.Long
 	// announced is what subscribers have been told.
 	announced topology
 }
