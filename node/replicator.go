@@ -9,8 +9,12 @@ import (
 )
 
 func (n *Node) newReplicator(cfg *config.Config, data *dataset) *replication.Replicator {
+	var host replication.Host = data
+	if cfg.Group.On() {
+		host = keeper{data}
+	}
 	return replication.New(replication.Options{
-		Host:     data,
+		Host:     host,
 		Logger:   n.log,
 		Settings: replicationSettings(cfg),
 		Now:      n.clock.Now,

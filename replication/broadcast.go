@@ -106,17 +106,12 @@ func (m *member) deliver(pos Position, c *cursor) *io.PipeWriter {
 	return pipe
 }
 
-// sendMarked sends a snapshot between two copies of a random mark.
+// sendMarked sends a snapshot that is written to the other end of body.
 func (rep *replica) sendMarked(body io.Reader) error {
-	mark := rep.r.newID()
-	if _, err := fmt.Fprintf(rep.wire, "$EOF:%s\r\n", mark); err != nil {
+	return rep.sendBetweenMarks(func(w io.Writer) error {
+		_, err := io.CopyBuffer(w, body, make([]byte, transferBufferSize))
 		return err
-	}
-	if _, err := io.CopyBuffer(rep.wire, body, make([]byte, transferBufferSize)); err != nil {
-		return err
-	}
-	_, err := io.WriteString(rep.wire, mark)
-	return err
+	})
 }
 
 // fanOut writes to each of its pipes, and forgets those whose reader has gone.

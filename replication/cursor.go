@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"sync/atomic"
 )
 
 // maxBatchBlocks bounds one write to a replica, so that memory is given back
@@ -17,6 +18,9 @@ type cursor struct {
 	// drop ends the replica's link.
 	drop context.CancelCauseFunc
 	wake chan struct{}
+	// catchingUp is set from a member's snapshot until it has first been sent all
+	// of the stream. It has looser limits meanwhile: dropped, it would start over.
+	catchingUp atomic.Bool
 
 	// block holds offset, and is nil once the cursor is closed.
 	block  *block
@@ -91,11 +95,11 @@ func (c *cursor) heldLocked() int64 {
 }
 
 // next waits until at least atLeast bytes are unread, and appends the first of
-// them to dst. They are valid until advance or close. ctx must end when the
+// them to dst, as far as it has room. They are valid until advance or close. ctx must end when the
 // cursor's replica is dropped.
 func (c *cursor) next(ctx context.Context, dst [][]byte, atLeast int64) ([][]byte, error) {
 	for ctx.Err() == nil {
-		if batch := c.peekOrSleep(dst, atLeast); len(batch) > len(dst) {
+		if batch := c.peekOrSleep(ctx, dst, atLeast); len(batch) > len(dst) {
 			return batch, nil
 		}
 		select {
@@ -103,14 +107,15 @@ func (c *cursor) next(ctx context.Context, dst [][]byte, atLeast int64) ([][]byt
 		case <-ctx.Done():
 		}
 	}
+	nudge(c.wake) // in case this took a signal meant for the cursor's next reader
 	return dst, context.Cause(ctx)
 }
 
-func (c *cursor) peekOrSleep(dst [][]byte, atLeast int64) [][]byte {
+func (c *cursor) peekOrSleep(ctx context.Context, dst [][]byte, atLeast int64) [][]byte {
 	s := c.stream
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if c.block == nil {
+	if c.block == nil || ctx.Err() != nil { // a spool that has stopped must not set wakeAt
 		return dst
 	}
 	if s.end.Load()-c.offset < atLeast {
@@ -119,7 +124,7 @@ func (c *cursor) peekOrSleep(dst [][]byte, atLeast int64) [][]byte {
 		return dst
 	}
 	from := c.offset
-	for b := c.block.find(from); b != nil && len(dst) < maxBatchBlocks; b = b.next {
+	for b := c.block.find(from); b != nil && len(dst) < cap(dst); b = b.next {
 		dst = append(dst, b.data[from-b.start:])
 		from = b.end()
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"sync"
 
 	"go.uber.org/zap"
 )
@@ -17,6 +18,8 @@ type capture struct {
 	snapshot Snapshot
 	position Position
 	cursors  []*cursor
+	// release closes the snapshot, the first time that it is called.
+	release func()
 }
 
 // capture takes a snapshot for replicas.
@@ -44,12 +47,13 @@ func (r *Replicator) capture(replicas ...*replica) (capture, error) {
 		}
 		return capture{}, fmt.Errorf("take a snapshot for a full sync: %w", err)
 	}
+	c.release = sync.OnceFunc(c.snapshot.Close)
 	return c, nil
 }
 
 // writeTo writes the snapshot and releases it.
 func (c capture) writeTo(w io.Writer) error {
-	defer c.snapshot.Close()
+	defer c.release()
 	buffered := bufio.NewWriterSize(w, transferBufferSize)
 	if _, err := c.snapshot.WriteTo(buffered); err != nil {
 		return err
@@ -70,7 +74,7 @@ type payload struct {
 // on disk meanwhile. It returns the cursor from which the stream goes on.
 func (rep *replica) syncFully() (*cursor, error) {
 	rep.r.stats.full.Add(1)
-	marked := rep.r.settings.Load().Diskless && rep.req.Peer.EOF && !rep.req.Legacy
+	marked := (rep.r.settings.Load().Diskless || rep.isMember()) && rep.req.Peer.EOF && !rep.req.Legacy
 	rep.log.Info("starting a full sync", zap.Bool("diskless", marked))
 	p, err := rep.awaitPayload(marked)
 	if err != nil {
@@ -88,7 +92,7 @@ func (rep *replica) syncFully() (*cursor, error) {
 	}
 	rep.setState(ReplicaOnline)
 	rep.log.Info("sent a snapshot", zap.Int64("offset", p.position.Offset))
-	if marked {
+	if marked && !rep.isMember() {
 		// Redis looks for the mark only at the end of what it has read, so
 		// nothing may follow the mark until the replica has seen it.
 		select {
@@ -102,27 +106,17 @@ func (rep *replica) syncFully() (*cursor, error) {
 
 func (rep *replica) awaitPayload(marked bool) (payload, error) {
 	defer rep.wire.keepAlive()()
-	if marked {
+	switch {
+	case marked && rep.isMember():
+		return rep.captureForMember()
+	case marked:
 		return rep.joinBroadcast()
 	}
 	c, err := rep.r.capture(rep)
 	if err != nil {
 		return payload{}, err
 	}
-	unwritten := true
-	return payload{
-		position: c.position,
-		cursor:   c.cursors[0],
-		send: func() error {
-			unwritten = false
-			return rep.sendThroughFile(c)
-		},
-		release: func() {
-			if unwritten {
-				c.snapshot.Close()
-			}
-		},
-	}, nil
+	return payload{c.position, c.cursors[0], func() error { return rep.sendThroughFile(c) }, c.release}, nil
 }
 
 func (rep *replica) sendPayload(p payload) error {
@@ -135,12 +129,24 @@ func (rep *replica) sendPayload(p payload) error {
 	return p.send()
 }
 
+// sendBetweenMarks sends a snapshot between two copies of a random mark.
+func (rep *replica) sendBetweenMarks(write func(io.Writer) error) error {
+	mark := rep.r.newID()
+	if _, err := fmt.Fprintf(rep.wire, "$EOF:%s\r\n", mark); err != nil {
+		return err
+	}
+	if err := write(rep.wire); err != nil {
+		return err
+	}
+	_, err := io.WriteString(rep.wire, mark)
+	return err
+}
+
 // sendThroughFile sends a snapshot with its length ahead, which is known only
 // once it has been written somewhere.
 func (rep *replica) sendThroughFile(c capture) error {
 	file, err := rep.r.opts.TempFile()
 	if err != nil {
-		c.snapshot.Close()
 		return fmt.Errorf("create a file for a full sync: %w", err)
 	}
 	defer func() { _ = file.Close() }() // Nothing in it is kept.

@@ -10,16 +10,20 @@ import (
 const housekeepingPeriod = 100 * time.Millisecond
 
 // keepHouse does what depends on time alone: heartbeats, time-outs, the soft
-// output limit and the backlog's time to live.
+// output limit, and the backlog's size and time to live.
 func (r *Replicator) keepHouse() {
 	ticker := time.NewTicker(housekeepingPeriod)
 	defer ticker.Stop()
 	pingedAt, neededAt := time.Now(), r.opts.Now()
+	var sizer sizer
 	for {
 		select {
 		case <-r.ctx.Done():
 			return
 		case <-ticker.C:
+		}
+		if r.keeper != nil {
+			r.grow(&sizer)
 		}
 		settings, now := r.settings.Load(), r.opts.Now()
 		if r.checkReplicas(settings, now) > 0 {
@@ -55,7 +59,7 @@ func (r *Replicator) checkReplicas(settings *Settings, now time.Time) int {
 
 func (rep *replica) checkSoftLimit(settings *Settings, now time.Time) {
 	switch {
-	case settings.OutputSoft == 0 || rep.cursor == nil || rep.cursor.held() <= settings.OutputSoft:
+	case settings.OutputSoft == 0 || rep.cursor == nil || rep.cursor.catchingUp.Load() || rep.cursor.held() <= settings.OutputSoft:
 		rep.overSoftSince = time.Time{}
 	case rep.overSoftSince.IsZero():
 		rep.overSoftSince = now

@@ -29,6 +29,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/history"
 	"ebb/internal/mutex"
 )
 
@@ -45,6 +46,10 @@ type Replicator struct {
 	stats    counters
 	good     atomic.Int64
 	ackNow   chan struct{}
+	// keeper is nil unless the node is a member of a group.
+	keeper history.Keeper
+	// memberSnapshots holds a token for each snapshot being sent to a member.
+	memberSnapshots chan struct{}
 
 	ctx     context.Context
 	cancel  context.CancelCauseFunc
@@ -66,12 +71,16 @@ type Replicator struct {
 	waiters  map[*waiter]struct{}
 	// gathering is the diskless transfer that replicas may still join.
 	gathering *broadcast
+	// These follow the data on a member, and are zero otherwise.
+	dataBytes, grownBacklog int64
 }
 
 // New returns a master with a fresh replication ID and no backlog.
 func New(opts Options) *Replicator {
 	opts = opts.withDefaults()
 	r := &Replicator{opts: opts, log: opts.Logger, waiters: map[*waiter]struct{}{}, ackNow: make(chan struct{}, 1)}
+	r.keeper, _ = opts.Host.(history.Keeper)
+	r.memberSnapshots = make(chan struct{}, maxMemberSnapshots)
 	r.ctx, r.cancel = context.WithCancelCause(context.Background())
 	r.stream = newStream(r.newID())
 	r.Configure(opts.Settings)
@@ -86,13 +95,7 @@ func (r *Replicator) Configure(s Settings) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	old := r.settings.Swap(&s)
-	// A replica may resume anywhere in the backlog, so a limit below the
-	// backlog's size would drop it again as soon as it did.
-	hard := s.OutputHard
-	if hard > 0 {
-		hard = max(hard, s.BacklogSize)
-	}
-	r.stream.setLimits(s.BacklogSize, hard)
+	r.setLimitsLocked()
 	r.countGoodLocked()
 	if old != nil && old.Timeout != s.Timeout {
 		for _, rep := range r.replicas {

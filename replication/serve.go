@@ -86,6 +86,7 @@ func (r *Replicator) newReplica(conn net.Conn, req Request) *replica {
 		r: r, wire: &wire{r: r, conn: conn}, req: req, ip: cmp.Or(req.Peer.IP, ip, "?"),
 		ackArrived: make(chan struct{}, 1), state: ReplicaWaiting, ackedAt: r.opts.Now(),
 	}
+	rep.wire.toMember = rep.isMember()
 	rep.log = r.log.With(zap.String("replica", net.JoinHostPort(rep.ip, strconv.Itoa(req.Peer.ListeningPort))))
 	rep.ctx, rep.drop = context.WithCancelCause(r.ctx)
 	if secure, ok := conn.(interface{ NetConn() net.Conn }); ok {
@@ -110,6 +111,7 @@ func (r *Replicator) admit(rep *replica) bool {
 		}
 	}
 	r.running.Add(1)
+	r.dropEarlierLinksLocked(rep)
 	r.replicas = append(r.replicas, rep)
 	return true
 }
@@ -188,6 +190,8 @@ func (rep *replica) sendStream(c *cursor) error {
 		if err != nil {
 			return err
 		}
-		c.advance(n)
+		if c.advance(n); len(batch) < cap(room) {
+			c.catchingUp.Store(false)
+		}
 	}
 }

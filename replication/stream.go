@@ -47,10 +47,10 @@ type stream struct {
 	// applied, if anyone waits, is closed when more of a master's stream is recorded.
 	applied chan struct{}
 
-	backlog   backlog
-	cursors   []*cursor
-	hardLimit int64
-	prefix    [64]byte
+	backlog backlog
+	cursors []*cursor
+	limits  limits
+	prefix  [64]byte
 }
 
 func newStream(id string) *stream {
@@ -59,10 +59,10 @@ func newStream(id string) *stream {
 	return s
 }
 
-func (s *stream) setLimits(backlogSize, hardLimit int64) {
+func (s *stream) setLimits(l limits) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.backlog.size, s.hardLimit = backlogSize, hardLimit
+	s.backlog.size, s.limits = l.backlog, l
 	s.enforceLimitsLocked()
 }
 
@@ -129,10 +129,13 @@ func (s *stream) publishLocked(oldTail *block) int64 {
 }
 
 func (s *stream) enforceLimitsLocked() {
-	for i := len(s.cursors) - 1; i >= 0 && s.hardLimit > 0; i-- {
-		c := s.cursors[i]
-		if held := c.heldLocked(); held > s.hardLimit {
-			c.closeLocked(fmt.Errorf("%d bytes wait for it, over the hard limit of %d in client-output-buffer-limit", held, s.hardLimit))
+	for i := len(s.cursors) - 1; i >= 0 && s.limits.hard > 0; i-- {
+		c, limit := s.cursors[i], s.limits.hard
+		if c.catchingUp.Load() {
+			limit = s.limits.catchingUp
+		}
+		if held := c.heldLocked(); held > limit {
+			c.closeLocked(fmt.Errorf("%d bytes wait for it, over the hard limit of %d in client-output-buffer-limit", held, limit))
 		}
 	}
 	s.trimLocked()

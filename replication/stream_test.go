@@ -28,7 +28,7 @@ func TestUnitFraming(t *testing.T) {
 
 func openStream(t *testing.T, backlogSize, hardLimit int64) (context.Context, *stream, *cursor) {
 	s := newStream("first")
-	s.setLimits(backlogSize, hardLimit)
+	s.setLimits(limits{backlog: backlogSize, hard: hardLimit})
 	ctx, drop := context.WithCancelCause(t.Context())
 	_, cursors, err := s.openAtEnd("second", []context.CancelCauseFunc{drop})
 	check(t, err)
@@ -64,7 +64,7 @@ func TestSteadyWritesAllocateNothing(t *testing.T) {
 func TestBlocksAreNotReusedUnderADroppedSender(t *testing.T) {
 	ctx, s, c := openStream(t, blockSize, 4*blockSize)
 	s.append(filler("a", blockSize))
-	batch, err := c.next(ctx, nil, 1)
+	batch, err := c.next(ctx, make([][]byte, 0, 1), 1)
 	check(t, err)
 	for range 20 {
 		s.append(filler("b", blockSize))

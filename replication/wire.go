@@ -15,6 +15,8 @@ import (
 type wire struct {
 	r    *Replicator
 	conn net.Conn
+	// toMember is set on the master's end of a link to a member of its group.
+	toMember bool
 	// lastRead is Options.Now at the last read, in Unix nanoseconds.
 	lastRead atomic.Int64
 	// waitingSince is how long after opened the read under way began, or zero.
@@ -86,7 +88,11 @@ func (w *wire) writeBatch(batch [][]byte) (total int64, err error) {
 // heartbeatPeriod is the time between a replica's acknowledgements, and between
 // keep-alives: a second, or less if the time-out would not allow that.
 func (w *wire) heartbeatPeriod() time.Duration {
-	return max(min(time.Second, w.timeout()/3), time.Millisecond)
+	period := time.Second
+	if w.toMember {
+		period = memberKeepAlivePeriod
+	}
+	return max(min(period, w.timeout()/3), time.Millisecond)
 }
 
 // beat calls send once per heartbeat, and whenever now is signalled, until it
