@@ -15,8 +15,9 @@ x-node: &node
   read_only: true
   cap_drop: [ALL]
   restart: unless-stopped
-  # A master first looks for a successor, and then stores its data.
-  stop_grace_period: 30s
+  # A master first looks for a successor, and then stores its data, which takes as
+  # long as the data needs. Compose cannot wait without a limit.
+  stop_grace_period: 1h
   healthcheck: &health
     test: [CMD, /bin/ebb, ping, --synced]
     interval: 2s

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"os"
 
@@ -17,8 +18,8 @@ func upCommand() *cobra.Command {
 		Long: `Run a group of three voters as local processes on 127.0.0.1, until Ctrl-C.
 
 Directives after "--" go to every node. If one exits, the others keep running,
-and elect another master if need be. If the nodes have a password, put it in
-EBB_PASSWORD too.`,
+and elect another master if need be. The nodes keep an AOF, so all of them can be
+killed and started again. If they have a password, put it in EBB_PASSWORD too.`,
 		Example: `  ebb up
   ebb up --port 7000 --dir ./group --replicas 2
   ebb up -- --active-expire-strategy sampled`,
@@ -35,6 +36,7 @@ EBB_PASSWORD too.`,
 			opts.Directives, opts.Password = args, passwordFromEnvironment()
 			ctx, stop := untilStopped(cmd.Context())
 			defer stop()
+			context.AfterFunc(ctx, stop) // A second Ctrl-C does not wait for the nodes.
 			return local.Run(ctx, opts, cmd.OutOrStdout())
 		},
 	}

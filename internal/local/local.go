@@ -1,8 +1,8 @@
 // Package local runs a group as child processes on loopback.
 //
-// Run is what "ebb up" does, so messages name that command's flags. A caller
-// that wants to kill and restart members uses Plan, and then the Group. Members
-// are safe for concurrent use.
+// Loading, syncing and saving take as long as the data needs, so nothing here
+// has a deadline: a long wait says what it is for, and Ctrl-C ends it. Start with
+// Run, which is what "ebb up" does, so messages name that command's flags.
 package local
 
 import (
@@ -19,8 +19,8 @@ import (
 )
 
 const (
-	// startTimeout bounds starting all the nodes, the election and the first syncs.
-	startTimeout = time.Minute
+	// newsInterval is how long a wait goes on before it says what it is for.
+	newsInterval = 5 * time.Second
 	pollInterval = 20 * time.Millisecond
 	replyTimeout = 2 * time.Second
 )
@@ -46,9 +46,10 @@ type Options struct {
 
 // Run starts a group, tells out how to connect once every member is healthy,
 // and stops the group when ctx ends. A node that exits is reported and not
-// restarted: killing one is a way to see what the others do.
+// restarted: killing one, or all, is a way to see what the group does.
 func Run(ctx context.Context, opts Options, out io.Writer) (err error) {
-	if opts.Dir == "" {
+	temporary := opts.Dir == ""
+	if temporary {
 		if opts.Dir, err = os.MkdirTemp("", "ebb-up-"); err != nil {
 			return fmt.Errorf("make a temporary directory (--dir names another place): %w", err)
 		}
@@ -58,9 +59,13 @@ func Run(ctx context.Context, opts Options, out io.Writer) (err error) {
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, g.Stop()) }()
+	if temporary {
+		defer g.discard()
+	} else {
+		defer func() { err = errors.Join(err, g.stop(out)) }()
+	}
 
-	status, err := g.Start(ctx)
+	status, err := g.start(ctx, out)
 	if err != nil {
 		if ctx.Err() != nil {
 			return nil // Ctrl-C during start-up is no failure.
@@ -68,22 +73,22 @@ func Run(ctx context.Context, opts Options, out io.Writer) (err error) {
 		return err
 	}
 	g.printReady(out, status)
-	return g.watch(ctx, out)
+	g.watch(ctx, out)
+	return nil
 }
 
 // Group lists the voters, and then the read replicas.
 type Group []*Member
 
-// Start starts every member, and returns the master's view once all are
-// healthy. Call Stop even if it fails.
-func (g Group) Start(ctx context.Context) (health.Status, error) {
-	ctx, cancel := context.WithTimeout(ctx, startTimeout)
-	defer cancel()
+// start starts every member, and returns the master's view once all are healthy.
+func (g Group) start(ctx context.Context, out io.Writer) (health.Status, error) {
 	for _, m := range g {
-		if err := m.Start(ctx); err != nil {
-			return health.Status{}, err
+		if err := m.start(ctx); err != nil {
+			return health.Status{}, fmt.Errorf("%s: %w", m.Name, err)
 		}
 	}
+	news := time.NewTicker(newsInterval)
+	defer news.Stop()
 	for {
 		status, err := g.healthy()
 		if health.Denied(err) {
@@ -92,7 +97,11 @@ func (g Group) Start(ctx context.Context) (health.Status, error) {
 		if err == nil || errors.Is(err, errExited) || ctx.Err() != nil {
 			return status, err
 		}
-		time.Sleep(pollInterval)
+		select {
+		case <-news.C:
+			fmt.Fprintf(out, "Still starting: %v\n", err)
+		case <-time.After(pollInterval):
+		}
 	}
 }
 
@@ -100,13 +109,17 @@ var errExited = errors.New("has exited")
 
 func (g Group) healthy() (health.Status, error) {
 	for _, m := range g {
-		if !m.Running() {
-			return health.Status{}, fmt.Errorf("%s %w; its last output:\n%s", m.Name, errExited, m.Process().Output())
+		if !m.running() {
+			return health.Status{}, fmt.Errorf("%s %w; its last output:\n%s", m.Name, errExited, m.child.Output())
 		}
 	}
 	for _, m := range g {
-		if err := m.asker.Synced(m.Addr()); err != nil {
-			return health.Status{}, fmt.Errorf("wait for %s: %w", m.Name, err)
+		err := m.asker.Ping(m.Addr()) // A node that is loading says so here.
+		if err == nil {
+			err = m.asker.Synced(m.Addr())
+		}
+		if err != nil {
+			return health.Status{}, fmt.Errorf("%s: %w", m.Name, err)
 		}
 	}
 	status, err := g.Status()
@@ -137,34 +150,44 @@ func (g Group) Addrs() (addrs []string) {
 	return addrs
 }
 
-// watch reports exits until ctx ends or no node is left.
-func (g Group) watch(ctx context.Context, out io.Writer) error {
+// watch reports exits until ctx ends. It outlasts the last node, since the
+// directory and the binary are needed to start them again.
+func (g Group) watch(ctx context.Context, out io.Writer) {
 	exits := make(chan *Member, len(g))
 	for _, m := range g {
 		go func() {
-			<-m.Process().Done()
+			<-m.child.Done()
 			exits <- m
 		}()
 	}
-	for range g {
+	for {
 		select {
 		case <-ctx.Done():
 			fmt.Fprintln(out, "\nStopping.")
-			return nil
+			return
 		case m := <-exits:
 			m.printExit(out)
 		}
 	}
-	return errors.New("every node has exited")
 }
 
-// Stop ends all the members at once, so that none is left to hold an election.
-func (g Group) Stop() error {
+// stop has all the members store their data at once, so that none is left to hold an election.
+func (g Group) stop(out io.Writer) error {
 	errs := make([]error, len(g))
 	var stopping sync.WaitGroup
 	for i, m := range g {
-		stopping.Go(func() { errs[i] = m.stopNow() })
+		stopping.Go(func() { errs[i] = m.stop() })
 	}
+	defer time.AfterFunc(newsInterval, func() {
+		fmt.Fprintln(out, "The nodes are still storing their data. Another Ctrl-C does not wait for that.")
+	}).Stop()
 	stopping.Wait()
 	return errors.Join(errs...)
+}
+
+// discard ends the members of a group whose files are about to be removed.
+func (g Group) discard() {
+	for _, m := range g {
+		m.discard()
+	}
 }

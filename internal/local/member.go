@@ -6,29 +6,25 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"sync"
-	"sync/atomic"
-	"time"
+	"syscall"
 
 	"ebb/internal/health"
 	"ebb/internal/process"
+	"ebb/internal/resp"
 )
 
-// stopTimeout is how long a member has to store its data before it is signalled.
-const stopTimeout = 10 * time.Second
-
-// Member is one node of a Group. It keeps its ports and directory across restarts.
+// Member is one node of a Group.
 type Member struct {
 	Name              string
 	Voter             bool
 	Port, MetricsPort int
 	Dir               string
 
-	asker    health.Client
-	program  string
-	args     []string
-	starting sync.Mutex
-	child    atomic.Pointer[process.Process]
+	asker   health.Client
+	program string
+	args    []string
+	// child is nil until the member has been started.
+	child *process.Process
 }
 
 // Addr returns the address for clients.
@@ -40,37 +36,21 @@ func (m *Member) SentinelAddr() string { return process.Loopback(m.Port + sentin
 // LogPath returns the file that all of the member's runs log to.
 func (m *Member) LogPath() string { return filepath.Join(m.Dir, "ebb.log") }
 
-// Process returns the latest run, to stop, kill or signal it. It is nil before the first.
-func (m *Member) Process() *process.Process { return m.child.Load() }
-
-// Running reports whether the member has been started and has not exited.
-func (m *Member) Running() bool {
-	child := m.Process()
-	if child == nil {
+// running reports whether the member has been started and has not exited.
+func (m *Member) running() bool {
+	if m.child == nil {
 		return false
 	}
 	select {
-	case <-child.Done():
+	case <-m.child.Done():
 		return false
 	default:
 		return true
 	}
 }
 
-// Start runs the member, for the first time or again, and waits until it answers.
-func (m *Member) Start(ctx context.Context) error {
-	m.starting.Lock()
-	defer m.starting.Unlock()
-	if m.Running() {
-		return fmt.Errorf("%s is running already", m.Name)
-	}
-	if err := m.launch(ctx); err != nil {
-		return fmt.Errorf("%s: %w", m.Name, err)
-	}
-	return nil
-}
-
-func (m *Member) launch(ctx context.Context) error {
+// start runs the member. It does not wait, so that all can load their data side by side.
+func (m *Member) start(ctx context.Context) error {
 	if err := os.MkdirAll(m.Dir, 0o755); err != nil {
 		return err
 	}
@@ -78,33 +58,59 @@ func (m *Member) launch(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	child, err := process.Start(ctx, process.Options{Path: m.program, Args: m.args, Output: log, Addr: m.Addr()})
-	if err != nil {
+	if m.child, err = process.Start(ctx, process.Options{Path: m.program, Args: m.args, Output: log}); err != nil {
 		return errors.Join(err, log.Close())
 	}
-	m.child.Store(child)
 	go func() {
-		<-child.Done()
+		<-m.child.Done()
 		_ = log.Close() // nothing is buffered
 	}()
 	return nil
 }
 
-// stopNow ends the member if it still runs. How it ended earlier is no error here.
-func (m *Member) stopNow() error {
-	if !m.Running() {
+// stop ends the member, if it still runs, once it has stored its data. How it
+// ended earlier is no error here.
+func (m *Member) stop() error {
+	if !m.running() {
 		return nil
 	}
+	_ = m.child.Signal(syscall.SIGCONT) // Someone may have frozen it.
+	patient := m.asker
+	patient.Timeout = 0
 	// SIGTERM would make a master wait for a successor that is stopping too.
 	// Success closes the connection, so only the exit tells.
-	if _, err := m.asker.Ask(m.Addr(), "SHUTDOWN", "NOW"); !health.Denied(err) {
-		select {
-		case <-m.Process().Done():
-		case <-time.After(stopTimeout):
-		}
+	_, err := patient.Ask(m.Addr(), "SHUTDOWN", "NOW")
+	if _, refused := errors.AsType[resp.ServerError](err); refused && !health.Denied(err) {
+		m.child.Kill()
+		return fmt.Errorf("%s could not store its data, and was killed; %s has the cause: %w", m.Name, m.LogPath(), err)
 	}
-	if err := m.Process().Stop(); err != nil {
+	if health.Denied(err) || errors.Is(err, syscall.ECONNREFUSED) {
+		err = m.child.Terminate(context.Background())
+	} else {
+		err = m.child.Wait()
+	}
+	if err != nil {
 		return fmt.Errorf("stop %s: %w", m.Name, err)
 	}
 	return nil
+}
+
+// discard ends the member without a save, even if it was started again by hand.
+func (m *Member) discard() {
+	if m.running() {
+		m.child.Kill()
+	} else if m.child != nil && m.runsInOwnDir() {
+		_, _ = m.asker.Ask(m.Addr(), "SHUTDOWN", "NOSAVE", "NOW", "FORCE") // Success closes the connection.
+	}
+}
+
+// runsInOwnDir tells the member from another server that has taken its port.
+func (m *Member) runsInOwnDir() bool {
+	reply, err := m.asker.Ask(m.Addr(), "CONFIG", "GET", "dir")
+	if err != nil || len(reply.Elems) != 2 {
+		return false
+	}
+	theirs, theirErr := os.Stat(reply.Elems[1].Text)
+	ours, ourErr := os.Stat(m.Dir)
+	return theirErr == nil && ourErr == nil && os.SameFile(theirs, ours)
 }

@@ -69,6 +69,8 @@ func (o Options) member(i int, root string) *Member {
 		"server", "--bind", "127.0.0.1", "--dir", m.Dir,
 		"--port", strconv.Itoa(m.Port), "--metrics-port", strconv.Itoa(m.MetricsPort),
 		"--group-join", strings.Join(seeds, ","), "--group-voter", votes,
+		// Without it, killing all the nodes would lose every write since the last save.
+		"--appendonly", "yes",
 		// The default waits 5 s for more replicas before a full sync.
 		"--repl-diskless-sync-delay", "0",
 	}, o.Directives...)

@@ -21,14 +21,14 @@ func (g Group) printReady(out io.Writer, status health.Status) {
 	fmt.Fprintln(table, "  NODE\tADDRESS\tSENTINEL\tPID\tMETRICS\tLOG")
 	for _, m := range g {
 		fmt.Fprintf(table, "  %s\t%s\t%s\t%d\thttp://%s/metrics\t%s\n",
-			m.Name, m.Addr(), m.SentinelAddr(), m.Process().Pid(), process.Loopback(m.MetricsPort), m.LogPath())
+			m.Name, m.Addr(), m.SentinelAddr(), m.child.Pid(), process.Loopback(m.MetricsPort), m.LogPath())
 	}
 	_ = table.Flush()
 
 	fmt.Fprintf(out, "\nSentinel clients ask for %q. Try it from another terminal:\n\n", status.Name)
 	fmt.Fprintf(out, "  redis-cli -p %d set greeting hello ex 60\n", master.Port)
 	fmt.Fprintf(out, "  redis-cli -p %d get greeting\n", replica.Port)
-	fmt.Fprintf(out, "  kill -9 %d\n", master.Process().Pid())
+	fmt.Fprintf(out, "  kill -9 %d\n", master.child.Pid())
 	fmt.Fprintf(out, "  redis-cli -p %d sentinel get-master-addr-by-name %s\n", replica.Port+sentinelOffset, status.Name)
 	fmt.Fprintf(out, "  %s\n", shellLine([]string{master.program, "status", replica.Addr()}))
 	fmt.Fprint(out, "\nCtrl-C stops the group.\n")
@@ -36,7 +36,7 @@ func (g Group) printReady(out io.Writer, status health.Status) {
 
 func (m *Member) printExit(out io.Writer) {
 	how := "exit status 0"
-	if err := m.Process().Wait(); err != nil {
+	if err := m.child.Wait(); err != nil {
 		how = err.Error()
 	}
 	fmt.Fprintf(out, "\n%s has exited (%s). To run it again, in another terminal:\n\n  %s\n",

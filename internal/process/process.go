@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	stopGrace     = 10 * time.Second
+	stopGrace     = time.Minute
 	probeInterval = 10 * time.Millisecond
 	probeTimeout  = 2 * time.Second
 )
@@ -150,18 +150,25 @@ func (p *Process) Wait() error {
 // Signal sends sig to the child.
 func (p *Process) Signal(sig os.Signal) error { return p.cmd.Process.Signal(sig) }
 
-// Stop sends SIGTERM, then SIGKILL if the child is still there ten seconds
-// later, and returns what Wait does. It may be called more than once.
-func (p *Process) Stop() error {
+// Terminate sends SIGTERM, then SIGKILL if the child is still there when ctx
+// ends, and returns what Wait does. It may be called more than once.
+func (p *Process) Terminate(ctx context.Context) error {
 	if err := p.Signal(syscall.SIGTERM); err != nil {
 		p.Kill() // Either it has exited already, or the platform has no SIGTERM.
 	}
 	select {
 	case <-p.done:
-	case <-time.After(stopGrace):
+	case <-ctx.Done():
 		p.Kill()
 	}
 	return p.Wait()
+}
+
+// Stop is Terminate within a minute, for a child that has little to store.
+func (p *Process) Stop() error {
+	ctx, cancel := context.WithTimeout(context.Background(), stopGrace)
+	defer cancel()
+	return p.Terminate(ctx)
 }
 
 // Kill ends the child at once, as a crash would, and waits until it is gone.
