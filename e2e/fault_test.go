@@ -35,12 +35,15 @@ type traffic struct {
 
 	mu           sync.Mutex
 	acknowledged []string
+	// latest is when the last write was acknowledged, and longestGap the longest wait for one.
+	latest     time.Time
+	longestGap time.Duration
 }
 
 func startTraffic(g *ebbGroup) *traffic {
 	ctx, cancel := context.WithCancel(g.t.Context())
 	var writers sync.WaitGroup
-	tr := &traffic{g: g, stop: func() { cancel(); writers.Wait() }}
+	tr := &traffic{g: g, latest: time.Now(), stop: func() { cancel(); writers.Wait() }}
 	g.t.Cleanup(tr.stop)
 	for i := range writersPerMember * len(g.Members) {
 		writers.Go(func() {
@@ -71,6 +74,7 @@ func (tr *traffic) write(ctx context.Context, m *groupMember, prefix string) {
 		if reply.Err() == nil {
 			tr.mu.Lock()
 			tr.acknowledged = append(tr.acknowledged, name)
+			tr.longestGap, tr.latest = max(tr.longestGap, time.Since(tr.latest)), time.Now()
 			tr.mu.Unlock()
 		}
 		if reply.Err() != nil || n%8 == 7 {
@@ -88,7 +92,20 @@ func (tr *traffic) count() int {
 func (tr *traffic) awaitWrites() {
 	tr.g.t.Helper()
 	target := tr.count() + 50
-	testenv.Eventually(tr.g.t, "writes to be acknowledged", func() bool { return tr.count() >= target })
+	testenv.Within(tr.g.t, patience(), "writes to be acknowledged", func() bool { return tr.count() >= target })
+}
+
+// gapAfter returns the longest time without an acknowledged write, from a fault until writes flow again.
+func (tr *traffic) gapAfter(fault func()) time.Duration {
+	tr.g.t.Helper()
+	tr.mu.Lock()
+	tr.longestGap = 0
+	tr.mu.Unlock()
+	fault()
+	tr.awaitWrites()
+	tr.mu.Lock()
+	defer tr.mu.Unlock()
+	return tr.longestGap
 }
 
 // audit checks that the members come to hold the same, with every acknowledged write.
@@ -217,9 +234,7 @@ func killTwo(g *ebbGroup, master *groupMember, tr *traffic) {
 
 func restartInTurn(g *ebbGroup, master *groupMember, tr *traffic) {
 	for _, m := range append([]*groupMember{master}, g.Others(master)...) {
-		if err := m.Stop(); err != nil {
-			g.t.Fatalf("%s did not stop cleanly: %v", m.Addr, err)
-		}
+		m.Shutdown()
 		tr.awaitWrites()
 		m.Restart()
 		g.AwaitHealthy()
@@ -228,13 +243,7 @@ func restartInTurn(g *ebbGroup, master *groupMember, tr *traffic) {
 
 // killAll brings the master back last, so that the replicas' disks must suffice.
 func killAll(g *ebbGroup, master *groupMember, tr *traffic) {
-	for _, m := range g.Members {
-		m.Freeze() // so that none outlives another
-	}
-	for _, m := range g.Members {
-		m.Kill()
-		m.away = false
-	}
+	g.KillAll()
 	for _, m := range g.Others(master) {
 		m.Restart()
 	}

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"encoding/json"
 	"os"
 	"slices"
@@ -44,11 +45,17 @@ type groupMember struct {
 // the others have caught up. args are further directives for all of them.
 func startGroup(t *testing.T, args ...string) *ebbGroup {
 	t.Helper()
+	return planGroup(t).start(args...)
+}
+
+// planGroup prepares three members on loopback, and starts none.
+func planGroup(t *testing.T) *ebbGroup {
+	t.Helper()
 	g := &ebbGroup{t: t}
 	for range 3 {
 		g.add("127.0.0.1", testenv.FreePort(t))
 	}
-	return g.start(args...)
+	return g
 }
 
 // add prepares a member, whose process is run through the launcher if there is one.
@@ -65,6 +72,14 @@ func (g *ebbGroup) add(host string, port int, launcher ...string) *groupMember {
 
 func (g *ebbGroup) start(args ...string) *ebbGroup {
 	g.t.Helper()
+	g.configure(args...)
+	restartAll(g.Members)
+	g.AwaitHealthy()
+	return g
+}
+
+// configure makes the members a group from their next start.
+func (g *ebbGroup) configure(args ...string) {
 	var seeds []string
 	for _, m := range g.Members {
 		host, _, _ := strings.Cut(m.Addr, ":")
@@ -72,10 +87,7 @@ func (g *ebbGroup) start(args ...string) *ebbGroup {
 	}
 	for _, m := range g.Members {
 		m.command = slices.Concat(m.command, []string{"--group-join", strings.Join(seeds, ","), "--enable-debug-command", "yes"}, args)
-		m.Restart()
 	}
-	g.AwaitHealthy()
-	return g
 }
 
 // SentinelAddrs returns the Sentinel address of every member.
@@ -95,7 +107,7 @@ func (g *ebbGroup) Others(but *groupMember) []*groupMember {
 func (g *ebbGroup) Master() *groupMember {
 	g.t.Helper()
 	var i int
-	testenv.Eventually(g.t, "a master to serve", func() bool {
+	testenv.Within(g.t, patience(), "a master to serve", func() bool {
 		i = slices.IndexFunc(g.Members, (*groupMember).serves)
 		return i >= 0
 	})
@@ -105,7 +117,7 @@ func (g *ebbGroup) Master() *groupMember {
 // AwaitHealthy waits until the members that are present all follow one master, and returns it.
 func (g *ebbGroup) AwaitHealthy() (master *groupMember) {
 	g.t.Helper()
-	testenv.Eventually(g.t, "every member to follow the master", func() bool {
+	testenv.Within(g.t, patience(), "every member to follow the master", func() bool {
 		master = g.Master()
 		seen := master.view().Members
 		return !slices.ContainsFunc(g.Members, func(m *groupMember) bool {
@@ -118,16 +130,57 @@ func (g *ebbGroup) AwaitHealthy() (master *groupMember) {
 // Restart kills the member if it runs, and starts it on the same directory.
 func (m *groupMember) Restart() {
 	m.t.Helper()
+	m.launch()
+	m.awaitStart()
+}
+
+// restartAll is Restart for members that load their data side by side.
+func restartAll(members []*groupMember) {
+	for _, m := range members {
+		m.launch()
+	}
+	for _, m := range members {
+		m.awaitStart()
+	}
+}
+
+func (m *groupMember) launch() {
+	m.t.Helper()
 	if m.Process != nil {
 		m.Kill()
 	}
 	m.Process = testenv.Start(m.t, process.Options{Path: m.command[0], Args: m.command[1:], Dir: m.Dir})
-	testenv.Eventually(m.t, m.Addr+" to start", func() bool {
+}
+
+func (m *groupMember) awaitStart() {
+	m.t.Helper()
+	testenv.Within(m.t, patience(), m.Addr+" to start", func() bool {
 		if hasExited(m.Process) {
 			m.t.Fatalf("%s exited: %v", m.Addr, m.Wait())
 		}
 		return m.ask("PING").Text == "PONG"
 	})
+}
+
+// Shutdown sends SIGTERM, and expects a clean exit.
+func (m *groupMember) Shutdown() {
+	m.t.Helper()
+	ctx, cancel := context.WithTimeout(m.t.Context(), patience())
+	defer cancel()
+	if err := m.Terminate(ctx); err != nil {
+		m.t.Fatalf("%s did not stop cleanly: %v", m.Addr, err)
+	}
+}
+
+// KillAll kills the members so that none outlives another.
+func (g *ebbGroup) KillAll() {
+	for _, m := range g.Members {
+		m.Freeze()
+	}
+	for _, m := range g.Members {
+		m.Kill()
+		m.away = false
+	}
 }
 
 // Wipe kills the member and empties its directory.

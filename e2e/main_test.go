@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"flag"
 	"fmt"
 	"io/fs"
 	"os"
@@ -21,7 +22,10 @@ import (
 var ebb string
 
 func TestMain(m *testing.M) {
-	if err := buildAndRun(m); err != nil {
+	flag.StringVar(&ebb, "ebb", "", "the absolute path of a binary to test, in place of one built from this tree")
+	if flag.Parse(); ebb != "" {
+		m.Run()
+	} else if err := buildAndRun(m); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}

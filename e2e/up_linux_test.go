@@ -137,6 +137,42 @@ func TestUpOutlivesAKilledMaster(t *testing.T) {
 	}
 }
 
+// restartByHand runs the commands that "ebb up" has printed for the nodes that exited.
+func (g localGroup) restartByHand(t *testing.T) *ebbGroup {
+	t.Helper()
+	restarted := &ebbGroup{t: t}
+	for _, line := range regexp.MustCompile(`(?m)^  (.* server .* --port (\d+) .*)$`).FindAllStringSubmatch(g.Output(), -1) {
+		port, _ := strconv.Atoi(line[2])
+		restarted.add("127.0.0.1", port).command = []string{"sh", "-c", "exec " + line[1]}
+	}
+	restartAll(restarted.Members)
+	return restarted
+}
+
+func TestUpOutlivesAllItsNodes(t *testing.T) {
+	t.Parallel()
+	up := startUp(t, "go", "run", "./cmd/ebb", "up")
+	g := &ebbGroup{t: t}
+	for i := range 3 {
+		g.add("127.0.0.1", up.port+i).Process = up.Process // It runs for as long as they should.
+	}
+	g.loadBallast()
+	tr := startTraffic(g)
+	for _, name := range []string{"node-1", "node-2", "node-3"} {
+		up.kill(t, name)
+	}
+	restarted := up.restartByHand(t)
+	tr.audit()
+	g.expectBallast()
+
+	if err := up.signalAll(syscall.SIGINT); err != nil {
+		t.Fatal(err)
+	}
+	for _, m := range restarted.Members {
+		_ = awaitExit(t, m.Process) // Its directory may have gone from under it.
+	}
+}
+
 func TestOperatorSwitchesAndThenForces(t *testing.T) {
 	t.Parallel()
 	g := startUp(t, ebb, "up")

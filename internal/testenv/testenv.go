@@ -95,7 +95,13 @@ func FreePorts(t testing.TB, n int) int {
 // fails with "timed out waiting for" and what.
 func Eventually(t testing.TB, what string, cond func() bool) {
 	t.Helper()
-	deadline := time.Now().Add(Patience)
+	Within(t, Patience, what, cond)
+}
+
+// Within is Eventually for work that may take longer than Patience.
+func Within(t testing.TB, patience time.Duration, what string, cond func() bool) {
+	t.Helper()
+	deadline := time.Now().Add(patience)
 	for pause := time.Millisecond; !cond(); pause = min(2*pause, 50*time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("timed out waiting for %s", what)

@@ -1,0 +1,107 @@
+package e2e
+
+import (
+	"flag"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strconv"
+	"testing"
+
+	"ebb/internal/testenv"
+)
+
+// releasedCommit is the release from which a running group must be able to upgrade.
+const releasedCommit = "f3ead3c"
+
+var releasedPath = flag.String("released-ebb", "", "the absolute path of a binary of "+releasedCommit+", in place of one built from git's history")
+
+// releasedEbb returns the binary of releasedCommit, which is built once and kept in the user's cache.
+func releasedEbb(t *testing.T) string {
+	t.Helper()
+	if *releasedPath != "" {
+		return *releasedPath
+	}
+	cache, err := os.UserCacheDir()
+	must(t, err)
+	path := filepath.Join(cache, "ebb-e2e", "ebb-"+releasedCommit+"-"+runtime.Version())
+	if _, err := os.Stat(path); err != nil {
+		// Renaming keeps a build that was interrupted from being taken for a whole one.
+		partial := path + "." + strconv.Itoa(os.Getpid())
+		buildReleased(t, partial)
+		must(t, os.Rename(partial, path))
+	}
+	return path
+}
+
+func buildReleased(t *testing.T, path string) {
+	t.Helper()
+	dir := t.TempDir()
+	archive := filepath.Join(dir, "source.tar")
+	if out, err := run(testenv.Program(t, "git"), "-C", testenv.Root(t), "archive", "-o", archive, releasedCommit); err != nil {
+		testenv.Missing(t, "git's history lacks "+releasedCommit+", and -released-ebb is not set: "+out)
+	}
+	for _, command := range [][]string{{"tar", "-xf", archive}, {"go", "build", "-buildvcs=false", "-o", path, "./cmd/ebb"}} {
+		cmd := exec.CommandContext(t.Context(), command[0], command[1:]...)
+		cmd.Dir = dir
+		if out, err := cmd.CombinedOutput(); err != nil {
+			t.Fatalf("%q: %v\n%s", command, err, out)
+		}
+	}
+}
+
+// planReleasedGroup is planGroup with the released binary.
+func planReleasedGroup(t *testing.T, released string) *ebbGroup {
+	g := planGroup(t)
+	for _, m := range g.Members {
+		m.command[0] = released
+	}
+	return g
+}
+
+// switchTo makes a member the master by a planned switch, unless it is already.
+func (g *ebbGroup) switchTo(next *groupMember) {
+	g.t.Helper()
+	testenv.Within(g.t, patience(), "a switch to "+next.Addr, func() bool {
+		master := g.AwaitHealthy()
+		if master != next {
+			g.t.Logf("%s answers a switch with %s", master.Addr, master.ask("EBB", "FAILOVER", "TO", next.Addr))
+		}
+		return master == next
+	})
+}
+
+// TestRollingUpgrade kills a master of each version while the versions are mixed.
+func TestRollingUpgrade(t *testing.T) {
+	t.Parallel()
+	g := planReleasedGroup(t, releasedEbb(t)).start("--appendonly", "yes")
+	g.loadBallast()
+	tr := startTraffic(g)
+	upgrade := func(m *groupMember) {
+		t.Logf("upgrading %s: the longest gap was %s", m.Addr, tr.gapAfter(func() {
+			m.Shutdown()
+			m.command[0] = ebb
+			m.Restart()
+			g.AwaitHealthy()
+		}))
+	}
+	killAsMaster := func(m *groupMember) {
+		g.switchTo(m)
+		t.Logf("killing %s: writes resumed after %s", m.Addr, tr.gapAfter(m.Kill))
+		m.Restart()
+		g.AwaitHealthy()
+	}
+	last := g.AwaitHealthy()
+	order := slices.Concat(g.Others(last), []*groupMember{last})
+
+	upgrade(order[0])
+	killAsMaster(last)
+	upgrade(order[1])
+	killAsMaster(order[0])
+	g.switchTo(last)
+	upgrade(last)
+	tr.audit()
+	g.expectBallast()
+}
