@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint and containers, and installs what they need.
 
-.PHONY: build dist dist-check test race lint containers bench bench-engine bench-table soak soak-failover crash docs chaos simulate fuzz
+.PHONY: build dist dist-check test race lint containers bench bench-engine bench-table soak soak-failover crash docs chaos simulate simulate-nodes fuzz
 
 # A static binary, bin/ebb.
 build:
@@ -67,6 +67,11 @@ crash:
 SEEDS ?= 10000
 simulate:
 	go test -count=1 -timeout 1h -v -run '^TestSimulation$$' ./replication/group/internal/protocol -seeds $(SEEDS) -seed $(SEED)
+
+# Whole nodes under simulated faults. To look into one run: make simulate-nodes SEEDS=1 SEED=n ARGS=-timeline
+simulate-nodes: SEEDS = 2000
+simulate-nodes:
+	go test -count=1 -cpu 1 -timeout 0 -v -run '^TestRandom$$' ./internal/sim -seeds $(SEEDS) -seed $(SEED) $(ARGS)
 
 # The lab's random faults, six runs at a time. To look into one seed: bin/ebb lab run chaos --seed n
 RUNS ?= 100

@@ -68,6 +68,24 @@ func (d *Disk) Put(name string, data []byte) {
 	d.durable.apply(change)
 }
 
+// Delete durably removes a path. It is not an operation.
+func (d *Disk) Delete(name string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	delete(d.names, name)
+	delete(d.durable, name)
+}
+
+// Settle makes everything durable, as time does. It is not an operation.
+func (d *Disk) Settle() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.durable, d.pending = maps.Clone(d.names), nil
+	for _, n := range d.names {
+		n.synced = n.data
+	}
+}
+
 // Files returns the contents of each path. It is not an operation.
 func (d *Disk) Files() map[string]string {
 	d.mu.Lock()
