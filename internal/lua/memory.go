@@ -1,0 +1,129 @@
+package lua
+
+import "fmt"
+
+// memory counts the bytes of one State.
+//
+// Go's collector frees Lua's garbage, but cannot say whose memory is whose. So
+// the State is charged for each object before it is made, and nothing is taken
+// off as objects die. Instead, when the count has doubled or would pass the
+// limit, a census walks all that scripts can still reach and starts the count
+// again from that. An allocation is refused only if it does not fit beside what
+// the census found.
+//
+// The census starts from the globals, the main thread's stack and what the host
+// keeps. A Go function that holds a large value while it allocates must have
+// pushed it, or it is not counted.
+type memory struct {
+	// used <= limit. It includes garbage.
+	used, limit int
+	// nextCensus <= limit is the count at which a census is taken.
+	nextCensus int
+	// allocated sums the charges since liveAtRest was found.
+	allocated, liveAtRest int
+	// held is the part of used that Go code has borrowed for the moment.
+	held int
+	// buffers[:buffersInUse] are being written. The others are spare.
+	buffers      []*Buffer
+	buffersInUse int
+	// visited is the mark of the latest census.
+	visited mark
+	kept    []Value
+}
+
+// leastGrowth is the least that is allocated between two censuses, short of the limit.
+const leastGrowth = 256 << 10
+
+// Used returns the bytes that the State is charged, which include garbage until Collect.
+func (s *State) Used() int { return s.used }
+
+// Keep says which values the host holds on to between calls, in place of those it named before.
+func (s *State) Keep(values []Value) { s.kept = values }
+
+func (s *State) charge(bytes int) {
+	if bytes > s.nextCensus-s.used {
+		s.findRoom(bytes)
+	}
+	s.used += bytes
+	s.allocated += bytes
+}
+
+func (s *State) findRoom(bytes int) {
+	s.main.Poll()
+	s.Collect()
+	if bytes > s.limit-s.used {
+		s.main.Raise(Literal(outOfMemory(s.limit).Error()))
+	}
+	s.planCensus(s.used + bytes)
+}
+
+func outOfMemory(limit int) error {
+	return fmt.Errorf("not enough memory: Lua may use %d bytes", limit)
+}
+
+func (s *State) planCensus(live int) { s.nextCensus = min(s.limit, live+max(live, leastGrowth)) }
+
+// Collect takes a census: the count drops to what is reachable, and weak tables lose what is not.
+func (s *State) Collect() {
+	s.visited = s.visited%255 + 1
+	c := census{visited: s.visited}
+	c.reachAll(s.kept)
+	c.reachAll([]Value{s.Globals.Value(), s.StringMetatable.Value(), s.main.Value()})
+	c.finish()
+	s.used = c.bytes + s.held
+	for _, b := range s.buffers {
+		s.used += cap(b.bytes)
+	}
+	s.planCensus(s.used)
+}
+
+// Hold charges for memory that Go code is about to take, until Release or until an error is caught.
+func (t *Thread) Hold(bytes int) {
+	t.state.charge(bytes)
+	t.state.held += bytes
+}
+
+// Release undoes Hold.
+func (t *Thread) Release(bytes int) {
+	t.state.held -= bytes
+	t.state.used -= bytes
+}
+
+// textBytes is the size of a counted string: its bytes and its mark, in whole words.
+func textBytes(length int) int { return (length + pointerBytes) &^ (pointerBytes - 1) }
+
+// MakeString returns a new string, and its bytes for the caller to fill in at once.
+func (t *Thread) MakeString(length int) (Value, []byte) {
+	const maxLength = 1<<(64-lengthShift) - 1
+	if length > maxLength {
+		t.Raise(Literal(outOfMemory(min(t.state.limit, maxLength)).Error()))
+	}
+	t.state.charge(textBytes(length))
+	b := make([]byte, length+1)
+	return countedText(b), b[:length:length]
+}
+
+// shortStrings are those of one byte, and then the empty one.
+var shortStrings = func() (values [257]Value) {
+	for c := range 256 {
+		values[c] = Literal(string([]byte{byte(c)}))
+	}
+	values[256] = Literal("")
+	return values
+}()
+
+// String returns a copy of s.
+func (t *Thread) String(s string) Value {
+	switch len(s) {
+	case 0:
+		return shortStrings[256]
+	case 1:
+		return shortStrings[s[0]]
+	}
+	v, b := t.MakeString(len(s))
+	copy(b, s)
+	return v
+}
+
+// Bytes returns a copy of b, as a string.
+func (t *Thread) Bytes(b []byte) Value { return t.String(view(b)) }
