@@ -3,12 +3,12 @@ package bench
 import (
 	"bytes"
 	"context"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"os/exec"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -38,6 +38,8 @@ type load struct {
 	keys     lifetime
 	// hitsPerRequest is how many keyspace hits the server must count for each request.
 	hitsPerRequest int
+	// sparse means that the command may read keys that do not exist, and may write none.
+	sparse bool
 	// quota, if set, is the number of requests for each second of RunLength. Every
 	// server then does the same work, which matters when that work grows the data.
 	quota int
@@ -161,12 +163,15 @@ func (l load) send(ctx context.Context, t *trial, requests int) (pass, error) {
 }
 
 // parseP99 reads the 99th percentile, in milliseconds, from redis-benchmark's CSV.
+// The first column is the command, with any quotes in it unescaped, so columns count from the right.
 func parseP99(output []byte) (float64, error) {
-	rows, err := csv.NewReader(bytes.NewReader(output)).ReadAll()
-	if err != nil || len(rows) != 2 || !slices.Contains(rows[0], "p99_latency_ms") {
+	header, row, _ := strings.Cut(strings.TrimSpace(string(output)), "\n")
+	names, values := strings.Split(header, ","), strings.Split(row, ",")
+	column := slices.Index(names, `"p99_latency_ms"`)
+	if column < 0 || len(values) < len(names) || strings.Contains(row, "\n") {
 		return 0, fmt.Errorf("redis-benchmark printed no p99, which needs version 6.2 or later: %.200q", output)
 	}
-	return strconv.ParseFloat(rows[1][slices.Index(rows[0], "p99_latency_ms")], 64)
+	return strconv.ParseFloat(strings.Trim(values[len(values)-len(names)+column], `"`), 64)
 }
 
 // verify rejects a run that did not do the intended work: misses and errors are fast.
@@ -174,6 +179,9 @@ func (l load) verify(t *trial, requests int) error {
 	stats, err := t.info("stats")
 	if err != nil {
 		return err
+	}
+	if l.sparse {
+		return checkZero(stats, "total_error_replies")
 	}
 	if err := checkStats(stats, requests*l.hitsPerRequest); err != nil {
 		return err
@@ -188,11 +196,18 @@ func (l load) verify(t *trial, requests int) error {
 	return err
 }
 
-func checkStats(stats map[string]string, minHits int) error {
-	for _, name := range []string{"keyspace_misses", "total_error_replies"} {
+func checkZero(stats map[string]string, names ...string) error {
+	for _, name := range names {
 		if stats[name] != "0" {
 			return fmt.Errorf("INFO gives %s as %q, want 0", name, stats[name])
 		}
+	}
+	return nil
+}
+
+func checkStats(stats map[string]string, minHits int) error {
+	if err := checkZero(stats, "keyspace_misses", "total_error_replies"); err != nil {
+		return err
 	}
 	if hits, err := strconv.Atoi(stats["keyspace_hits"]); err != nil || hits < minHits {
 		return fmt.Errorf("INFO gives keyspace_hits as %q, want at least %d", stats["keyspace_hits"], minHits)

@@ -24,7 +24,7 @@ type Workload struct {
 
 // Workloads returns every workload, in the order in which they run.
 func Workloads() []Workload {
-	return slices.Concat(throughputWorkloads(), commandWorkloads(), replicationWorkloads(), memoryWorkloads(), expiryWorkloads(), otherWorkloads())
+	return slices.Concat(throughputWorkloads(), commandWorkloads(), scriptWorkloads(), replicationWorkloads(), memoryWorkloads(), expiryWorkloads(), otherWorkloads())
 }
 
 // workloadNamed returns the zero Workload for an unknown name.
