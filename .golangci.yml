@@ -40,9 +40,6 @@ linters:
         - name: var-declaration
   exclusions:
     presets: [std-error-handling]
-    rules:
-      # L is the name of the interpreter's state throughout Lua's API and gopher-lua's.
-      - { path: node/internal/script/, linters: [gocritic], text: "captLocal: `L'" }
 
 formatters:
   enable: [gofmt]

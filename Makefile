@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint and containers, and installs what they need.
 
-.PHONY: build dist dist-check test race lint containers bench bench-engine bench-table soak soak-failover crash docs chaos simulate simulate-nodes fuzz
+.PHONY: build dist dist-check test race lint containers bench bench-engine bench-table soak soak-failover crash docs chaos simulate simulate-nodes lua-differential fuzz
 
 # A static binary, bin/ebb.
 build:
@@ -78,6 +78,11 @@ RUNS ?= 100
 FROM ?= 1
 chaos:
 	go test -count=1 -timeout 0 -v -run '^TestLabChaos$$' ./e2e -chaos-seeds $(RUNS) -chaos-from $(FROM)
+
+# Generated Lua programs, beside the redis-server on PATH.
+PROGRAMS ?= 200000
+lua-differential:
+	go test -count=1 -timeout 0 -run '^TestGeneratedPrograms' ./node/internal/script -programs $(PROGRAMS) -seed $(SEED)
 
 # Each fuzz target in turn.
 FUZZ_FOR ?= 10m

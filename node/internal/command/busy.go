@@ -1,8 +1,6 @@
 package command
 
 import (
-	"time"
-
 	"ebb/internal/mutex"
 	"ebb/keyspace"
 )
@@ -12,36 +10,22 @@ import (
 // A client that waits for a lock cannot be told BUSY. So once the script is
 // past its time it lets go of the locks, and keeps only a claim, Engine.busy,
 // which everyone who takes a lock then finds. From then on it holds the locks
-// just for each command that it runs.
+// just for each command that it runs. So it uses the keyspace only inside step,
+// until it calls end.
 type longRun struct {
 	engine *Engine
 	tx     *keyspace.Tx
 	// refusal is the BUSY error for other clients.
 	refusal error
 	// done is closed when the claim ends.
-	done  chan struct{}
-	timer *time.Timer
+	done chan struct{}
 
 	// mu is held while the script uses tx.
 	mu             mutex.Long
 	overdue, ended bool
 }
 
-// beginLongRun starts the clock of a script. The caller must call end, and
-// meanwhile use the keyspace only inside step. onOverdue is called from another
-// goroutine, if the threshold passes.
-func (c *call) beginLongRun(threshold time.Duration, refusal error, onOverdue func()) *longRun {
-	r := &longRun{engine: c.engine, tx: c.tx, refusal: refusal}
-	if threshold > 0 {
-		r.timer = time.AfterFunc(threshold, func() {
-			if r.letGo() {
-				onOverdue()
-			}
-		})
-	}
-	return r
-}
-
+// letGo trades the locks for a claim, and reports whether that was still to do. Any goroutine may call it.
 func (r *longRun) letGo() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -67,9 +51,6 @@ func (r *longRun) step(fn func()) {
 
 // end leaves every shard held, as they were at the start.
 func (r *longRun) end() {
-	if r.timer != nil {
-		r.timer.Stop()
-	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.ended = true

@@ -75,12 +75,13 @@ func evalsha(c *call) error {
 }
 
 func (c *call) evalCompiled(compiled *script.Script, keys int) error {
-	scripts := &c.engine.scripts
-	if scripts.vm == nil {
-		scripts.vm = script.NewVM(c.engine.scriptOptions())
+	vm := c.engine.scripts.vm.Load()
+	if vm == nil {
+		vm = script.NewVM(c.engine.scriptOptions())
+		c.engine.scripts.vm.Store(vm)
 	}
 	return c.runScript(evalKind, compiled.SHA, compiled.Flags, keys, func(run *script.Run) error {
-		return scripts.vm.Eval(compiled, run, c.reply)
+		return vm.Eval(compiled, run, c.reply)
 	})
 }
 
@@ -122,7 +123,7 @@ func scriptFlush(c *call) error {
 		return errorf("SCRIPT FLUSH only support SYNC|ASYNC option")
 	}
 	c.engine.scripts.cache.Flush()
-	c.engine.scripts.vm = nil
+	c.engine.scripts.vm.Store(nil)
 	return c.ok()
 }
 

@@ -98,6 +98,7 @@ func (e *Engine) reportMemory(tx *keyspace.Tx) report.Memory {
 	m.Slack, m.Resident, m.System = tx.Slack(), report.ResidentBytes(), report.SystemBytes()
 	m.Scripts.Count, m.Scripts.Bytes = e.scripts.cache.Size()
 	m.Functions.Libraries, m.Functions.Count, m.Functions.Bytes = e.Libraries().Size()
+	m.Scripts.VM, m.Functions.VM = e.scripts.vm.Load().Memory(), e.Libraries().Memory()
 	m.Max, m.Policy = e.Config().MaxMemory, e.Config().MaxMemoryPolicy.String()
 	m.LazyPending, m.LazyFreed = e.keyspace.LazyFreed()
 	return m

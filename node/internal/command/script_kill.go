@@ -71,7 +71,6 @@ func (e *Engine) PauseForShutdown() {
 // EndHarmlessScripts kills running scripts that have not written, so that a
 // shutdown can save. It reports whether none is left.
 func (e *Engine) EndHarmlessScripts() bool {
-	// A kill does not reach a script that is inside a pattern match.
 	giveUp := time.After(10 * time.Second)
 	x := e.NewExecutor()
 	x.ignoresBusy = true
@@ -102,6 +101,7 @@ func (e *Engine) EndHarmlessScripts() bool {
 // replica must be gone by then, so that none sees half of its writes.
 func (e *Engine) haltScripts() {
 	e.scripts.halted.Store(true)
+	e.scripts.watchdog.stop()
 	if r := e.scripts.running.Load(); r != nil {
 		r.Kill(haltedScript)
 	}

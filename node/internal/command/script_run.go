@@ -2,8 +2,6 @@ package command
 
 import (
 	"errors"
-	"fmt"
-	"runtime/debug"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -22,12 +20,13 @@ import (
 type scripts struct {
 	cache script.Cache
 	// vm runs EVAL. It is nil until then.
-	vm *script.VM
+	vm atomic.Pointer[script.VM]
 	// libraries is replaced only with every shard held.
 	libraries atomic.Pointer[script.Libraries]
 	running   atomic.Pointer[scriptRun]
 	// halted means that the node is stopping, and no script may go on.
-	halted atomic.Bool
+	halted   atomic.Bool
+	watchdog watchdog
 }
 
 var scriptLogLevels = [...]zapcore.Level{
@@ -64,12 +63,14 @@ func (d *demand) declare(declared script.Flags) {
 // scriptRun is a script or function in progress, and its script.Host.
 type scriptRun struct {
 	script.Run
-	*longRun
+	longRun
 	call    *call
 	kind    *scriptKind
 	name    string
 	flags   script.Flags
 	started time.Time
+	// due is the uptime at which the script is past its time, or zero for never.
+	due time.Duration
 	// wrote means that the script has called a write command. From then on it
 	// must reach its end, or half of it would stand. The shards guard it.
 	wrote bool
@@ -86,8 +87,13 @@ func (c *call) runScript(kind *scriptKind, name string, flags script.Flags, keys
 	e, selected := c.engine, c.selected
 	r := &scriptRun{call: c, kind: kind, name: name, flags: flags, started: c.base.Add(c.elapsed)}
 	r.Host, r.Keys, r.Args = r, c.args[3:3+keys], c.args[3+keys:]
-	r.longRun = c.beginLongRun(e.Config().BusyReplyThreshold, kind.busy, r.logOverdue)
-	e.scripts.running.Store(r)
+	r.engine, r.tx, r.refusal = e, c.tx, kind.busy
+	if threshold := e.Config().BusyReplyThreshold; threshold > 0 {
+		r.due = uptime() + min(threshold, foreseeable)
+	}
+	if e.scripts.running.Store(r); r.due != 0 {
+		e.scripts.watch(r.due)
+	}
 	if e.scripts.halted.Load() {
 		r.Kill(haltedScript)
 	}
@@ -118,7 +124,6 @@ func (r *scriptRun) logOverdue() {
 
 // Call runs one of the script's commands.
 func (r *scriptRun) Call(args [][]byte, reply *resp.Writer, replicate bool) (err error) {
-	defer crashOnPanic()
 	c := r.call
 	r.step(func() {
 		spec := c.engine.table.find(args)
@@ -138,17 +143,6 @@ func (r *scriptRun) Call(args [][]byte, reply *resp.Writer, replicate bool) (err
 		c.engine.stats.countError(err.Error())
 	}
 	return err
-}
-
-// crashOnPanic keeps a bug in a command from becoming a Lua error, after which
-// the node would go on with half-changed data. The VM recovers from any panic
-// on this goroutine.
-func crashOnPanic() {
-	if cause := recover(); cause != nil {
-		report := fmt.Sprintf("%v\n\n%s", cause, debug.Stack())
-		go func() { panic(report) }()
-		select {}
-	}
 }
 
 // check says why the script may not run a command, if it may not.

@@ -107,6 +107,10 @@ func writeMemory(t *text, r *Report) {
 	if m.System > 0 {
 		t.size("total_system_memory", m.System)
 	}
+	t.size("used_memory_lua", m.Scripts.VM)
+	t.integer("used_memory_vm_eval", m.Scripts.VM)
+	t.integer("used_memory_vm_functions", m.Functions.VM)
+	t.size("used_memory_vm_total", m.Scripts.VM+m.Functions.VM)
 	t.size("used_memory_scripts", int64(m.Scripts.Bytes+m.Functions.Bytes))
 	t.count("number_of_cached_scripts", m.Scripts.Count)
 	t.count("number_of_functions", m.Functions.Count)

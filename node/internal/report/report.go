@@ -88,6 +88,8 @@ type Memory struct {
 type Code struct {
 	// Libraries is zero for scripts.
 	Count, Libraries, Bytes int
+	// VM is the memory of the interpreter that runs the code.
+	VM int64
 }
 
 // Used returns the bytes that the node accounts for.

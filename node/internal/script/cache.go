@@ -6,7 +6,7 @@ import (
 	"encoding/hex"
 	"sync"
 
-	lua "github.com/yuin/gopher-lua"
+	"ebb/internal/lua"
 )
 
 // A script is charged its source and scriptOverhead.
@@ -25,8 +25,8 @@ type Script struct {
 	SHA   string
 	Flags Flags
 
-	proto *lua.FunctionProto
-	bytes int
+	program *lua.Program
+	bytes   int
 	// place is in Cache.passing, and nil once the script is pinned.
 	place *list.Element
 }
@@ -106,11 +106,11 @@ func (c *Cache) compile(source []byte) (*Script, error) {
 	if err != nil {
 		return nil, err
 	}
-	proto, err := compile(withoutShebang(source), "user_script")
+	program, err := lua.Compile(withoutShebang(source), "@user_script", maxMemory)
 	if err != nil {
 		return nil, errorf("Error compiling script (new function): %s", err)
 	}
-	s := &Script{SHA: string(sha[:]), Flags: flags, proto: proto, bytes: len(source) + scriptOverhead}
+	s := &Script{SHA: string(sha[:]), Flags: flags, program: program, bytes: len(source) + scriptOverhead}
 	c.add(s)
 	return s, nil
 }

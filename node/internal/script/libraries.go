@@ -7,8 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	lua "github.com/yuin/gopher-lua"
-
+	"ebb/internal/lua"
 	"ebb/internal/resp"
 )
 
@@ -27,12 +26,18 @@ type Function struct {
 	Flags       Flags
 
 	vm       *VM
-	callback *lua.LFunction
+	callback lua.Value
 }
 
 // Call runs the function and writes its reply. An error is an *Error.
 func (f *Function) Call(run *Run, reply *resp.Writer) error {
-	return f.vm.execute(f.Name, f.callback, run, reply, f.vm.list(run.Keys), f.vm.list(run.Args))
+	defer f.vm.rest()
+	return f.vm.execute(f.Name, run, reply, func(t *lua.Thread) int {
+		t.Push(f.callback)
+		t.Push(stringList(t, run.Keys))
+		t.Push(stringList(t, run.Args))
+		return 2
+	})
 }
 
 // Libraries is a set of libraries, and the VM that they live in. Changes to it
@@ -40,7 +45,7 @@ func (f *Function) Call(run *Run, reply *resp.Writer) error {
 type Libraries struct {
 	opts Options
 	// loader is nil until the first load.
-	loader *loader
+	loader atomic.Pointer[loader]
 	// catalog is replaced whole, so a change that fails leaves no trace.
 	catalog atomic.Pointer[catalog]
 }
@@ -89,6 +94,14 @@ func (l *Libraries) Size() (libraries, functions, bytes int) {
 	return len(c.libraries), len(c.functions), bytes
 }
 
+// Memory returns the bytes that the libraries' VM took when it last ran.
+func (l *Libraries) Memory() int64 {
+	if loader := l.loader.Load(); loader != nil {
+		return loader.vm.Memory()
+	}
+	return 0
+}
+
 // Load adds a library and returns its name. Its code may run for timeout.
 func (l *Libraries) Load(code []byte, replace bool, timeout time.Duration) (name string, err error) {
 	if name, err = libraryName(code); err != nil {
@@ -103,12 +116,13 @@ func (l *Libraries) Load(code []byte, replace bool, timeout time.Duration) (name
 // LoadAll adds every library or none.
 func (l *Libraries) LoadAll(codes [][]byte, replace bool, timeout time.Duration) error {
 	next := l.catalog.Load().clone()
+	defer l.releaseUnlisted()
 	var loaded []*Library
 	for _, code := range codes {
-		if l.loader == nil {
-			l.loader = newLoader(l.opts)
+		if l.loader.Load() == nil {
+			l.loader.Store(newLoader(l.opts))
 		}
-		library, err := l.loader.load(code, timeout)
+		library, err := l.loader.Load().load(code, timeout)
 		if err != nil {
 			return err
 		}
@@ -131,7 +145,15 @@ func (l *Libraries) Delete(name string) bool {
 	next := l.catalog.Load().clone()
 	found := next.remove(name)
 	l.catalog.Store(next)
+	l.releaseUnlisted()
 	return found
+}
+
+// releaseUnlisted stops charging the VM for functions that are not in the catalog.
+func (l *Libraries) releaseUnlisted() {
+	if loader := l.loader.Load(); loader != nil {
+		loader.keepOnly(maps.Values(l.catalog.Load().functions))
+	}
 }
 
 func (c *catalog) clone() *catalog { return &catalog{maps.Clone(c.libraries), maps.Clone(c.functions)} }

@@ -2,13 +2,13 @@ package script
 
 import (
 	"bytes"
+	"iter"
 	"regexp"
 	"slices"
 	"strings"
 	"time"
 
-	lua "github.com/yuin/gopher-lua"
-
+	"ebb/internal/lua"
 	"ebb/internal/resp"
 )
 
@@ -50,18 +50,39 @@ func libraryName(code []byte) (string, error) {
 // loader runs the code of libraries, which may do little but register functions.
 type loader struct {
 	vm *VM
-	// globals stand in for the VM's during a load.
-	globals *lua.LTable
+	// loadGlobals stand in for the VM's runGlobals during a load.
+	loadGlobals, runGlobals *lua.Table
+	// kept is what the VM must count as alive: both tables of globals, and the callbacks.
+	kept []lua.Value
 	// loading is nil between loads.
 	loading *Library
 }
 
 func newLoader(opts Options) *loader {
-	v := newVM(opts)
-	l := &loader{vm: v, globals: v.strict(v.root.NewTable())}
-	api := v.root.SetFuncs(v.commonAPI(), functions{"register_function": l.register})
-	l.globals.RawSetString("redis", v.readOnly(v.strict(api)))
+	v := newVM(opts, maxMemory, nil)
+	t := v.state.Main()
+	l := &loader{vm: v, loadGlobals: t.NewTable(0, 0), runGlobals: v.state.Globals}
+	api := v.commonAPI(t)
+	t.Register(api, lua.Natives{"register_function": l.register})
+	makeStrict(t, api)
+	publish(t, l.loadGlobals, api)
+	seal(t, l.loadGlobals)
+	l.keep(l.loadGlobals.Value(), l.runGlobals.Value())
 	return l
+}
+
+func (l *loader) keep(values ...lua.Value) {
+	l.kept = append(l.kept, values...)
+	l.vm.state.Keep(l.kept)
+}
+
+// keepOnly lets go of every callback but those of these functions.
+func (l *loader) keepOnly(functions iter.Seq[*Function]) {
+	l.kept = nil
+	l.keep(l.loadGlobals.Value(), l.runGlobals.Value())
+	for f := range functions {
+		l.keep(f.callback)
+	}
 }
 
 func (l *loader) load(code []byte, timeout time.Duration) (*Library, error) {
@@ -69,17 +90,22 @@ func (l *loader) load(code []byte, timeout time.Duration) (*Library, error) {
 	if err != nil {
 		return nil, err
 	}
-	proto, err := compile(withoutShebang(code), "user_function")
+	v, library, run := l.vm, &Library{Name: name, Code: bytes.Clone(code)}, new(Run)
+	defer v.rest()
+	var chunk lua.Value
+	t := v.state.Main()
+	if raised := t.Try(func() { chunk, err = t.Load(withoutShebang(code), "@user_function") }); raised != nil {
+		err = raised
+	}
 	if err != nil {
 		return nil, errorf("Error compiling function: %s", err)
 	}
-	v, library, run := l.vm, &Library{Name: name, Code: bytes.Clone(code)}, new(Run)
-	l.switchTo(library, l.globals)
-	defer l.switchTo(nil, v.globals)
-	defer time.AfterFunc(timeout, func() { run.Kill("ERR FUNCTION LOAD timeout") }).Stop()
 
-	if raised, ok := v.start(v.root.NewFunctionFromProto(proto), run); !ok {
-		return nil, errorf("Error registering functions: %s", v.failure(raised, run))
+	l.loading, v.state.Globals = library, l.loadGlobals
+	defer func() { l.loading, v.state.Globals = nil, l.runGlobals }()
+	defer time.AfterFunc(timeout, func() { run.Kill("ERR FUNCTION LOAD timeout") }).Stop()
+	if _, raised := v.start(run, func(t *lua.Thread) int { t.Push(chunk); return 0 }); raised != nil {
+		return nil, errorf("Error registering functions: %s", v.failure(raised))
 	}
 	if len(library.Functions) == 0 {
 		return nil, errorf("No functions registered")
@@ -87,90 +113,84 @@ func (l *loader) load(code []byte, timeout time.Duration) (*Library, error) {
 	return library, nil
 }
 
-// switchTo changes what lies behind _G, which a library's functions keep for ever.
-func (l *loader) switchTo(loading *Library, globals *lua.LTable) {
-	l.loading = loading
-	l.vm.root.Env.Metatable.(*lua.LTable).RawSetString("__index", globals)
-}
-
 // redis.register_function(name, callback)
 // redis.register_function{function_name=, callback=, [flags=,] [description=]}
-func (l *loader) register(L *lua.LState) int {
+func (l *loader) register(t *lua.Thread) int {
 	if l.loading == nil {
-		fail(L, "redis.register_function can only be called on FUNCTION LOAD command")
+		fail(t, "redis.register_function can only be called on FUNCTION LOAD command")
 	}
 	f := &Function{vm: l.vm}
-	switch L.GetTop() {
+	switch t.Args() {
 	case 1:
-		f.readNamed(L)
+		f.readNamed(t)
 	case 2:
-		f.Name = textArgument(L, L.Get(1), "first argument to")
-		f.callback = callbackArgument(L, L.Get(2), "second argument to")
+		f.Name = textArgument(t, t.Arg(1), "first argument to")
+		f.callback = callbackArgument(t, t.Arg(2), "second argument to")
 	default:
-		fail(L, "wrong number of arguments to redis.register_function")
+		fail(t, "wrong number of arguments to redis.register_function")
 	}
 	if !validName.MatchString(f.Name) {
-		fail(L, invalidName)
+		fail(t, invalidName)
 	}
 	if slices.ContainsFunc(l.loading.Functions, func(other *Function) bool { return other.Name == f.Name }) {
-		fail(L, "Function already exists in the library")
+		fail(t, "Function already exists in the library")
 	}
 	l.loading.Functions = append(l.loading.Functions, f)
+	l.keep(f.callback)
 	return 0
 }
 
-func (f *Function) readNamed(L *lua.LState) {
-	arguments, ok := L.Get(1).(*lua.LTable)
-	if !ok {
-		fail(L, "calling redis.register_function with a single argument is only applicable to Lua table (representing named arguments).")
+func (f *Function) readNamed(t *lua.Thread) {
+	arguments := t.Arg(1).AsTable()
+	if arguments == nil {
+		fail(t, "calling redis.register_function with a single argument is only applicable to Lua table (representing named arguments).")
 	}
 	named := false
-	everyField(arguments, func(key, value lua.LValue) bool {
-		switch strings.ToLower(textArgument(L, key, "named argument key given to")) {
+	for key, value := range arguments.All() {
+		switch strings.ToLower(textArgument(t, key, "named argument key given to")) {
 		case "function_name":
-			f.Name, named = textArgument(L, value, "function_name argument given to"), true
+			f.Name, named = textArgument(t, value, "function_name argument given to"), true
 		case "description":
-			f.Description = new(textArgument(L, value, "description argument given to"))
+			f.Description = new(textArgument(t, value, "description argument given to"))
 		case "callback":
-			f.callback = callbackArgument(L, value, "callback argument given to")
+			f.callback = callbackArgument(t, value, "callback argument given to")
 		case "flags":
-			f.Flags = flagsArgument(L, value)
+			f.Flags = flagsArgument(t, value)
 		default:
-			fail(L, "unknown argument given to redis.register_function")
+			fail(t, "unknown argument given to redis.register_function")
 		}
-		return true
-	})
+	}
 	if !named {
-		fail(L, "redis.register_function must get a function name argument")
+		fail(t, "redis.register_function must get a function name argument")
 	}
-	if f.callback == nil {
-		fail(L, "redis.register_function must get a callback argument")
+	if f.callback.IsNil() {
+		fail(t, "redis.register_function must get a callback argument")
 	}
 }
 
-func textArgument(L *lua.LState, value lua.LValue, which string) string {
-	if !lua.LVCanConvToString(value) {
-		fail(L, which+" redis.register_function must be a string")
-	}
-	return toText(value)
-}
-
-func callbackArgument(L *lua.LState, value lua.LValue, which string) *lua.LFunction {
-	callback, ok := value.(*lua.LFunction)
+func textArgument(t *lua.Thread, value lua.Value, which string) string {
+	text, ok := value.ToString()
 	if !ok {
-		fail(L, which+" redis.register_function must be a function")
+		fail(t, which+" redis.register_function must be a string")
 	}
-	return callback
+	return text
 }
 
-func flagsArgument(L *lua.LState, value lua.LValue) (flags Flags) {
-	names, ok := value.(*lua.LTable)
-	if !ok {
-		fail(L, "flags argument to redis.register_function must be a table representing function flags")
+func callbackArgument(t *lua.Thread, value lua.Value, which string) lua.Value {
+	if value.AsFunction() == nil {
+		fail(t, which+" redis.register_function must be a function")
 	}
-	for i := 1; names.RawGetInt(i) != lua.LNil; i++ {
-		if !flags.add(strings.ToLower(lua.LVAsString(names.RawGetInt(i)))) {
-			fail(L, "unknown flag given")
+	return value
+}
+
+func flagsArgument(t *lua.Thread, value lua.Value) (flags Flags) {
+	names := value.AsTable()
+	if names == nil {
+		fail(t, "flags argument to redis.register_function must be a table representing function flags")
+	}
+	for i := 1; !names.At(i).IsNil(); i++ {
+		if name, _ := names.At(i).ToString(); !flags.add(strings.ToLower(name)) {
+			fail(t, "unknown flag given")
 		}
 	}
 	return flags

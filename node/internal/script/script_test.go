@@ -34,23 +34,32 @@ func (h testHost) Call(args [][]byte, reply *resp.Writer, _ bool) error {
 
 func (testHost) Permits([][]byte) (permitted, known bool) { return true, true }
 
-// eval returns a script's reply as redis-cli prints it.
-func eval(t *testing.T, v *VM, source string) string {
+func evalReply(t *testing.T, v *VM, source string, args ...string) resp.Reply {
 	t.Helper()
 	reply, run := resp.Writer{RESP3: true}, new(Run)
 	run.Host = testHost{run}
+	for _, arg := range args {
+		run.Args = append(run.Args, []byte(arg))
+	}
 	s, err := new(Cache).Compile([]byte(source))
 	if err == nil {
 		err = v.Eval(s, run, &reply)
 	}
 	if err != nil {
-		return "(error) " + err.Error()
+		reply.Truncate(0)
+		reply.Error(err.Error())
 	}
 	parsed, err := resp.ReadReply(bufio.NewReader(bytes.NewReader(reply.Buf)))
 	if err != nil {
-		t.Fatalf("%s: reply %q: %v", source, reply.Buf, err)
+		t.Fatalf("%.200s: reply %.200q: %v", source, reply.Buf, err)
 	}
-	return parsed.String()
+	return parsed
+}
+
+// eval returns a script's reply as redis-cli prints it.
+func eval(t *testing.T, v *VM, source string) string {
+	t.Helper()
+	return evalReply(t, v, source).String()
 }
 
 // expectErrors runs the scripts in one VM, which must still work after each.
@@ -68,7 +77,7 @@ func expectErrors(t *testing.T, want string, sources ...string) {
 }
 
 func TestScriptsCannotReachTheSystem(t *testing.T) {
-	for _, name := range strings.Fields("os io debug package require module dofile loadfile print channel getfenv setfenv newproxy _printregs") {
+	for _, name := range strings.Fields("io debug package require module dofile loadfile print getfenv setfenv newproxy") {
 		expectErrors(t, "nonexistent global variable '"+name+"'", "return "+name, "return loadstring('return "+name+"')()")
 	}
 }
@@ -84,7 +93,8 @@ func TestScriptsCannotChangeWhatTheyShare(t *testing.T) {
 }
 
 func TestCallOfNilIsNamed(t *testing.T) {
-	expectErrors(t, "user_script:1: attempt to call a nil value", `redis.missing()`, `return loadstring(string.dump(type))()`)
+	expectErrors(t, "user_script:1: attempt to call a nil value", `return loadstring(string.dump(function() end))()`)
+	expectErrors(t, "attempt to call field 'missing' (a nil value)", `redis.missing()`)
 	expectErrors(t, "attempt to index", `return getmetatable(nil).__call`)
 }
 
@@ -94,12 +104,20 @@ func TestLimitsAreErrors(t *testing.T) {
 		`local function f() string.gsub('a', 'a', f) end f()`,
 		`local t = setmetatable({}, {__index = function(t, k) return t[k] + 1 end}) return t.x`,
 		`local function f() local _, e = pcall(f) error(e, 0) end f()`,
-		`local function f() coroutine.wrap(f)() end f()`,
-		`return unpack({}, 1, 1e8)`)
-	expectErrors(t, tooLarge, `string.rep('ab', 2^29)`, `('abcd'):rep(2^62)`)
+		`local function f() coroutine.wrap(f)() end f()`)
+	expectErrors(t, "too many results to unpack", `return unpack({}, 1, 1e8)`)
+	expectErrors(t, "not enough memory", `string.rep('ab', 2^29)`, `('abcd'):rep(2^31 - 1)`)
 	expectErrors(t, "too many syntax levels",
-		"return "+strings.Repeat("{", 5000)+strings.Repeat("}", 5000), "return 1"+strings.Repeat("+1", 5000))
-	expectErrors(t, "broken host", `redis.call('panic')`)
+		"return "+strings.Repeat("{", 5000)+strings.Repeat("}", 5000), "return 1"+strings.Repeat("^1", 5000))
+}
+
+func TestABugInACommandIsNoLuaError(t *testing.T) {
+	defer func() {
+		if cause := recover(); cause != "broken host" {
+			t.Errorf("recovered %v, want the host's panic", cause)
+		}
+	}()
+	eval(t, NewVM(testOptions), `coroutine.resume(coroutine.create(function() pcall(redis.pcall, 'panic') end))`)
 }
 
 func TestKillCannotBeCaught(t *testing.T) {

@@ -2,24 +2,23 @@
 //
 // It knows nothing of commands or keys: a script reaches them through the Host
 // of its Run. A VM runs one script at a time, and the caller must see to that.
-// Only Run.Kill, the Cache and the lookups of Libraries may be used meanwhile.
-// Bytes passed in are copied.
+// Only Run.Kill, the Cache, the Memory methods and the lookups of Libraries may
+// be used meanwhile. Bytes passed in are copied.
 //
-// Start with vm.go, then api.go for what scripts call and sandbox.go for what
-// they cannot.
+// The language is in ebb/internal/lua. Here, start with vm.go, then api.go for
+// what scripts call and sandbox.go for what they cannot.
 package script
 
 import (
-	"context"
-	"errors"
 	"fmt"
-	"math/rand/v2"
 	"sync/atomic"
 
-	lua "github.com/yuin/gopher-lua"
-
+	"ebb/internal/lua"
 	"ebb/internal/resp"
 )
+
+// maxMemory bounds the values of one VM, and what compiling a script may take.
+const maxMemory = 1 << 30
 
 // Host is the server as a running script sees it.
 type Host interface {
@@ -36,17 +35,22 @@ type Run struct {
 	Host       Host
 	Keys, Args [][]byte
 
-	killed atomic.Pointer[string]
+	// killReply is set before killed is.
+	killReply atomic.Pointer[string]
+	killed    atomic.Bool
 	// resp3 and unreplicated are the script's own choices.
 	resp3, unreplicated bool
 }
 
 // Kill makes the script fail with this error reply, which it cannot catch. It
 // may be called from any goroutine.
-func (r *Run) Kill(reply string) { r.killed.Store(&reply) }
+func (r *Run) Kill(reply string) {
+	r.killReply.Store(new(reply))
+	r.killed.Store(true)
+}
 
 // Killed reports whether Kill has been called.
-func (r *Run) Killed() bool { return r.killed.Load() != nil }
+func (r *Run) Killed() bool { return r.killed.Load() }
 
 // Error is the error reply with which a script ended.
 type Error struct {
@@ -75,161 +79,139 @@ type Options struct {
 
 // VM is a sandboxed Lua interpreter.
 type VM struct {
-	opts Options
-	// root runs no script. It holds what all threads share.
-	root *lua.LState
-	// threads are kept for protected calls, one for each level of nesting.
-	threads []*lua.LState
-	// active lists the threads and coroutines that have been entered and not left.
-	active []*lua.LState
-	// enter is the first function on each of threads.
-	enter *lua.LFunction
+	opts  Options
+	state *lua.State
+	// used is the state's memory when it last came to rest.
+	used atomic.Int64
 
-	// globals is the table behind _G.
-	globals *lua.LTable
-	// behind maps each read-only table to the one that holds its fields.
-	behind map[*lua.LTable]*lua.LTable
-	random *rand.PCG
-	// heapLimit is how many bytes the heap may grow during a run.
-	heapLimit uint64
-
-	run *Run
-	// raisedAt is the source and line of the latest error.
-	raisedAt string
+	// idle stands in for run between runs.
+	run  *Run
+	idle Run
 	// hostError is the latest error of Host.Call.
 	hostError string
 	// These are reused from one command to the next.
 	args    [][]byte
-	argText []byte
+	argEnds []int
 	reply   resp.Writer
+	// replyCut means that reply grew too large, and is incomplete.
+	replyCut bool
 }
+
+var keysName, argsName = lua.Literal("KEYS"), lua.Literal("ARGV")
 
 // NewVM returns a VM for the scripts of EVAL.
-func NewVM(opts Options) *VM {
-	v := newVM(opts)
-	v.behind[v.globals.RawGetString("redis").(*lua.LTable)].RawSetString("replicate_commands", v.root.NewFunction(replicateCommands))
+func NewVM(opts Options) *VM { return newEvalVM(opts, maxMemory) }
+
+func newEvalVM(opts Options, memoryLimit int) *VM {
+	return newVM(opts, memoryLimit, func(t *lua.Thread, api *lua.Table) {
+		t.Register(api, evalOnlyAPI)
+		t.Set(t.State().Globals, keysName, lua.Bool(false))
+		t.Set(t.State().Globals, argsName, lua.Bool(false))
+	})
+}
+
+// newVM lets extend, if it is not nil, add to the sandbox before that is sealed.
+func newVM(opts Options, memoryLimit int, extend func(t *lua.Thread, api *lua.Table)) *VM {
+	v := &VM{opts: opts, state: lua.NewState(memoryLimit)}
+	v.reply.MayGrow = v.fitsReply
+	t := v.state.Main()
+	api := v.openSandbox(t)
+	if extend != nil {
+		extend(t, api)
+	}
+	seal(t, v.state.Globals)
+	v.state.Collect()
+	v.rest()
 	return v
 }
 
-func newVM(opts Options) *VM {
-	v := &VM{
-		opts:   opts,
-		root:   lua.NewState(threadOptions(coroutineCallDepth)),
-		behind: map[*lua.LTable]*lua.LTable{},
-		random: rand.NewPCG(0, 0),
-
-		heapLimit: maxHeapGrowth,
+// Memory returns the bytes that the VM took when its last script ended. v may be nil.
+func (v *VM) Memory() int64 {
+	if v == nil {
+		return 0
 	}
-	v.enter = v.root.NewFunction(v.callArguments)
-	v.openSandbox()
-	return v
+	return v.used.Load()
 }
 
 // Eval runs a script and writes its reply. An error is an *Error.
 func (v *VM) Eval(s *Script, run *Run, reply *resp.Writer) error {
-	v.globals.RawSetString("KEYS", v.list(run.Keys))
-	v.globals.RawSetString("ARGV", v.list(run.Args))
-	err := v.execute(s.SHA, v.root.NewFunctionFromProto(s.proto), run, reply)
+	globals := v.state.Globals
+	defer v.rest()
 	// Large arguments must not outlive the call.
-	v.globals.RawSetString("KEYS", lua.LFalse)
-	v.globals.RawSetString("ARGV", lua.LFalse)
-	return err
+	defer globals.Replace(keysName, lua.Bool(false))
+	defer globals.Replace(argsName, lua.Bool(false))
+	return v.execute(s.SHA, run, reply, func(t *lua.Thread) int {
+		globals.Replace(keysName, stringList(t, run.Keys))
+		globals.Replace(argsName, stringList(t, run.Args))
+		t.Push(t.Instantiate(s.program))
+		return 0
+	})
 }
 
-func (v *VM) execute(name string, fn *lua.LFunction, run *Run, reply *resp.Writer, args ...lua.LValue) error {
-	result, ok := v.start(fn, run, args...)
-	if !ok {
-		failure := v.failure(result, run)
-		if v.raisedAt != "" {
-			failure.Text += fmt.Sprintf(" script: %s, on @%s.", name, v.raisedAt)
+// execute calls the function that prepare pushes, with so many arguments, and
+// writes its reply. The caller must then call rest.
+func (v *VM) execute(name string, run *Run, reply *resp.Writer, prepare func(*lua.Thread) (args int)) error {
+	result, raised := v.start(run, prepare)
+	if raised != nil {
+		failure := v.failure(raised)
+		if raised.Line > 0 {
+			failure.Text += fmt.Sprintf(" script: %s, on %.1024s:%d.", name, raised.ChunkName, raised.Line)
 		}
 		return failure
 	}
-	if text, failed := textField(result, "err"); failed {
-		return &Error{Text: text, FromHost: text != "" && text == v.hostError}
+	if failure := v.errorIn(result); failure != nil {
+		return failure
 	}
-	return writeReply(reply, result, run.resp3)
+	return writeReply(reply, result, run)
 }
 
-// start calls fn, and returns its first result or what it raised.
-func (v *VM) start(fn *lua.LFunction, run *Run, args ...lua.LValue) (result lua.LValue, ok bool) {
-	v.run, v.raisedAt, v.hostError = run, "", ""
-	defer v.finish()
-	defer watchHeap(run, v.heapLimit).stop()
-	thread := v.thread()
-	thread.Push(fn)
-	for _, arg := range args {
-		thread.Push(arg)
-	}
-	if raised := v.protect(thread); raised != nil {
-		return raised, false
-	}
-	result = thread.Get(1)
-	thread.SetTop(0)
-	// A killed script may have caught the error in its last instruction.
-	return result, !run.Killed()
+// start is execute up to the function's first result, or what it raised.
+func (v *VM) start(run *Run, prepare func(*lua.Thread) (args int)) (result lua.Value, raised *lua.Error) {
+	v.run, v.hostError, v.state.Interrupt = run, "", &run.killed
+	t := v.state.Main()
+	raised = t.Try(func() {
+		t.Call(prepare(t), 1)
+		result = t.Pop()
+		t.Poll()
+	})
+	return result, raised
 }
 
-func (v *VM) finish() {
-	const keptBytes, keptArgs = 64 << 10, 1 << 10
-	v.run = nil
-	if cap(v.argText) > keptBytes || cap(v.args) > keptArgs {
-		v.argText, v.args = nil, nil
-	}
-	if cap(v.reply.Buf) > keptBytes {
-		v.reply.Buf = nil
-	}
+// rest lets go of all that the last run has left.
+func (v *VM) rest() {
+	v.run, v.state.Interrupt = &v.idle, &v.idle.killed
+	v.state.Rest()
+	v.used.Store(int64(v.state.Used()))
 }
 
 // failure turns what a script raised into an error reply.
-func (v *VM) failure(raised lua.LValue, run *Run) *Error {
-	if reply := run.killed.Load(); reply != nil {
-		return &Error{Text: *reply}
+func (v *VM) failure(raised *lua.Error) *Error {
+	if v.run.Killed() {
+		return &Error{Text: *v.run.killReply.Load()}
 	}
-	if text, ok := textField(raised, "err"); ok {
-		return &Error{Text: text, FromHost: text != "" && text == v.hostError}
+	if failure := v.errorIn(raised.Value); failure != nil {
+		return failure
 	}
-	if raised.Type() == lua.LTTable {
+	if raised.Value.AsTable() != nil {
 		return &Error{Text: "ERR unknown error"}
 	}
-	return &Error{Text: "ERR " + toText(raised)}
+	return &Error{Text: "ERR " + lua.CString(raised.Value.String())}
 }
 
-func (v *VM) list(words [][]byte) *lua.LTable {
-	t := v.root.CreateTable(len(words), 0)
-	for _, word := range words {
-		t.Append(lua.LString(word))
+// errorIn returns the error reply that a value stands for, or nil.
+func (v *VM) errorIn(value lua.Value) *Error {
+	text, ok := textField(value, errField)
+	if !ok {
+		return nil
 	}
-	return t
+	return &Error{Text: lua.CString(text), FromHost: text != "" && text == v.hostError}
 }
 
-// interrupt is the context that the interpreter polls before each instruction.
-// Unlike a real one it can be used again after a kill.
-type interrupt struct {
-	context.Context
-	vm *VM
-}
-
-var closed = func() chan struct{} {
-	c := make(chan struct{})
-	close(c)
-	return c
-}()
-
-func (i *interrupt) Done() <-chan struct{} {
-	if run := i.vm.run; run != nil && run.Killed() {
-		return closed
+func stringList(t *lua.Thread, words [][]byte) lua.Value {
+	table := t.NewList(len(words))
+	t.Push(table.Value())
+	for i, word := range words {
+		t.SetAt(table, i+1, t.Bytes(word))
 	}
-	return nil
-}
-
-func (i *interrupt) Err() error {
-	if i.Done() != nil {
-		return errors.New("killed")
-	}
-	return nil
-}
-
-func (v *VM) makeKillable(thread *lua.LState) {
-	thread.SetContext(&interrupt{context.Background(), v})
+	return t.Pop()
 }
