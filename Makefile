@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint and containers, and installs what they need.
 
-.PHONY: build dist dist-check test race lint containers bench bench-engine bench-table soak soak-failover crash docs chaos simulate simulate-nodes lua-differential fuzz
+.PHONY: build dist dist-check test race lint containers bench bench-engine bench-table soak soak-failover crash docs large chaos simulate simulate-nodes lua-differential fuzz
 
 # A static binary, bin/ebb.
 build:
@@ -73,11 +73,18 @@ simulate-nodes: SEEDS = 2000
 simulate-nodes:
 	go test -count=1 -cpu 1 -timeout 0 -v -run '^TestRandom$$' ./internal/sim -seeds $(SEEDS) -seed $(SEED) $(ARGS)
 
-# The lab's random faults, six runs at a time. To look into one seed: bin/ebb lab run chaos --seed n
+# Founding, failovers, "ebb up" and a rolling upgrade with much data, one case at a time.
+# The times hold only on a quiet machine. To run one test: make large ONLY=TestKillsOfTheMaster
+ONLY ?= TestSizeCases|TestKillsOfTheMaster|TestRollingUpgrade|TestUpOutlivesAllItsNodes
+large:
+	go test -count=1 -timeout 0 -parallel 1 -v -run '$(ONLY)' ./e2e -keys $(or $(KEYS),3000000) -master-kills 20 -resume-within 1.5s
+
+# The lab's random faults, six runs at a time, or one with many keys: make chaos RUNS=30 KEYS=3000000
+# To look into one seed: bin/ebb lab run chaos --seed n
 RUNS ?= 100
 FROM ?= 1
 chaos:
-	go test -count=1 -timeout 0 -v -run '^TestLabChaos$$' ./e2e -chaos-seeds $(RUNS) -chaos-from $(FROM)
+	go test -count=1 -timeout 0 -v -run '^TestLabChaos$$' ./e2e -chaos-seeds $(RUNS) -chaos-from $(FROM) -chaos-keys $(or $(KEYS),0)
 
 # Generated Lua programs, beside the redis-server on PATH.
 PROGRAMS ?= 200000

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"flag"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -21,6 +22,7 @@ import (
 var (
 	chaosSeeds = flag.Int("chaos-seeds", 2, "how many seeds of the lab's chaos to run")
 	chaosFrom  = flag.Int("chaos-from", 2, "the first of them") // Seed 1 runs with the other scenarios.
+	chaosKeys  = flag.Int("chaos-keys", 0, "how many keys to preload for them")
 )
 
 // labSlots bounds the runs at one time. They mostly wait, so it may exceed the cores.
@@ -40,7 +42,10 @@ func runLab(t *testing.T, args ...string) (r labRun) {
 	defer func() { <-labSlots }()
 	dir := t.TempDir()
 	jsonPath, htmlPath := filepath.Join(dir, "verdict.json"), filepath.Join(dir, "report.html")
-	r.output, r.err = run(ebb, append([]string{"lab", "run", "--rate", "400", "--json", jsonPath, "--html", htmlPath, "--dir", dir}, args...)...)
+	// The lab bounds its own time, by the size of the data.
+	args = append([]string{"lab", "run", "--rate", "400", "--json", jsonPath, "--html", htmlPath, "--dir", dir}, args...)
+	output, err := exec.CommandContext(t.Context(), ebb, args...).CombinedOutput()
+	r.output, r.err = string(output), err
 	t.Cleanup(func() {
 		if t.Failed() {
 			logLabRun(t, r.output, dir)
@@ -94,8 +99,11 @@ func TestLabScenariosPassWithMajority(t *testing.T) {
 		names = append(names, s.Name)
 	}
 	sideBySide(t, names, func(t *testing.T, name string) {
-		r := runLab(t, name)
+		r := runLab(t, name, "--keys", "1500")
 		r.keptEveryPromise(t)
+		if !strings.Contains(r.output, "0 of 1,500 [kept]") {
+			t.Error("the preloaded keys were not found")
+		}
 		if !strings.Contains(r.report, "<svg") {
 			t.Error("the report has no picture")
 		}
@@ -108,7 +116,9 @@ func TestLabChaos(t *testing.T) {
 	for i := range *chaosSeeds {
 		seeds = append(seeds, strconv.Itoa(*chaosFrom+i))
 	}
-	sideBySide(t, seeds, func(t *testing.T, seed string) { runLab(t, "chaos", "--seed", seed).keptEveryPromise(t) })
+	asSizeAllows(t, *chaosKeys, seeds, func(t *testing.T, seed string) {
+		runLab(t, "chaos", "--seed", seed, "--keys", strconv.Itoa(*chaosKeys)).keptEveryPromise(t)
+	})
 }
 
 func TestLabShowsWhatAsyncLoses(t *testing.T) {
@@ -117,6 +127,25 @@ func TestLabShowsWhatAsyncLoses(t *testing.T) {
 	r := runLab(t, "partition", "--durability", "async", "--timeout", "2s")
 	if v := r.verdicts[0]; r.err != nil || !v.Passed() || len(v.Writes.Lost) == 0 {
 		t.Errorf("got %v and %+v; want lost writes that break no promise", r.err, v.Writes)
+	}
+	for _, text := range []string{r.output, r.report} {
+		if strings.Contains(text, "PASSED") || !strings.Contains(text, "WRITES LOST, no promise broken") {
+			t.Errorf("the verdict hides the loss:\n%.5000s", text)
+		}
+	}
+}
+
+func TestLabSaysWhatItCannotDoToRedis(t *testing.T) {
+	t.Parallel()
+	steps := "name replica r\ndisk r slow 1ms\ndisk r full\nwait 200ms\ndisk r ok\nawait healthy\npower-cut r\n"
+	r := runLab(t, writeScenario(t, steps), "--keys", "10", "--compare", "redis", "--redis-server", testenv.Program(t, "redis-server"))
+	if r.err != nil || len(r.verdicts) != 2 || len(r.verdicts[0].Omissions) > 0 {
+		t.Fatalf("got %v and %+v", r.err, r.verdicts)
+	}
+	for _, omission := range []string{"disk slow, so it stayed sound", "power, so it was killed"} {
+		if !strings.Contains(r.output, omission) || !strings.Contains(r.report, omission) {
+			t.Errorf("the summary or the report does not say %q", omission)
+		}
 	}
 }
 
@@ -199,6 +228,8 @@ func TestLabRefusesBadInputBeforeItStarts(t *testing.T) {
 		"run partiton":                   `did you mean "partition"?`,
 		"run " + typo:                    typo + `:2: unknown step "kil"; did you mean "kill"?`,
 		"run kill --durability quorum":   "must be majority or async",
+		"run kill --keys -1":             "must be from 0 to 20000000",
+		"run kill --appendfsync often":   "must be always, everysec or no",
 		"run kill --timeout 1ms":         "must be from 100ms to 30s",
 		"run kill --redis-wait 1":        "needs --compare redis",
 		"run kill --json /no/such/dir/v": "no such file or directory",

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -41,6 +42,7 @@ faults, heal them and judge what the clients saw. The exit status is 1 if Ebb
 broke a promise of the chosen durability.`,
 		Example: `  ebb lab run kill
   ebb lab run partition --durability async --compare redis
+  ebb lab run power-cut --keys 3000000
   ebb lab run chaos --seed 7 --json verdict.json
   ebb lab run ./mine.lab`,
 		Args: oneScenario,
@@ -53,6 +55,8 @@ broke a promise of the chosen durability.`,
 	flags.DurationVar(&f.options.Timeout, "timeout", time.Second, "the failover timeout, and Sentinel's down-after-milliseconds")
 	flags.Int64Var(&f.options.Seed, "seed", 1, "chooses the faults of chaos and the clients' operations")
 	flags.IntVar(&f.options.Rate, "rate", 2000, "the most operations a second, over all clients")
+	flags.IntVar(&f.options.Keys, "keys", 0, "load this many keys of 100 bytes before the clients start")
+	flags.StringVar(&f.options.Fsync, "appendfsync", "", "always, everysec or no (default everysec, or always if the power of all nodes is cut)")
 	flags.StringVar(&f.htmlPath, "html", "", "write the report to this `file`, or nowhere if empty (default ebb-lab-SCENARIO.html)")
 	flags.StringVar(&f.jsonPath, "json", "", "write the verdicts to this `file`; with -, print them in place of the summary")
 	flags.StringVar(&f.options.Dir, "dir", "", "keep the nodes' files and logs under this `directory`")
@@ -90,6 +94,7 @@ func (f *labFlags) run(cmd *cobra.Command, args []string) (err error) {
 
 func (f *labFlags) check() error {
 	f.ebb.Durability, f.ebb.Expiry = strings.ToLower(f.ebb.Durability), strings.ToLower(f.ebb.Expiry)
+	f.options.Fsync = strings.ToLower(f.options.Fsync)
 	switch o := f.options; {
 	case f.ebb.Durability != "majority" && f.ebb.Durability != "async":
 		return fmt.Errorf("--durability %q: must be majority or async", f.ebb.Durability)
@@ -99,6 +104,10 @@ func (f *labFlags) check() error {
 		return fmt.Errorf("--timeout %s: must be from 100ms to 30s", o.Timeout)
 	case o.Rate < 100 || o.Rate > 20_000:
 		return fmt.Errorf("--rate %d: must be from 100 to 20000", o.Rate)
+	case o.Keys < 0 || o.Keys > lab.MaxKeys:
+		return fmt.Errorf("--keys %d: must be from 0 to %d", o.Keys, lab.MaxKeys)
+	case !slices.Contains([]string{"", "always", "everysec", "no"}, o.Fsync):
+		return fmt.Errorf("--appendfsync %q: must be always, everysec or no", o.Fsync)
 	}
 	return nil
 }
@@ -159,7 +168,6 @@ func (f *labFlags) experiment(ctx context.Context) (results []*lab.Result, err e
 }
 
 func (f *labFlags) redisSystem(ctx context.Context) (lab.System, error) {
-	f.redis.Persistence = lab.Persistence
 	c, err := redis.New(ctx, f.redis)
 	mode := "Sentinel"
 	if f.redis.MinReplicas > 0 {

@@ -31,6 +31,17 @@ func (e *experiment) settled(ctx context.Context, nodes []int) (statuses map[int
 	return statuses, master
 }
 
+// level returns what the nodes say, and whether all follow one master and have its offset.
+func (e *experiment) level(ctx context.Context) (map[int]cluster.Status, bool) {
+	statuses, master := e.settled(ctx, e.allNodes())
+	for _, s := range statuses {
+		if s.Offset != statuses[master].Offset {
+			return nil, false
+		}
+	}
+	return statuses, master != nobody
+}
+
 func (e *experiment) allNodes() []int {
 	all := make([]int, len(e.nodes))
 	for node := range all {
@@ -43,13 +54,8 @@ func (e *experiment) allNodes() []int {
 // once patience has run out: the judge will then find that they differ.
 func (e *experiment) readCopies(ctx context.Context) (copies []history.Contents) {
 	steady := e.poll(ctx, func() bool {
-		before, master := e.settled(ctx, e.allNodes())
-		for _, s := range before {
-			if s.Offset != before[master].Offset {
-				return false
-			}
-		}
-		if master == nobody {
+		before, level := e.level(ctx)
+		if !level {
 			return false
 		}
 		copies = e.readEach(ctx)

@@ -27,14 +27,6 @@ const (
 	sentinelOffset = 20000
 )
 
-// Persistence is what every system keeps on disk. With a log, a restart that
-// keeps its files differs from one that does not.
-var Persistence = []cluster.Setting{
-	{Name: "appendonly", Value: "yes"},
-	{Name: "appendfsync", Value: "everysec"},
-	{Name: "save", Value: `""`},
-}
-
 // EbbOptions holds the choices that are Ebb's alone.
 type EbbOptions struct {
 	// Program is the path of the ebb binary.
@@ -81,7 +73,7 @@ func (c *ebbCluster) Settings() []cluster.Setting {
 		{Name: "group-failover-timeout", Value: strconv.FormatInt(c.shape.Timeout.Milliseconds(), 10)},
 		{Name: "group-durability", Value: c.opts.Durability},
 		{Name: "active-expire-strategy", Value: c.opts.Expiry},
-	}, Persistence...)
+	}, c.shape.Persistence()...)
 }
 
 func (c *ebbCluster) Start(ctx context.Context, opts cluster.Options) (err error) {
@@ -130,6 +122,7 @@ func (c *ebbCluster) addMember(node int) error {
 	m.args = []string{
 		"server", "--bind", "127.0.0.1", "--port", strconv.Itoa(port), "--dir", m.dir,
 		"--group-name", cluster.GroupName, "--group-join", strings.Join(seeds, ","), "--outbound-proxy", proxy,
+		"--enable-debug-command", "local",
 	}
 	for _, s := range c.Settings() {
 		m.args = append(m.args, "--"+s.Name, strings.Trim(s.Value, `"`))
@@ -208,9 +201,9 @@ func (c *ebbCluster) Kill(node int) error {
 	return err
 }
 
-func (c *ebbCluster) Stop(node int) error {
+func (c *ebbCluster) Stop(ctx context.Context, node int) error {
 	m := c.members[node]
-	if err := m.child.Stop(); err != nil {
+	if err := m.child.Terminate(ctx); err != nil {
 		return fmt.Errorf("%s did not stop cleanly (%w); its last output:\n%s", m.Name, err, m.child.Output())
 	}
 	return nil
@@ -218,6 +211,35 @@ func (c *ebbCluster) Stop(node int) error {
 
 func (c *ebbCluster) Freeze(node int) error { return c.members[node].signal(syscall.SIGSTOP) }
 func (c *ebbCluster) Resume(node int) error { return c.members[node].signal(syscall.SIGCONT) }
+
+func (c *ebbCluster) SetDisk(ctx context.Context, node int, fault cluster.DiskFault) error {
+	switch {
+	case fault.Full:
+		return c.debugDisk(ctx, node, "FULL")
+	case fault.Hung:
+		return c.debugDisk(ctx, node, "HUNG")
+	case fault.Delay > 0:
+		return c.debugDisk(ctx, node, "SLOW", strconv.FormatInt(max(fault.Delay.Milliseconds(), 1), 10))
+	default:
+		return c.debugDisk(ctx, node, "OK")
+	}
+}
+
+func (c *ebbCluster) CutDiskPower(ctx context.Context, node int) error {
+	return c.debugDisk(ctx, node, "POWER-CUT")
+}
+
+// debugDisk tries again after a hang-up, since a change of role closes connections.
+func (c *ebbCluster) debugDisk(ctx context.Context, node int, words ...string) error {
+	server := link{addr: c.members[node].Addr}
+	defer server.close()
+	for {
+		reply, err := server.do(ctx, append([]string{"DEBUG", "DISK"}, words...)...)
+		if err == nil || reply.Err() != nil || errors.Is(err, errNotSent) || !sleep(ctx, pollInterval) {
+			return err
+		}
+	}
+}
 
 // signal fails if the member has crashed, which a fault must not cover up.
 func (m *ebbMember) signal(sig syscall.Signal) error {

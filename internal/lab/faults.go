@@ -10,19 +10,23 @@ import (
 	"ebb/internal/lab/scenario"
 )
 
-// processFaults are the kinds of fault that healing the network does not end.
-var processFaults = []string{string(scenario.Kill), string(scenario.Stop), string(scenario.Freeze)}
+// isProcessFault reports whether a fault lasts until its node runs again.
+func isProcessFault(f history.Fault) bool {
+	_, ok := transitions[scenario.Verb(f.Kind)]
+	return ok
+}
 
 // transitions says from which states a verb may take a node, and to which.
 var transitions = map[scenario.Verb]struct {
 	from []state
 	to   state
 }{
-	scenario.Kill:    {[]state{running, frozen}, down},
-	scenario.Stop:    {[]state{running}, down},
-	scenario.Freeze:  {[]state{running}, frozen},
-	scenario.Resume:  {[]state{frozen}, running},
-	scenario.Restart: {[]state{down}, running},
+	scenario.Kill:     {[]state{running, frozen}, down},
+	scenario.PowerCut: {[]state{running}, down},
+	scenario.Stop:     {[]state{running}, down},
+	scenario.Freeze:   {[]state{running}, frozen},
+	scenario.Resume:   {[]state{frozen}, running},
+	scenario.Restart:  {[]state{down}, running},
 }
 
 // control acts on one node's processes.
@@ -37,22 +41,25 @@ func (d *director) control(ctx context.Context, step scenario.Step, node int) er
 	d.weigh(ctx, step, node)
 	d.states[node] = transition.to
 	if transition.to == running {
-		defer d.end(func(f history.Fault) bool { return slices.Contains(processFaults, f.Kind) && f.Nodes[0] == name })
+		defer d.end(func(f history.Fault) bool { return isProcessFault(f) && f.Nodes[0] == name })
 	} else {
 		d.begin(string(step.Verb), node)
 	}
+	if transition.to == down {
+		d.endDiskFault(node)
+	}
+	ctx, cancel := context.WithTimeout(ctx, d.patience())
+	defer cancel()
 	switch step.Verb {
-	case scenario.Kill:
+	case scenario.Kill, scenario.PowerCut:
 		return d.cluster.Kill(node)
 	case scenario.Stop:
-		return d.cluster.Stop(node)
+		return d.cluster.Stop(ctx, node)
 	case scenario.Freeze:
 		return d.cluster.Freeze(node)
 	case scenario.Resume:
 		return d.cluster.Resume(node)
 	default:
-		ctx, cancel := context.WithTimeout(ctx, d.patience())
-		defer cancel()
 		return d.cluster.Restart(ctx, node, cluster.Data(!step.Empty))
 	}
 }
@@ -63,10 +70,12 @@ func (d *director) weigh(ctx context.Context, step scenario.Step, node int) {
 		_, master := d.settled(ctx, d.runningNodes())
 		d.orderly = master != nobody && len(d.open) == 0
 	}
-	if step.Verb != scenario.Kill && !step.Empty {
+	if step.Verb != scenario.Kill && step.Verb != scenario.PowerCut && !step.Empty {
 		return
 	}
-	d.orderly = false
+	if d.orderly = false; !step.Empty && d.fsync() == "always" {
+		return // Its files hold all that it acknowledged.
+	}
 	for _, other := range d.runningNodes() {
 		if !d.damaged[other] {
 			continue
@@ -118,6 +127,7 @@ func (d *director) impair(step scenario.Step, senders, receivers []int) {
 
 func (d *director) begin(kind string, nodes ...int) {
 	d.orderly = d.orderly && kind == string(scenario.Stop)
+	d.omitted = false
 	d.deposed, _ = d.locator.current()
 	d.open = append(d.open, len(d.result.Faults))
 	d.result.Faults = append(d.result.Faults, history.Fault{Kind: kind, Nodes: d.names(nodes), Start: d.log.now()})

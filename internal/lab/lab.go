@@ -6,9 +6,11 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -18,7 +20,10 @@ import (
 )
 
 const (
-	maxRunTime   = 10 * time.Minute
+	// MaxKeys is the most that a run preloads.
+	MaxKeys = 20_000_000
+	// timePerKey is what a wait allows for loading, syncing or saving a preloaded key.
+	timePerKey   = 40 * time.Microsecond
 	pollInterval = 20 * time.Millisecond
 )
 
@@ -41,6 +46,11 @@ type Options struct {
 	Timeout time.Duration
 	// Rate is the most operations a second that the clients start, storms aside.
 	Rate int
+	// Keys is how many keys are loaded before the clients start.
+	Keys int
+	// Fsync is appendfsync. If it is empty, that is everysec, unless the steps cut
+	// the power of all nodes: only always promises to survive that.
+	Fsync string
 	// Dir, if not empty, is where the nodes' files and logs are left, in a new directory.
 	Dir string
 	// Progress is given a line for each thing that happens.
@@ -48,7 +58,20 @@ type Options struct {
 }
 
 // patience bounds every wait for the cluster.
-func (o Options) patience() time.Duration { return 20*time.Second + 10*o.Timeout }
+func (o Options) patience() time.Duration { return 20*time.Second + 10*o.Timeout + o.dataTime() }
+
+func (o Options) maxRunTime() time.Duration { return 10*time.Minute + 10*o.dataTime() }
+func (o Options) dataTime() time.Duration   { return time.Duration(o.Keys) * timePerKey }
+
+func (o Options) steps() []scenario.Step { return o.Scenario.Expand(uint64(o.Seed)) }
+
+func (o Options) fsync() string {
+	blackout := func(s scenario.Step) bool { return s.Verb == scenario.PowerCut && s.Target == scenario.All }
+	if o.Fsync == "" && slices.ContainsFunc(o.steps(), blackout) {
+		return "always"
+	}
+	return cmp.Or(o.Fsync, "everysec")
+}
 
 // Result is a run that went through all its steps.
 type Result struct {
@@ -71,7 +94,7 @@ type experiment struct {
 // Run performs the scenario on a system. It leaves no process behind, whatever
 // the outcome, and stops early if the context ends.
 func Run(ctx context.Context, system System, opts Options) (*Result, error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, maxRunTime, fmt.Errorf("a run may take at most %s", maxRunTime))
+	ctx, cancel := context.WithTimeoutCause(ctx, opts.maxRunTime(), fmt.Errorf("a run may take at most %s", opts.maxRunTime()))
 	defer cancel()
 	dir, err := opts.makeDir()
 	if err != nil {
@@ -84,6 +107,9 @@ func Run(ctx context.Context, system System, opts Options) (*Result, error) {
 
 	e := &experiment{Options: opts, system: system, cluster: system.Cluster}
 	if err = e.start(ctx, dir); err == nil {
+		err = e.preload(ctx)
+	}
+	if err == nil {
 		err = e.record(ctx)
 	}
 	if ctx.Err() != nil {
@@ -108,13 +134,13 @@ func (e *experiment) start(ctx context.Context, dir string) error {
 	e.Progress(fmt.Sprintf("starting %d nodes of %s in %s", e.Scenario.Nodes, e.cluster.Name(), dir))
 	ctx, cancel := context.WithTimeout(ctx, 2*e.patience())
 	defer cancel()
-	if err := e.cluster.Start(ctx, cluster.Options{Size: e.Scenario.Nodes, Timeout: e.Timeout, Dir: dir}); err != nil {
+	if err := e.cluster.Start(ctx, cluster.Options{Size: e.Scenario.Nodes, Timeout: e.Timeout, Dir: dir, Fsync: e.fsync()}); err != nil {
 		return fmt.Errorf("start %s: %w", e.cluster.Name(), err)
 	}
 	e.nodes = e.cluster.Nodes()
 	e.result.Run = history.Run{
 		Scenario: e.Scenario.Name, Description: e.Scenario.About, Seed: e.Seed,
-		System: e.cluster.Name(), Mode: e.system.Mode, Promises: e.system.Promises,
+		System: e.cluster.Name(), Mode: e.system.Mode, Promises: e.system.Promises, Preloaded: e.Keys,
 	}
 	for _, node := range e.nodes {
 		e.result.Nodes = append(e.result.Nodes, node.Name)
@@ -152,6 +178,7 @@ func (e *experiment) record(ctx context.Context) error {
 	e.result.Ops, e.result.Samples, e.result.SelfDeletions = e.log.ops, e.log.samples, e.log.selfDeletions
 	e.announce("reading every copy")
 	e.result.Final = e.readCopies(ctx)
+	e.auditPreloaded(ctx)
 	return nil
 }
 

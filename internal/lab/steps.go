@@ -32,6 +32,8 @@ type director struct {
 	open []int
 	// damaged marks the nodes that may have lost writes, and have not been seen to catch up.
 	damaged map[int]bool
+	// omitted is true if the latest fault could not be inflicted, so that no failover is to be awaited.
+	omitted bool
 	// orderly holds while every fault has been the shutdown of one node of a healthy group.
 	orderly bool
 }
@@ -46,7 +48,7 @@ func newDirector(e *experiment) *director {
 func (d *director) perform(ctx context.Context) error {
 	// However slow the machine, the first fault must find clients at work.
 	first := scenario.Step{Place: "at the start", Text: "await writes", Verb: scenario.Await, Until: scenario.Writes}
-	steps := append([]scenario.Step{first}, d.Scenario.Expand(uint64(d.Seed))...)
+	steps := append([]scenario.Step{first}, d.Options.steps()...)
 	if err := d.steps(ctx, steps); err != nil {
 		return err
 	}
@@ -65,8 +67,9 @@ func (d *director) repairs() (steps []scenario.Step) {
 		text := strings.TrimSpace(string(verb) + " " + string(target))
 		steps = append(steps, scenario.Step{Place: "at the end", Text: text, Verb: verb, Target: target})
 	}
+	healthy := scenario.Step{Place: "at the end", Text: "await healthy", Verb: scenario.Await, Until: scenario.Healthy}
 	if len(d.open) == 0 {
-		return nil
+		return []scenario.Step{healthy}
 	}
 	add(scenario.Heal, "")
 	for node, s := range d.states {
@@ -77,7 +80,10 @@ func (d *director) repairs() (steps []scenario.Step) {
 			add(scenario.Restart, scenario.Numbered(node))
 		}
 	}
-	return append(steps, scenario.Step{Place: "at the end", Text: "await healthy", Verb: scenario.Await, Until: scenario.Healthy})
+	if slices.ContainsFunc(d.open, func(i int) bool { return isDiskFault(d.result.Faults[i]) }) {
+		steps = append(steps, scenario.Step{Place: "at the end", Text: "disk all ok", Verb: scenario.Disk, Target: scenario.All, Disk: scenario.DiskOK})
+	}
+	return append(steps, healthy)
 }
 
 func (d *director) steps(ctx context.Context, steps []scenario.Step) error {
@@ -119,7 +125,15 @@ func (d *director) step(ctx context.Context, step scenario.Step) error {
 		d.impair(step, subjects, objects)
 	case scenario.Heal:
 		d.cluster.Heal()
-		d.end(func(f history.Fault) bool { return !slices.Contains(processFaults, f.Kind) })
+		d.end(func(f history.Fault) bool { return !isProcessFault(f) && !isDiskFault(f) })
+	case scenario.Flood:
+		d.expect(step, d.stormer.flood(ctx, step.Count) || ctx.Err() != nil)
+	case scenario.Script:
+		d.script(ctx, step, subjects[0])
+	case scenario.Disk:
+		return d.setDisks(ctx, step, subjects)
+	case scenario.PowerCut:
+		return d.cutPower(ctx, step, subjects)
 	default:
 		for _, node := range subjects {
 			if err := d.control(ctx, step, node); err != nil {
@@ -134,10 +148,13 @@ func (d *director) step(ctx context.Context, step scenario.Step) error {
 // its history shows what the cluster did instead.
 func (d *director) expect(step scenario.Step, happened bool) {
 	if !happened {
-		stall := fmt.Sprintf("%s: gave up on %q after %s", step.Place, step.Text, d.patience())
-		d.announce(stall)
-		d.result.Stalls = append(d.result.Stalls, stall)
+		d.stall(fmt.Sprintf("%s: gave up on %q after %s", step.Place, step.Text, d.patience()))
 	}
+}
+
+func (d *director) stall(what string) {
+	d.announce(what)
+	d.result.Stalls = append(d.result.Stalls, what)
 }
 
 func (d *director) holds(ctx context.Context, condition scenario.Condition, since time.Duration) bool {
@@ -146,7 +163,7 @@ func (d *director) holds(ctx context.Context, condition scenario.Condition, sinc
 		return master != nobody && d.log.tookWrite(master, since)
 	}
 	return slices.ContainsFunc(d.allNodes(), func(node int) bool {
-		return (condition == scenario.Writes || node != d.deposed) && d.log.tookWrite(node, since)
+		return (condition == scenario.Writes || d.omitted || node != d.deposed) && d.log.tookWrite(node, since)
 	})
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -18,9 +19,10 @@ const (
 	stayers   = 2
 
 	// registers are few, so that clients contend for them.
-	registers  = 8
-	retryPause = 10 * time.Millisecond
-	stormBatch = 100
+	registers       = 8
+	retryPause      = 10 * time.Millisecond
+	stormBatch      = 100
+	floodValueBytes = 128 << 10
 
 	expiringPrefix = "expiring:"
 )
@@ -129,6 +131,23 @@ func (c *client) storm(ctx context.Context, keys int, span time.Duration) bool {
 	}
 	for ; keys > 0; keys -= stormBatch {
 		if !c.poll(ctx, func() bool { return c.atMaster(ctx, batch) == nil }) {
+			return false
+		}
+	}
+	return true
+}
+
+// flood adds megabytes to the replication stream, and hardly anything to the
+// data. It returns false if the group would not take them.
+func (c *client) flood(ctx context.Context, megabytes int) bool {
+	defer c.link.close()
+	value := strings.Repeat("~", floodValueBytes)
+	set := func(ctx context.Context) error {
+		_, err := c.link.do(ctx, "SET", "flood", value)
+		return err
+	}
+	for range megabytes << 20 / floodValueBytes {
+		if !c.poll(ctx, func() bool { return c.atMaster(ctx, set) == nil }) {
 			return false
 		}
 	}

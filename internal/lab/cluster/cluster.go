@@ -20,7 +20,28 @@ type Options struct {
 	Timeout time.Duration
 	// Dir is an empty directory for the nodes' files. The caller removes it.
 	Dir string
+	// Fsync is appendfsync.
+	Fsync string
 }
+
+// Persistence is what every system keeps on disk. With a log, a restart that
+// keeps its files differs from one that does not.
+func (o Options) Persistence() []Setting {
+	return []Setting{{"appendonly", "yes"}, {"appendfsync", o.Fsync}, {"save", `""`}}
+}
+
+// DiskFault is what is wrong with a node's disk. The zero value is a sound one.
+type DiskFault struct {
+	Full, Hung bool
+	// Delay is added to every sync.
+	Delay time.Duration
+}
+
+// Impossible is the error for a fault that the lab cannot inflict on a system.
+// It is a sentence for the report, which says what happens in its place.
+type Impossible string
+
+func (i Impossible) Error() string { return string(i) }
 
 // Node is one machine: a data server and the Sentinel beside it. A fault
 // strikes both. Its addresses outlast restarts, and no fault on a link comes
@@ -85,14 +106,19 @@ type Cluster interface {
 
 	// Kill ends a node as a crash would.
 	Kill(node int) error
-	// Stop shuts a node down in good order.
-	Stop(node int) error
+	// Stop shuts a node down in good order, or kills it when the context ends.
+	Stop(ctx context.Context, node int) error
 	// Restart starts a node that was killed or stopped, and returns once it answers.
 	Restart(ctx context.Context, node int, data Data) error
 	// Freeze suspends a node's processes.
 	Freeze(node int) error
 	// Resume undoes Freeze.
 	Resume(node int) error
+
+	// SetDisk replaces the fault of a running node's disk, until the node ends.
+	SetDisk(ctx context.Context, node int, fault DiskFault) error
+	// CutDiskPower drops what a running node has not synced, and lets it write no more. Kill must follow.
+	CutDiskPower(ctx context.Context, node int) error
 
 	// Cut holds back all that one node sends to another, and not the reverse.
 	Cut(from, to int)

@@ -7,7 +7,7 @@ package history
 
 import "time"
 
-// Run is all that was recorded. The runner starts from an empty data set, and
+// Run is all that was recorded. The runner starts with none of the workload's keys, and
 // records every operation that it sends on a workload key. It keeps the clients
 // going after the last fault for long enough that the group can recover.
 type Run struct {
@@ -18,6 +18,8 @@ type Run struct {
 	Mode        string    // such as "majority", "async" or "WAIT 1"
 	Settings    []Setting // all that a reader needs to call a comparison fair
 	Promises    Promises
+	Preloaded   int      // keys that were loaded first, apart from the workload's
+	Omissions   []string // a sentence for each kind of fault that could not be inflicted
 
 	Started  time.Time
 	Duration time.Duration // when the clients stopped starting operations
@@ -171,4 +173,6 @@ type Contents struct {
 	// Keys holds every unique key and register with its value. It leaves out
 	// keys with deadlines, unless all of those were due before the first node was read.
 	Keys map[string]string
+	// PreloadedLost counts the preloaded keys that it lacks, or holds with another value.
+	PreloadedLost int
 }

@@ -44,7 +44,7 @@ func (v *Verdict) checks(p history.Promises) []Check {
 		c.Name, c.Promised = name, promised
 		return c
 	}
-	return []Check{
+	checks := []Check{
 		named("Acknowledged writes lost", p.NoLostWrites, v.Writes.lostCheck()),
 		named("Refused writes applied", p.Linearizable, v.Writes.phantomCheck()),
 		named("Longest write gap", false, v.Availability.gapCheck()),
@@ -55,6 +55,10 @@ func (v *Verdict) checks(p history.Promises) []Check {
 		named("Replica staleness", false, v.Staleness.check()),
 		named("Copies converged", p.Converges, v.Convergence.check()),
 	}
+	if v.Writes.Preloaded > 0 {
+		checks = slices.Insert(checks, 1, named("Preloaded keys lost", p.NoLostWrites, v.Writes.preloadedCheck()))
+	}
+	return checks
 }
 
 // tally is the check that none of total operations went wrong.
@@ -84,6 +88,17 @@ func (w Writes) lostCheck() Check {
 		return Check{Result: Undecided, Figure: "unknown", Detail: "no write of a unique key was acknowledged"}
 	}
 	return tally(w.Lost, w.Acknowledged, "acknowledged")
+}
+
+func (w Writes) preloadedCheck() Check {
+	if !w.Audited {
+		return unaudited
+	}
+	c := Check{Result: Held, Figure: Count(w.PreloadedLost) + " of " + Count(w.Preloaded)}
+	if w.PreloadedLost > 0 {
+		c.Result, c.Detail = Violated, "the final master lacks them, or holds other values"
+	}
+	return c
 }
 
 func (w Writes) phantomCheck() Check {

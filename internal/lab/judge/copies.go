@@ -19,7 +19,7 @@ func compareCopies(run *history.Run, master *history.Contents) Convergence {
 	if master == nil {
 		c.Problems = append(c.Problems, "there is not exactly one master")
 	} else {
-		c.Keys = len(master.Keys)
+		c.Keys = len(master.Keys) + run.Preloaded - master.PreloadedLost
 	}
 	for _, node := range run.Nodes {
 		if problem := copyProblem(run, node, master); problem != "" {
@@ -40,6 +40,9 @@ func copyProblem(run *history.Run, node string, master *history.Contents) string
 	}
 	if master == nil {
 		return ""
+	}
+	if held.PreloadedLost != master.PreloadedLost {
+		return fmt.Sprintf("lacks %s preloaded keys, and %s lacks %s", Count(held.PreloadedLost), master.Node, Count(master.PreloadedLost))
 	}
 	if keys := differingKeys(master.Keys, held.Keys); len(keys) > 0 {
 		return fmt.Sprintf("differs from %s in %s of the keys, such as %q", master.Node, Count(len(keys)), slices.Min(keys))

@@ -35,12 +35,14 @@ type Verdict struct {
 	System   string            `json:"system"`
 	Mode     string            `json:"mode"`
 	Settings []history.Setting `json:"settings"`
+	// Omissions name the faults that could not be inflicted on this system.
+	Omissions []string `json:"omissions,omitempty"`
 
 	// Result is Violated if a promise was broken, else Undecided if one could
 	// not be checked, else Held.
 	Result Result `json:"result"`
-	// Checks puts the findings below into words. Every verdict has the same
-	// checks in the same order.
+	// Checks puts the findings below into words. Verdicts on one experiment have
+	// the same checks in the same order.
 	Checks []Check `json:"checks"`
 
 	Writes          Writes                 `json:"writes"`
@@ -56,7 +58,7 @@ type Verdict struct {
 func Judge(run *history.Run, limit time.Duration) *Verdict {
 	master := finalMaster(run)
 	v := &Verdict{
-		Scenario: run.Scenario, Seed: run.Seed, System: run.System, Mode: run.Mode, Settings: run.Settings,
+		Scenario: run.Scenario, Seed: run.Seed, System: run.System, Mode: run.Mode, Settings: run.Settings, Omissions: run.Omissions,
 
 		Writes:          auditWrites(run, master),
 		Availability:    measureAvailability(run),

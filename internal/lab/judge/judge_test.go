@@ -198,13 +198,30 @@ Reads past a deadline           0 of 1 [kept]                 0 of 1 [kept]
 Keys a replica deleted itself   0 [kept]                      0 [kept]
 Replica staleness               no replica reads [untested]   no replica reads [untested]
 Copies converged                yes, 2 × 3 keys [kept]        yes, 2 × 3 keys [kept]
-Verdict                         PASSED                        PASSED
+Verdict                         PASSED                        1 WRITE LOST, no promise broken
 
 Ebb (async)
   Acknowledged writes lost: acknowledged by a from 0.12 s to 0.12 s
 `
 	if got.String() != want {
 		t.Errorf("got:\n%s\nwant:\n%s", &got, want)
+	}
+}
+
+func TestLostPreloadedKeysAreLostWrites(t *testing.T) {
+	lose := func(r *history.Run) {
+		r.Preloaded, r.Final[0].PreloadedLost, r.Final[1].PreloadedLost = 5000, 1200, 1200
+	}
+	for want, v := range map[string]*Verdict{
+		"FAILED":                               judged(lose),
+		"1,200 WRITES LOST, no promise broken": judged(lose, func(r *history.Run) { r.Promises = history.Async() }),
+	} {
+		if v.Headline() != want {
+			t.Errorf("got %s, want %s", v.Headline(), want)
+		}
+	}
+	if v := judged(func(r *history.Run) { r.Preloaded, r.Final[0].PreloadedLost = 5000, 1 }); v.Passed() {
+		t.Error("a replica that lacks a preloaded key passed")
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -18,15 +19,26 @@ func (v *Verdict) Title() string {
 	return v.System + " (" + v.Mode + ")"
 }
 
-// Headline is the verdict in one word.
+// Blemished reports whether a run that broke no promise did harm all the same.
+func (v *Verdict) Blemished() bool {
+	return v.Passed() && slices.ContainsFunc(v.Checks, func(c Check) bool { return c.Result == Violated })
+}
+
+// Headline is the verdict in a few words. Only a run without a blemish has PASSED.
 func (v *Verdict) Headline() string {
-	switch v.Result {
-	case Held:
-		return "PASSED"
-	case Violated:
+	switch lost := len(v.Writes.Lost) + v.Writes.PreloadedLost; {
+	case v.Result == Violated:
 		return "FAILED"
-	default:
+	case v.Result != Held:
 		return "UNDECIDED"
+	case lost == 1:
+		return "1 WRITE LOST, no promise broken"
+	case lost > 1:
+		return Count(lost) + " WRITES LOST, no promise broken"
+	case v.Blemished():
+		return "ANOMALIES, no promise broken"
+	default:
+		return "PASSED"
 	}
 }
 
@@ -68,6 +80,9 @@ func (c Check) cell() string {
 
 func (v *Verdict) notes() string {
 	var notes strings.Builder
+	for _, omission := range v.Omissions {
+		fmt.Fprintf(&notes, "  Not as in the scenario: %s\n", omission)
+	}
 	for _, c := range v.Checks {
 		if c.Result == Violated || c.Result == Undecided {
 			fmt.Fprintf(&notes, "  %s: %s\n", c.Name, c.Detail)

@@ -21,6 +21,10 @@ type Writes struct {
 	Lost []Event `json:"lost,omitempty"`
 	// Phantoms were refused, but the final master holds them.
 	Phantoms []Event `json:"phantoms,omitempty"`
+
+	// Preloaded keys were written before the clients started. The final master lacks PreloadedLost of them.
+	Preloaded     int `json:"preloaded,omitempty"`
+	PreloadedLost int `json:"preloaded_lost,omitempty"`
 }
 
 // Event names an operation by its key, its node and when it returned.
@@ -37,7 +41,10 @@ func sortEvents(events []Event) {
 }
 
 func auditWrites(run *history.Run, master *history.Contents) Writes {
-	w := Writes{Audited: master != nil}
+	w := Writes{Audited: master != nil, Preloaded: run.Preloaded}
+	if w.Audited {
+		w.PreloadedLost = master.PreloadedLost
+	}
 	for _, op := range run.Ops {
 		if op.Kind != history.Insert {
 			continue

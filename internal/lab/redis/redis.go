@@ -33,8 +33,6 @@ var versionPattern = regexp.MustCompile(`\bv=((\d+)\S*)`)
 type Options struct {
 	// Path is the redis-server program, looked up in PATH if it has no slash.
 	Path string
-	// Persistence holds the directives for what is kept on disk.
-	Persistence []cluster.Setting
 	// MinReplicas is min-replicas-to-write.
 	MinReplicas int
 }
@@ -80,6 +78,7 @@ func (c *Cluster) Name() string { return "Redis " + c.version }
 // once every Sentinel knows all of them.
 func (c *Cluster) Start(ctx context.Context, opts cluster.Options) (err error) {
 	c.shape = opts
+	surviveFileSizeLimit()
 	if c.ports, err = process.ReservePorts(opts.Size); err != nil {
 		return err
 	}
@@ -162,9 +161,9 @@ func (c *Cluster) Kill(node int) error {
 }
 
 // Stop shuts a node's server and Sentinel down in good order.
-func (c *Cluster) Stop(node int) error {
+func (c *Cluster) Stop(ctx context.Context, node int) error {
 	h := c.hosts[node]
-	return errors.Join(h.server.Stop(), h.sentinel.Stop())
+	return errors.Join(h.server.Terminate(ctx), h.sentinel.Terminate(ctx))
 }
 
 // Restart starts a node again. Even without its data it keeps both configuration

@@ -27,7 +27,7 @@ func start(t *testing.T, size int, opts Options) (*Cluster, context.Context) {
 	}
 	dir := t.TempDir()
 	t.Cleanup(c.Close)
-	if err := c.Start(ctx, cluster.Options{Size: size, Timeout: time.Second, Dir: dir}); err != nil {
+	if err := c.Start(ctx, cluster.Options{Size: size, Timeout: time.Second, Dir: dir, Fsync: "everysec"}); err != nil {
 		t.Fatal(err)
 	}
 	return c, ctx
@@ -62,7 +62,7 @@ func TestSentinelIsCutOffWithItsMaster(t *testing.T) {
 
 func TestRestartKeepsOrLosesData(t *testing.T) {
 	t.Parallel()
-	c, ctx := start(t, 1, Options{Persistence: []cluster.Setting{{Name: "appendonly", Value: "yes"}}})
+	c, ctx := start(t, 1, Options{})
 	addr := c.Nodes()[0].Addr
 	if _, err := ask(ctx, addr, "SET", "k", "v"); err != nil {
 		t.Fatal(err)

@@ -21,7 +21,7 @@ func (c *Cluster) Settings() []cluster.Setting {
 }
 
 func (c *Cluster) serverSettings() []cluster.Setting {
-	settings := slices.Concat(c.opts.Persistence, []cluster.Setting{
+	settings := slices.Concat(c.shape.Persistence(), []cluster.Setting{
 		// By default a full sync waits five seconds for more replicas. Ebb's does not.
 		setting("repl-diskless-sync-delay", 0),
 		setting("min-replicas-to-write", c.opts.MinReplicas),

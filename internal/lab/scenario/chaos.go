@@ -33,7 +33,7 @@ func (s *Scenario) Expand(seed uint64) []Step {
 }
 
 // mishap is a fault and its repair. Both are lines in which $a stands for the
-// victim and $b for another node.
+// victim and $b for another node. A fault that ends by itself has no repair.
 type mishap struct {
 	fault, repair string
 	// ends is true if the victim's process ends, and with it perhaps its state.
@@ -51,24 +51,60 @@ var mishaps = []mishap{
 	{"cut $a $b", "heal", false},
 	{"slow $a others 0.2 timeouts", "heal", false},
 	{"slow others $a 0.4 timeouts", "heal", false},
+	{"power-cut $a", "restart $a", true},
+	{"disk $a full", "disk $a ok", false},
+	{"disk $a hung", "disk $a ok", false},
+	{"disk $a slow 0.06 timeouts", "disk $a ok", false},
+	{"script $a 2 timeouts", "", false},
 }
 
-// chaosRound strikes up to a majority of nodes with overlapping faults, and
-// repairs them in any order. Only a minority's processes end, and the group is
-// healthy before the next round, so a majority always keeps its state.
+// chaosRound is one disaster and its repair. The group is healthy before the next.
 func chaosRound(random *rand.Rand, nodes int) []string {
 	lines := []string{"await healthy", "name master old-master"}
-	victims := []string{"old-master"}
+	cast := []string{"old-master"}
 	for i := 1; i < nodes; i++ {
-		victims = append(victims, fmt.Sprintf("replica-%d", i))
-		lines = append(lines, "name replica "+victims[i])
+		cast = append(cast, fmt.Sprintf("replica-%d", i))
+		lines = append(lines, "name replica "+cast[i])
 	}
+	switch random.IntN(8) {
+	case 0:
+		lines = append(lines, blackout(random, cast)...)
+	case 1:
+		lines = append(lines, killWithLaggard(random)...)
+	default:
+		lines = append(lines, overlappingMishaps(random, cast)...)
+	}
+	return append(lines, "await healthy")
+}
+
+func pause(random *rand.Rand, longest float64) string {
+	return fmt.Sprintf("wait %.2f timeouts", 0.01+longest*random.Float64())
+}
+
+// blackout cuts the power of all nodes, which come back in any order.
+func blackout(random *rand.Rand, cast []string) []string {
+	lines := []string{"power-cut all"}
+	for _, i := range random.Perm(len(cast)) {
+		lines = append(lines, pause(random, 1), "restart "+cast[i])
+	}
+	return lines
+}
+
+// killWithLaggard kills the master while a replica is megabytes behind.
+func killWithLaggard(random *rand.Rand) []string {
+	return []string{
+		"cut old-master replica-1", fmt.Sprint("flood ", 2+random.IntN(7)),
+		"kill old-master", pause(random, 3), "heal", "restart old-master",
+	}
+}
+
+// overlappingMishaps strikes up to a majority of nodes, and repairs them in any
+// order. Only a minority's processes end, so a majority keeps its state.
+func overlappingMishaps(random *rand.Rand, victims []string) (lines []string) {
+	nodes := len(victims)
 	// The master is the first victim half of the time: little happens otherwise.
 	if random.IntN(2) == 0 {
 		random.Shuffle(nodes, func(i, j int) { victims[i], victims[j] = victims[j], victims[i] })
-	}
-	pause := func(longest float64) string {
-		return fmt.Sprintf("wait %.2f timeouts", 0.01+longest*random.Float64())
 	}
 	var repairs []string
 	mayEnd := nodes / 2
@@ -81,13 +117,13 @@ func chaosRound(random *rand.Rand, nodes int) []string {
 			mayEnd--
 		}
 		names := strings.NewReplacer("$a", victims[i], "$b", victims[(i+1+random.IntN(nodes-1))%nodes])
-		lines = append(lines, names.Replace(m.fault), pause(1.6))
-		if repair := names.Replace(m.repair); !slices.Contains(repairs, repair) {
+		lines = append(lines, names.Replace(m.fault), pause(random, 1.6))
+		if repair := names.Replace(m.repair); repair != "" && !slices.Contains(repairs, repair) {
 			repairs = append(repairs, repair)
 		}
 	}
 	for _, i := range random.Perm(len(repairs)) {
-		lines = append(lines, pause(0.5), repairs[i])
+		lines = append(lines, pause(random, 0.5), repairs[i])
 	}
-	return append(lines, "await healthy")
+	return lines
 }

@@ -16,6 +16,7 @@ const (
 	defaultNodes = 3
 	maxSteps     = 1000
 	maxStormKeys = 50_000
+	maxFloodMB   = 256
 	maxRounds    = 20
 )
 
@@ -36,6 +37,11 @@ var forms = map[Verb]string{
 	Heal:    "",
 	Storm:   "KEYS TIME",
 	Chaos:   "ROUNDS",
+
+	Disk:     "NODES STATE [TIME]",
+	PowerCut: "NODES",
+	Script:   "NODE TIME",
+	Flood:    "MEGABYTES",
 }
 
 type parser struct {
@@ -108,7 +114,7 @@ func (p *parser) arguments(step *Step, words []string) error {
 		return unknown("step", step.Verb, append(slices.Sorted(maps.Keys(forms)), "about", "nodes"))
 	}
 	slots := strings.Fields(form)
-	if last := len(slots) - 1; strings.HasSuffix(form, "TIME") && len(words) == len(slots)+1 {
+	if last := len(slots) - 1; strings.Contains(form, "TIME") && len(words) == len(slots)+1 {
 		words = append(words[:last], words[last]+" "+words[last+1]) // A unit may stand apart.
 	}
 	if len(words) > len(slots) || len(words) < len(slots)-strings.Count(form, "[") {
@@ -121,6 +127,9 @@ func (p *parser) arguments(step *Step, words []string) error {
 	}
 	if step.Verb != Name && step.Target != "" && step.Target == step.To && step.To != All {
 		return fmt.Errorf("both ends of the link are %q", step.To)
+	}
+	if step.Verb == Disk && (step.Disk == DiskSlow) == (step.Span == Span{}) {
+		return errors.New(`a slow disk needs a time, as in "disk master slow 60ms", and no other state takes one`)
 	}
 	return nil
 }
@@ -140,7 +149,11 @@ func (p *parser) argument(step *Step, slot, word string) (err error) {
 		err = p.define(step.To)
 	case "CONDITION":
 		step.Until, err = oneOf("condition", word, []Condition{Writes, Failover, Healthy})
-	case "TIME":
+	case "STATE":
+		step.Disk, err = oneOf("state of a disk", word, []DiskState{DiskOK, DiskFull, DiskHung, DiskSlow})
+	case "MEGABYTES":
+		step.Count, err = parseCount("megabytes", word, maxFloodMB)
+	case "TIME", "[TIME]":
 		step.Span, err = parseSpan(word)
 	case "KEYS":
 		step.Count, err = parseCount("keys", word, maxStormKeys)

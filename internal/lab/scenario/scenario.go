@@ -44,6 +44,23 @@ const (
 	Heal    Verb = "heal"
 	Storm   Verb = "storm"
 	Chaos   Verb = "chaos"
+
+	Disk     Verb = "disk"
+	PowerCut Verb = "power-cut"
+	Script   Verb = "script"
+	Flood    Verb = "flood"
+)
+
+// DiskState is what a Disk step makes of a disk.
+type DiskState string
+
+// The states.
+const (
+	DiskOK   DiskState = "ok"
+	DiskFull DiskState = "full"
+	DiskHung DiskState = "hung"
+	// DiskSlow adds the step's Span to every sync.
+	DiskSlow DiskState = "slow"
 )
 
 // Target stands for nodes: by role, as "n1" and so on, or by a name that a step gave.
@@ -96,8 +113,9 @@ type Step struct {
 	// To is the receiving end of a link, or the name being given.
 	To    Target
 	Until Condition
+	Disk  DiskState
 	Span  Span
-	// Count is a storm's keys, or the rounds of chaos.
+	// Count is a storm's keys, a flood's megabytes, or the rounds of chaos.
 	Count int
 	// Empty makes a restart lose the node's files.
 	Empty bool

@@ -63,6 +63,10 @@ func TestErrorsNameThePlaceAndTheCause(t *testing.T) {
 		"wait 2h":                        "at most 60s",
 		"wait nan timeouts":              "is not a time",
 		"storm 0 1s":                     "keys must be from 1 to 50000",
+		"disk n1 ful":                    `did you mean "full"?`,
+		"disk n1 slow":                   "a slow disk needs a time",
+		"disk n1 full 1 s":               "no other state takes one",
+		"flood 257":                      "megabytes must be from 1 to 256",
 		"nodes 4":                        "3 or 5 nodes",
 		"heal\nnodes 5":                  "must come before the first step",
 		"name n1 caf\xe9":                "is not UTF-8",
@@ -97,13 +101,31 @@ func TestChaosFollowsItsSeedAndSparesAMajority(t *testing.T) {
 			for _, step := range steps {
 				if step.Until == Healthy {
 					ended = 0
-				} else if step.Verb == Kill || step.Verb == Stop {
+				} else if step.Verb == Kill || step.Verb == Stop || step.Verb == PowerCut && step.Target != All {
 					ended++
 				}
 				if ended > s.Nodes/2 {
 					t.Fatalf("seed %d ends %d of %d nodes at once", seed, ended, s.Nodes)
 				}
 			}
+		}
+	}
+}
+
+func TestThirtySeedsOfChaosDrawOnEveryFault(t *testing.T) {
+	s, err := Load("chaos")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var text strings.Builder
+	for seed := range uint64(30) {
+		for _, step := range s.Expand(1 + seed) {
+			text.WriteString(step.Text + "\n")
+		}
+	}
+	for _, fault := range []string{" full", " hung", " slow ", "script ", "flood ", "power-cut all", "freeze ", "isolate ", " empty", "stop "} {
+		if !strings.Contains(text.String(), fault) {
+			t.Errorf("no step has %q", fault)
 		}
 	}
 }

@@ -1,0 +1,31 @@
+package redis
+
+import (
+	"context"
+	"errors"
+
+	"ebb/internal/lab/cluster"
+)
+
+const (
+	errNoSlowDisk = cluster.Impossible("the lab cannot make Redis's disk slow, so it stayed sound")
+	errNoHungDisk = cluster.Impossible("the lab cannot make Redis's disk hang, so it stayed sound")
+	errNoPowerCut = cluster.Impossible("the lab cannot cut Redis's power, so it was killed, and kept what it had not synced")
+)
+
+// SetDisk can fill a disk, but no more: the rest would take root or Redis's help.
+func (c *Cluster) SetDisk(_ context.Context, node int, fault cluster.DiskFault) error {
+	h := c.hosts[node]
+	switch err := errors.Join(limitFiles(h.server.Pid(), fault.Full), limitFiles(h.sentinel.Pid(), fault.Full)); {
+	case err != nil:
+		return err
+	case fault.Hung:
+		return errNoHungDisk
+	case fault.Delay > 0:
+		return errNoSlowDisk
+	}
+	return nil
+}
+
+// CutDiskPower is impossible.
+func (c *Cluster) CutDiskPower(context.Context, int) error { return errNoPowerCut }
