@@ -137,7 +137,7 @@ func TestLabShowsWhatAsyncLoses(t *testing.T) {
 
 func TestLabSaysWhatItCannotDoToRedis(t *testing.T) {
 	t.Parallel()
-	steps := "name replica r\ndisk r slow 1ms\ndisk r full\nwait 200ms\ndisk r ok\nawait healthy\npower-cut r\n"
+	steps := "name replica r\ndisk r slow 1ms\ndisk r full\nwait 1s\ndisk r ok\nawait healthy\npower-cut r\n"
 	r := runLab(t, writeScenario(t, steps), "--keys", "10", "--compare", "redis", "--redis-server", testenv.Program(t, "redis-server"))
 	if r.err != nil || len(r.verdicts) != 2 || len(r.verdicts[0].Omissions) > 0 {
 		t.Fatalf("got %v and %+v", r.err, r.verdicts)

@@ -14,8 +14,18 @@ const (
 )
 
 // SetDisk can fill a disk, but no more: the rest would take root or Redis's help.
-func (c *Cluster) SetDisk(_ context.Context, node int, fault cluster.DiskFault) error {
+//
+// A replica, or a master with appendfsync always, answers a full disk by exiting.
+// It is started again once there is room, as a supervisor would.
+func (c *Cluster) SetDisk(ctx context.Context, node int, fault cluster.DiskFault) error {
 	h := c.hosts[node]
+	select {
+	case <-h.server.Done():
+		if err := c.startServer(ctx, h); err != nil {
+			return err
+		}
+	default:
+	}
 	switch err := errors.Join(limitFiles(h.server.Pid(), fault.Full), limitFiles(h.sentinel.Pid(), fault.Full)); {
 	case err != nil:
 		return err

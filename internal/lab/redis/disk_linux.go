@@ -20,7 +20,7 @@ func limitFiles(pid int, full bool) error {
 	if full {
 		limit.Cur = 0
 	}
-	// With appendfsync always, Redis answers a full disk by exiting. The verdict shows that.
+	// One that has just exited shows in the verdict.
 	if err := unix.Prlimit(pid, unix.RLIMIT_FSIZE, &limit, nil); !errors.Is(err, unix.ESRCH) {
 		return err
 	}
