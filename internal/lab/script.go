@@ -11,14 +11,19 @@ import (
 
 // longScript writes a key if the node lets it, and then keeps the node busy for
 // ARGV[2] microseconds. It returns 1 if it wrote.
+//
+// It reads two clocks, because a script sees TIME stand still on Ebb, and INFO's on Redis 7.0.
 const longScript = `
 local function now()
 	local time = redis.call('TIME')
-	return time[1] * 1e6 + time[2]
+	local info = string.match(redis.call('INFO', 'server'), 'server_time_usec:(%d+)')
+	return math.max(time[1] * 1e6 + time[2], tonumber(info))
 end
 local wrote = redis.pcall('SET', KEYS[1], ARGV[1]).ok
 local finish = now() + ARGV[2]
-while now() < finish do end
+while now() < finish do
+	for _ = 1, 1e4 do end
+end
 return wrote and 1 or 0`
 
 // script runs a long script on a node, and records its write like any other.
