@@ -17,7 +17,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.job }} has no master that serves."
-          action: Ask /readyz on a running node what it waits for, and bring those voters back. A forced failover may lose writes.
+          action: Ask /readyz on a running node what it waits for. Let voters that are catching up finish, and bring back those that are away. A forced failover may lose writes.
 
       # Only the master's view counts. Another node may be cut off, or be gone and its last samples linger.
       - alert: EbbMajorityAtRisk
@@ -32,6 +32,39 @@ groups:
         annotations:
           summary: "{{ $labels.job }} has no voter to spare."
           action: Find the unreachable voters on the status page, and restart or replace them. Stop no other voter until then.
+
+      # A voter that is heard may still be of no use in a failover. Catching up takes a while, so this waits longer.
+      - alert: EbbVotersUnfit
+        expr: max by (job) (ebb_group_voters_ok < ebb_group_voters_reachable and ebb_master_serving == 1)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }} has a voter that is within reach, but could not take over."
+          action: Run ebb status, which says how far it has caught up or what is wrong. Stop no other voter until it is ok.
+
+      - alert: EbbCannotWrite
+        expr: ebb_group_health{health="cannot-write"} == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "The disk of {{ $labels.instance }} is full, failing or hung."
+          action: ebb status shows the error. Free space or mend the disk; the node then catches up by itself.
+
+      - alert: EbbHoldsOtherData
+        expr: ebb_group_health{health="holds-other-data"} == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} holds other data than its group, and does not follow the master."
+          action: Copy its files if you need them. Then stop it, remove its RDB and AOF, and start it again.
+
+      - alert: EbbCatchUpStalled
+        expr: max by (job, instance) (ebb_group_catch_up_goal > 0 and changes(ebb_group_catch_up_done[1m]) == 0)
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is catching up, and makes no progress."
+          action: Check its disk and its link to the master, and read both logs.
 
       - alert: EbbReplicaLag
         expr: ebb_replica_lag_seconds{slave_state="online"} > 10

@@ -68,6 +68,59 @@ tests:
         exp_samples:
           - {labels: '{alertname="EbbMajorityAtRisk", job="ebb"}', value: 1}
 
+  - name: a voter that stays unfit, but not one that catches up
+    interval: 1m
+    input_series:
+      - {series: 'ebb_group_voters_ok{job="ebb", instance="a"}', values: 2x15}
+      - {series: 'ebb_group_voters_reachable{job="ebb", instance="a"}', values: 3x15}
+      - {series: 'ebb_master_serving{job="ebb", instance="a"}', values: 1x15}
+      - {series: 'ebb_group_voters_ok{job="ebb-2", instance="b"}', values: 2x5 3x10}
+      - {series: 'ebb_group_voters_reachable{job="ebb-2", instance="b"}', values: 3x15}
+      - {series: 'ebb_master_serving{job="ebb-2", instance="b"}', values: 1x15}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 9m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 12m
+        exp_samples:
+          - {labels: '{alertname="EbbVotersUnfit", job="ebb"}', value: 1}
+
+  - name: a member that cannot write or holds other data, but not one whose disk hiccups
+    interval: 15s
+    input_series:
+      - {series: 'ebb_group_health{job="ebb", instance="a", health="cannot-write"}', values: 0 0 1x8}
+      - {series: 'ebb_group_health{job="ebb", instance="b", health="cannot-write"}', values: 0 1 0x8}
+      - {series: 'ebb_group_health{job="ebb", instance="b", health="ok"}', values: 1 0 1x8}
+      - {series: 'ebb_group_health{job="ebb", instance="c", health="holds-other-data"}', values: 1x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 30s
+        exp_samples: []
+      - expr: *firing
+        eval_time: 2m
+        exp_samples:
+          - {labels: '{alertname="EbbCannotWrite", job="ebb", instance="a"}', value: 1}
+          - {labels: '{alertname="EbbHoldsOtherData", job="ebb", instance="c"}', value: 1}
+
+  - name: catching up that stands still, but not one that is slow or over
+    interval: 15s
+    input_series:
+      - {series: 'ebb_group_catch_up_goal{job="ebb", instance="a", step="receiving"}', values: 900x20}
+      - {series: 'ebb_group_catch_up_done{job="ebb", instance="a", step="receiving"}', values: 0+10x4 40x15}
+      - {series: 'ebb_group_catch_up_goal{job="ebb", instance="b", step="receiving"}', values: 900x20}
+      - {series: 'ebb_group_catch_up_done{job="ebb", instance="b", step="receiving"}', values: 0+1x20}
+      - {series: 'ebb_group_catch_up_goal{job="ebb", instance="c", step="receiving"}', values: 0x20}
+      - {series: 'ebb_group_catch_up_done{job="ebb", instance="c", step="receiving"}', values: 0x20}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 4m
+        exp_samples:
+          - {labels: '{alertname="EbbCatchUpStalled", job="ebb", instance="a"}', value: 1}
+
   - name: a lagging replica, but not one in its first sync
     interval: 15s
     input_series:

@@ -41,7 +41,7 @@ func pingCommand() *cobra.Command {
 			return err
 		},
 	}
-	cmd.Flags().BoolVar(&synced, "synced", false, "also fail for a replica that is syncing or cut off, or a member of a group without a master")
+	cmd.Flags().BoolVar(&synced, "synced", false, "also fail for a replica that is syncing or cut off, or a member of a group that has no master or cannot write")
 	cmd.Flags().DurationVar(&timeout, "timeout", 2*time.Second, "how long to wait for a connection or a reply")
 	access.addTo(cmd)
 	return cmd

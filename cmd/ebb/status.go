@@ -32,7 +32,8 @@ func statusCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "status [host:port ...]",
 		Short: "Show a group's members, or why it has no master",
-		Long: `Show each member's role, epoch, lag and health. Exit with 1 if there is no master.
+		Long: `Show each member's role, epoch, lag and health, with how far it has caught up or
+why it cannot write. Exit with 1 if there is no master.
 
 The addresses are members' client ports, by default those of "ebb up". They are
 asked in turn until the master answers; failing that, the best informed is shown.`,
@@ -83,19 +84,32 @@ func printStatus(out io.Writer, s health.Status) error {
 		fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%s\t%s\n", m.Addresses.Client, m.Role(), m.Epoch, m.Offset, lag, describeHealth(m))
 	}
 	if n := len(s.Elections); n > 0 {
-		last := s.Elections[n-1]
-		fmt.Fprintf(table, "\n%s was elected in epoch %d, because %s.\n", last.Master, last.Epoch, last.Reason)
+		fmt.Fprintf(table, "\n%s\n", describeElection(s.Elections[n-1]))
 	}
 	return table.Flush()
 }
 
-func describeHealth(m group.Member) string {
-	switch {
-	case m.Health == group.Unreachable:
-		return fmt.Sprintf("%s for %s", m.Health, m.Silence.Round(time.Second))
-	case m.Voter && !m.Intact:
-		return string(m.Health) + ", not intact"
-	default:
-		return string(m.Health)
+func describeElection(e group.Election) string {
+	var when string
+	if !e.At.IsZero() {
+		when = " at " + e.At.UTC().Format(time.DateTime) + " UTC"
 	}
+	return fmt.Sprintf("%s was elected in epoch %d%s, because %s.", e.Master, e.Epoch, when, e.Reason)
+}
+
+func describeHealth(m group.Member) string {
+	if m.Health == group.Unreachable {
+		return fmt.Sprintf("%s for %s", m.Health, m.Silence.Round(time.Second))
+	}
+	text := string(m.Health)
+	if m.Voter && !m.Intact {
+		text += ", not intact"
+	}
+	if m.Retiring {
+		text += ", retiring"
+	}
+	if detail := health.Detail(m); detail != "" {
+		text += ": " + detail
+	}
+	return text
 }

@@ -24,6 +24,22 @@ func (s Status) Self() group.Member {
 	return group.Member{}
 }
 
+// Detail says what lies behind a member's health, or returns "" if that says it all.
+func Detail(m group.Member) string {
+	switch {
+	case m.Health == group.CannotWrite:
+		return m.DiskError
+	case m.Health == group.HoldsOtherData:
+		return "following the master would replace data that it brought with it"
+	case m.CatchUp != nil:
+		return m.CatchUp.String()
+	case m.Health == group.Syncing && m.Master:
+		return "waiting for a majority to catch up"
+	default:
+		return ""
+	}
+}
+
 // GroupStatus asks the member at addr for its view.
 func (c Client) GroupStatus(addr string) (Status, error) {
 	s := Status{Addr: addr}

@@ -39,6 +39,9 @@ func (c Client) Synced(addr string) error {
 	case s.Master == nil:
 		return fmt.Errorf("%s knows no master: %s", addr, s.Obstacle)
 	case s.Self().Health != group.Healthy:
+		if detail := Detail(s.Self()); detail != "" {
+			return fmt.Errorf("%s has the health %s: %s", addr, s.Self().Health, detail)
+		}
 		return fmt.Errorf("%s is %s", addr, s.Self().Health)
 	}
 	return nil

@@ -2,6 +2,7 @@ package report
 
 import (
 	"slices"
+	"time"
 
 	"ebb/replication/group"
 )
@@ -13,6 +14,10 @@ func (r *Report) Unready() string {
 	switch status, view := &r.Replication, r.Group; {
 	case r.Server.Starting:
 		return "the data is loading"
+	case view != nil && r.Self().Health == group.CannotWrite:
+		return "this node cannot write to its disk: " + r.Self().DiskError
+	case view != nil && r.Self().Health == group.HoldsOtherData:
+		return "this node holds other data than its group, and does not follow the master"
 	case view != nil && view.Master == nil:
 		return "the group has no master: " + view.Obstacle
 	case status.Master && view != nil && view.LeaseLeft == 0:
@@ -21,6 +26,8 @@ func (r *Report) Unready() string {
 		return ""
 	case status.Link.Halted:
 		return "the master sent something that cannot be applied: see INFO replication"
+	case view != nil && r.Self().CatchUp != nil:
+		return "this replica is catching up: " + r.Self().CatchUp.String()
 	case status.Syncing():
 		return "a full sync is in progress"
 	case !status.LinkUp():
@@ -38,6 +45,25 @@ func (r *Report) Self() (self group.Member) {
 		self = r.Group.Members[i]
 	}
 	return self
+}
+
+// VotersOK counts the healthy voters of the node's group, which it must have.
+func (r *Report) VotersOK() (ok int) {
+	for _, m := range r.Group.Members {
+		if m.Voter && m.Health == group.Healthy {
+			ok++
+		}
+	}
+	return ok
+}
+
+// LastElection returns when the node's group, which it must have, last chose a
+// master. It is zero if that is not known.
+func (r *Report) LastElection() time.Time {
+	if n := len(r.Group.Elections); n > 0 {
+		return r.Group.Elections[n-1].At
+	}
+	return time.Time{}
 }
 
 // Durability returns the mode of the node's group, which it must have.

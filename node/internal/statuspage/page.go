@@ -19,6 +19,8 @@ type page struct {
 	// Elections are newest first.
 	Elections               []group.Election
 	Voters, VotersReachable int
+	// Troubles has a sentence for each member that weakens the group.
+	Troubles []string
 }
 
 // bar counts the keys that expired within one range of lateness.
@@ -38,11 +40,30 @@ func newPage(r *report.Report) page {
 	} else {
 		p.Tiers = groupTiers(r)
 		p.Voters, p.VotersReachable = r.Group.Voters()
+		p.Troubles = troubles(r.Group)
 		p.Elections = slices.Clone(r.Group.Elections)
 		slices.Reverse(p.Elections)
 	}
 	p.Tiers = slices.DeleteFunc(p.Tiers, func(tier []card) bool { return len(tier) == 0 })
 	return p
+}
+
+func troubles(v *group.View) (sentences []string) {
+	for _, m := range v.Members {
+		if m.Health == group.Healthy || !m.Voter && m.Health != group.HoldsOtherData {
+			continue // A read replica that is away takes nothing from the group.
+		}
+		sentences = append(sentences, m.Addresses.Client+" "+predicates[m.Health]+".")
+	}
+	return sentences
+}
+
+var predicates = map[group.Health]string{
+	group.Syncing:        "is catching up",
+	group.CannotWrite:    "cannot write to its disk",
+	group.HoldsOtherData: "holds other data, and does not follow the master",
+	group.CutOff:         "is cut off",
+	group.Unreachable:    "is out of reach",
 }
 
 // bars splits a cumulative histogram at the powers of ten from 1 ms to 1 s.

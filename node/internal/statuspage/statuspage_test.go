@@ -107,7 +107,16 @@ func TestReadinessSaysWhyNot(t *testing.T) {
 		"cannot be applied":       func(r *report.Report) { r.Replication.Link.Halted = true },
 		"has no master: no votes": func(r *report.Report) { r.Group = &group.View{Obstacle: "no votes"} },
 		"has no lease":            func(r *report.Report) { r.Group, r.Replication.Master = served(group.Healthy), true },
-		"has yet to catch up":     func(r *report.Report) { r.Group = served(group.Syncing) },
+		"cannot write to its disk: full": func(r *report.Report) {
+			r.Group, r.Replication.Master = served(group.CannotWrite), true
+			r.Group.LeaseLeft, r.Group.Members[0].DiskError = time.Second, "full"
+		},
+		"holds other data": func(r *report.Report) { r.Group = served(group.HoldsOtherData) },
+		"receiving, 1 of 4 keys (25%)": func(r *report.Report) {
+			r.Group = served(group.Syncing)
+			r.Group.Members[0].CatchUp = &group.CatchUp{Step: group.Receiving, Done: 1, Total: 4}
+		},
+		"has yet to catch up": func(r *report.Report) { r.Group = served(group.Syncing) },
 	} {
 		var r report.Report
 		r.Replication.Link.State = replication.LinkConnected
@@ -115,6 +124,32 @@ func TestReadinessSaysWhyNot(t *testing.T) {
 		response := request(&r, http.MethodGet, "/readyz")
 		if response.Code != http.StatusServiceUnavailable || !strings.Contains(response.Body.String(), want) {
 			t.Errorf("got %d %q, want 503 and %q", response.Code, response.Body, want)
+		}
+	}
+}
+
+func TestHeaderIsGreenOnlyWhileEveryVoterIsOK(t *testing.T) {
+	for want, test := range map[string]struct {
+		other group.Member
+		green bool
+	}{
+		"Mar 4 05:06:07":               {group.Member{Voter: true, Health: group.Healthy}, true},
+		"read-replica":                 {group.Member{Health: group.Unreachable}, true},
+		"b:1 is out of reach.":         {group.Member{Voter: true, Health: group.Unreachable}, false},
+		"b:1 holds other data":         {group.Member{Health: group.HoldsOtherData}, false},
+		`"detail">no space left<`:      {group.Member{Voter: true, Health: group.CannotWrite, DiskError: "no space left"}, false},
+		`<progress max="4" value="1">`: {group.Member{Voter: true, Health: group.Syncing, CatchUp: &group.CatchUp{Step: group.Storing, Done: 1, Total: 4}}, false},
+	} {
+		self := group.Member{Self: true, Voter: true, Master: true, Health: group.Healthy}
+		test.other.Addresses.Client = "b:1"
+		r := report.Report{Group: &group.View{
+			Master: &self, Members: []group.Member{self, test.other}, LeaseLeft: time.Second,
+			Elections: []group.Election{{Epoch: 1, At: time.Date(2026, 3, 4, 5, 6, 7, 0, time.UTC)}},
+		}}
+		r.Replication.Master = true
+		body := request(&r, http.MethodGet, "/").Body.String()
+		if strings.Contains(body, `"badge ok">ready<`) != test.green || !strings.Contains(body, want) {
+			t.Errorf("want %q, and a green header: %t, in:\n%s", want, test.green, body)
 		}
 	}
 }

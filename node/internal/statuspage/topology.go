@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 
+	"ebb/internal/health"
 	"ebb/node/internal/report"
 	"ebb/replication"
 	"ebb/replication/group"
@@ -16,6 +17,9 @@ type card struct {
 	Health        group.Health
 	Self          bool
 	Facts         []fact
+	// Detail is what lies behind Health, and CatchUp is drawn as a bar.
+	Detail  string
+	CatchUp *group.CatchUp
 }
 
 type fact struct{ Name, Value string }
@@ -25,6 +29,12 @@ func groupTiers(r *report.Report) [][]card {
 	linked := linkedReplicas(r)
 	for _, m := range r.Group.Members {
 		c := card{Address: m.Addresses.Client, Role: m.Role(), Health: m.Health, Self: m.Self, Facts: memberFacts(m, r.Group)}
+		if c.Detail = health.Detail(m); m.CatchUp != nil && m.CatchUp.Step != group.Replaying && m.CatchUp.Total > 0 {
+			c.CatchUp = m.CatchUp
+		}
+		if m.Retiring {
+			c.Role += ", retiring"
+		}
 		// Only the node that a replica is linked to knows its lag in time.
 		if i := slices.IndexFunc(linked, func(l card) bool { return l.Address == c.Address }); i >= 0 {
 			if m.Health != group.Unreachable {
