@@ -51,6 +51,14 @@ func (n *Node) vouch(pos replication.Position) {
 	}
 }
 
+// withdraw keeps the node's group, if it has one, from moving its position until rejoin.
+func (n *Node) withdraw() (rejoin func()) {
+	if g := n.membership.Load(); g != nil {
+		return (*g).Withdraw()
+	}
+	return func() {}
+}
+
 func (m member) CheckDisk() error {
 	_ = m.store.Settle() // Refusal has it
 	return m.store.Refusal()

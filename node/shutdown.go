@@ -128,11 +128,13 @@ func (n *Node) prepareToStop(hurried <-chan struct{}) error {
 		n.log.Error("Stopping without a save, because a script is still running and the data may hold half of its writes")
 		return nil
 	}
+	rejoin := n.withdraw()
 	err := n.store.Finish()
 	if opts.Save || !opts.NoSave && len(n.engine.Config().SavePoints) > 0 {
 		err = errors.Join(err, n.store.SaveNow())
 	}
 	if err != nil && !opts.Force {
+		rejoin()
 		return fmt.Errorf("the node keeps running, because it could not store its data; SHUTDOWN FORCE stops it anyway: %w", err)
 	}
 	return nil

@@ -42,6 +42,8 @@ type Group interface {
 	Vouch(replication.Position)
 	// Expectation says what the client of a connection to a replica may take it for.
 	Expectation(opened time.Time) Expectation
+	// Withdraw returns once the group will not move the node's position, until rejoin is called.
+	Withdraw() (rejoin func())
 }
 
 // Expectation is what a client may believe of the replica that it has reached.

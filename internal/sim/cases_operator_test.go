@@ -1,11 +1,15 @@
 package sim
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
 	"testing"
 	"time"
+
+	"ebb/internal/resp"
+	"ebb/internal/sim/simdisk"
 )
 
 // In these cases nothing is broken: it is what clients and operators do.
@@ -75,5 +79,34 @@ func (h *host) mustExplain(cause string) {
 			return fmt.Sprintf("%s is in the log: %t; the status says %q", cause, logged, obstacle)
 		}
 		return ""
+	})
+}
+
+// The last save takes as long as the data is large, and the group does not wait for it.
+func TestVoterThatStopsDuringAnElectionStaysIntact(t *testing.T) {
+	play(t, func(w *world) {
+		master, replicas := w.form(3)
+		master.store(large)
+		voter := replicas[0]
+		voter.disk.SetSpeed(simdisk.Speed{BytesPerSecond: large.bytes() / 3})
+		master.kill()
+		w.must(voter.stop())
+		voter.start()
+		w.must(voter.awaitStart())
+		w.awaitSteady(3 * time.Second).master.mustHold(large)
+	})
+}
+
+func TestVoterThatCannotStopRejoins(t *testing.T) {
+	play(t, func(w *world) {
+		master, replicas := w.form(3)
+		heal := replicas[0].disk.Fill()
+		if _, err := w.ask(replicas[0].at(dataPort), timeout, "SHUTDOWN"); !errors.As(err, new(resp.ServerError)) {
+			w.failf(wrongOutcome, "SHUTDOWN with a full disk returned %v", err)
+		}
+		heal()
+		master.store(small)
+		w.awaitHealthy(10 * time.Second)
+		replicas[0].mustHold(small)
 	})
 }

@@ -110,6 +110,7 @@ func (r *round) finish() (master *host) {
 		r.healOne()
 		r.pause(timeout)
 	}
+	r.reviveAll()
 	r.awaitHealthy(r.bound())
 	ops := r.clients.stop()
 	master = r.awaitQuiet()
@@ -156,6 +157,15 @@ func (r *round) healOne() {
 	heal()
 }
 
+func (r *round) reviveAll() {
+	impaired := r.impaired()
+	for _, h := range r.hosts {
+		if !impaired[h] {
+			r.revive(h)
+		}
+	}
+}
+
 // revive does what a supervisor and an operator do for a node that would not start.
 func (r *round) revive(h *host) {
 	err := h.awaitStart()
@@ -194,12 +204,8 @@ func (r *round) isMinority(sets ...set) bool { return len(r.among(sets...)) <= (
 
 // canServe is the premise of liveness: a majority is sound and intact, or all are sound.
 func (r *round) canServe() bool {
+	r.reviveAll()
 	impaired := r.impaired()
-	for _, h := range r.hosts {
-		if !impaired[h] {
-			r.revive(h)
-		}
-	}
 	return r.isMinority(impaired, r.doubted) || len(r.among(impaired)) == 0
 }
 

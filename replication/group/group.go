@@ -147,6 +147,8 @@ type Group struct {
 	contents  string
 	// wanted is the role to take up, and role the one in effect.
 	wanted, role protocol.Role
+	// withdrawn is set while the node stores its data in order to stop.
+	withdrawn bool
 	// These are the protocol's wishes for keepRecord.
 	proposal, founding *protocol.Record
 	proposer           protocol.ID

@@ -146,7 +146,7 @@ func (g *Group) stepLocked() {
 	}
 	data := protocol.Data{
 		Role: g.role, Contents: g.contents, Progress: g.progress, Unwritable: g.noteTroubleLocked(), WallMs: time.Now().UnixMilli(),
-		Busy: blocked > g.opts.Timeout, Stuck: blocked > g.opts.Timeout && blocked > g.node.LongestCommand(),
+		Busy: blocked > g.opts.Timeout || g.withdrawn, Stuck: blocked > g.opts.Timeout && blocked > g.node.LongestCommand(),
 		Position: positionOf(g.opts.Replicator.Position()), Acknowledged: positionOf(g.opts.Replicator.Acknowledged()),
 	}
 	out := g.member.Step(now, data, c != nil && c.Leading())
@@ -162,7 +162,7 @@ func (g *Group) stepLocked() {
 	if out.Send != nil {
 		g.sendLocked(*out.Send)
 	}
-	if g.wanted = out.Role; g.wanted != g.role {
+	if g.wanted = g.permittedLocked(out.Role); g.wanted != g.role {
 		nudge(g.roleWanted)
 	}
 	if g.proposal, g.founding, g.proposer = out.Propose, out.Found, out.Proposer; g.proposal != nil || g.founding != nil {

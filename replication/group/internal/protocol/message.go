@@ -54,7 +54,7 @@ type Message struct {
 	Witnessed map[ID]Position `json:"witnessed,omitempty"`
 	// Unwritable, if not empty, is why it cannot write to its disk.
 	Unwritable string `json:"unwritable,omitempty"`
-	// Busy means that one command has been running for the timeout.
+	// Busy means that one command has been running for the timeout, or that it is stopping.
 	Busy bool `json:"busy,omitempty"`
 	// Stranger means that it follows no master, to keep the data that it came with.
 	Stranger bool `json:"stranger,omitempty"`
@@ -133,8 +133,8 @@ type Data struct {
 	Progress int64
 	// Unwritable, if not empty, is why it cannot write to its disk.
 	Unwritable string
-	// Busy means that it has been unable to run a command for the timeout, and
-	// Stuck that this has gone on for longer than any command should take.
+	// Busy means that it has been unable to run a command for the timeout, or is
+	// stopping. Stuck means that it has been unable to for longer than any command should take.
 	Busy, Stuck bool
 	// Contents is empty if there is no data, and equal for equal data.
 	Contents string
