@@ -89,6 +89,8 @@ type applier struct {
 	reparser reparser
 	// effects is the part of a batch that is meant for the Host.
 	effects [][][]byte
+	// ackWanted says that the batch has asked for an acknowledgement.
+	ackWanted bool
 }
 
 func (a *applier) read(in io.Reader) error {
@@ -175,18 +177,6 @@ func isForLink(command [][]byte) bool { return resp.IsKeyword(command[0], "ping"
 
 // apply runs the commands parsed from raw, of which command i ends at ends[i].
 func (a *applier) apply(raw []byte, commands [][][]byte, ends []int) error {
-	ackWanted, epoch := false, a.epoch
-	a.effects = a.effects[:0]
-	for _, command := range commands {
-		if isForLink(command) {
-			ackWanted = ackWanted || isGetAck(command)
-			if begun, ok := epochBegunBy(command); ok {
-				epoch = begun
-			}
-		} else {
-			a.effects = append(a.effects, command)
-		}
-	}
 	r := a.r
 	for held := r.opts.Hold(); held != nil; held = r.opts.Hold() {
 		select {
@@ -197,25 +187,66 @@ func (a *applier) apply(raw []byte, commands [][][]byte, ends []int) error {
 	}
 	r.applyMu.Lock()
 	defer r.applyMu.Unlock()
-	if len(a.effects) > 0 {
-		applied, db, err := r.opts.Host.Apply(a.db, a.effects)
-		if a.db = db; err != nil {
-			return a.salvage(raw, commands, ends, applied, err)
+	a.ackWanted = false
+	for start := 0; len(commands) > 0; {
+		n := a.measurePart(commands)
+		if err := a.applyPart(raw, start, commands[:n], ends[:n]); err != nil {
+			return err
 		}
+		start, commands, ends = ends[n-1], commands[n:], ends[n:]
 	}
-	a.epoch = epoch
-	r.stream.record(raw, a.db, epoch)
 	r.opts.Applied(r.Position())
-	if ackWanted {
+	if a.ackWanted {
 		nudge(a.ackNow)
 	}
 	return nil
 }
 
+// measurePart returns how many of the first commands to apply and record together.
+// A member takes each command for the link alone, as its master added it.
+func (a *applier) measurePart(commands [][][]byte) int {
+	if a.r.keeper == nil {
+		return len(commands)
+	}
+	open := false
+	for i, command := range commands {
+		if !open && isForLink(command) {
+			return max(i, 1)
+		}
+		open = inTransactionAfter(command, open)
+	}
+	return len(commands)
+}
+
+// applyPart is apply for the commands that begin at raw[start].
+func (a *applier) applyPart(raw []byte, start int, commands [][][]byte, ends []int) error {
+	epoch := a.epoch
+	a.effects = a.effects[:0]
+	for _, command := range commands {
+		if isForLink(command) {
+			a.ackWanted = a.ackWanted || isGetAck(command)
+			if begun, ok := epochBegunBy(command); ok {
+				epoch = begun
+			}
+		} else {
+			a.effects = append(a.effects, command)
+		}
+	}
+	if len(a.effects) > 0 {
+		applied, db, err := a.r.opts.Host.Apply(a.db, a.effects)
+		if a.db = db; err != nil {
+			return a.salvage(raw, start, commands, ends, applied, err)
+		}
+	}
+	a.epoch = epoch
+	a.r.stream.record(raw[start:ends[len(ends)-1]], a.db, epoch, len(a.effects) == 0 && len(commands) == 1)
+	return nil
+}
+
 // salvage records the part of a batch that was applied before cause stopped
 // the Host, and says what failed.
-func (a *applier) salvage(raw []byte, commands [][][]byte, ends []int, applied int, cause error) error {
-	end, torn, failed := 0, false, []byte(nil)
+func (a *applier) salvage(raw []byte, start int, commands [][][]byte, ends []int, applied int, cause error) error {
+	end, torn, failed := start, false, []byte(nil)
 	for i, command := range commands {
 		if !isForLink(command) {
 			if applied--; applied < 0 {
@@ -228,10 +259,13 @@ func (a *applier) salvage(raw []byte, commands [][][]byte, ends []int, applied i
 		}
 	}
 	stream := a.r.stream
-	stream.record(raw[:end], a.db, a.epoch)
+	stream.record(raw[start:end], a.db, a.epoch, false)
 	if torn {
 		// No offset describes the data any more, so nobody may resume from it.
 		stream.forget(a.r.newID())
+		if a.r.keeper != nil {
+			a.r.opts.Host.Exclusive(a.r.keeper.Diverged)
+		}
 	}
 	return fmt.Errorf("apply %.32q from the master at offset %d: %w", failed, stream.end.Load(), cause)
 }

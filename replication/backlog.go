@@ -74,6 +74,17 @@ func (l *backlog) newBlock(start int64) *block {
 	return b
 }
 
+// cut drops the bytes from offset on. No cursor may be open.
+func (l *backlog) cut(offset int64) {
+	if offset <= l.head.start {
+		l.start(offset)
+		return
+	}
+	l.tail = l.head.find(offset)
+	// A sender may still be writing from the old bytes, so they are not overwritten.
+	l.tail.data, l.tail.next = append(make([]byte, 0, blockSize), l.tail.data[:offset-l.tail.start]...), nil
+}
+
 // trim lets go of the blocks that neither the size nor a cursor calls for.
 func (l *backlog) trim() {
 	for l.head != l.tail && l.head.cursors == 0 && l.tail.end()-l.head.end() >= l.size {

@@ -79,19 +79,24 @@ func (r *Replicator) Detach() {
 // Lead is Promote for the master of an epoch. It appends the epoch's first
 // entry, and returns the offset after that.
 func (r *Replicator) Lead(epoch int64) (start int64) {
-	r.promote(func() { start = r.stream.beginEpoch(epoch) })
+	r.promote(func(id string) { start = r.stream.lead(id, epoch) })
 	return start
 }
 
-func (s *stream) beginEpoch(epoch int64) (start int64) {
+// lead is promote for the master of an epoch. The new ID and the epoch's first
+// entry come in one step, so that nobody sees or stores a place between them.
+func (s *stream) lead(id string, epoch int64) (start int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.forkLocked(id)
 	if !s.backlog.active() {
-		s.restartLocked(Position{ID: s.id, Offset: s.end.Load(), DB: noDB})
+		s.restartLocked(Position{ID: id, Offset: s.end.Load(), DB: noDB, Epoch: s.epoch})
 	}
-	s.epoch = epoch
-	entry := resp.AppendCommand(nil, "PING", epochPrefix+strconv.FormatInt(epoch, 10))
-	return s.appendLocked(Unit{Commands: entry, DB: noDB, EndDB: noDB})
+	s.master, s.askedAt = true, -1
+	s.recording.Store(true)
+	start = s.appendForLinkLocked(resp.AppendCommand(nil, "PING", epochPrefix+strconv.FormatInt(epoch, 10)), epoch)
+	s.db = noDB
+	return start
 }
 
 // Hush stops the master from adding pings and requests for acknowledgement to

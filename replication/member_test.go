@@ -1,36 +1,69 @@
 package replication
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
-	"sync/atomic"
+	"sync"
 	"testing"
 	"time"
 
+	"ebb/internal/history"
 	"ebb/internal/testenv"
 )
 
-// memberHost is a mapHost whose size the test sets: a history.Keeper.
+// memberHost is a mapHost whose size the test sets, and that keeps all of its
+// stream: a history.Keeper.
 type memberHost struct {
 	*mapHost
-	dataBytes atomic.Int64
+	dataBytes int64
+
+	recordMu sync.Mutex
+	// recorded is the stream's bytes from offset start on.
+	start    int64
+	recorded []byte
+	// unreadable makes Reread fail. kept is what Keep was given, and Recall returns.
+	unreadable bool
+	kept       history.Past
 }
 
-func (h *memberHost) DataBytes() int64 { return h.dataBytes.Load() }
+func (h *memberHost) DataBytes() int64                  { return h.dataBytes }
+func (h *memberHost) Diverged()                         {}
+func (h *memberHost) Keep(past history.Past)            { h.kept = past }
+func (h *memberHost) Recall(history.Place) history.Past { return h.kept }
+
+func (h *memberHost) Record(e *history.Entry) {
+	h.recordMu.Lock()
+	defer h.recordMu.Unlock()
+	if at := e.From.Offset - h.start; at < 0 || at > int64(len(h.recorded)) {
+		h.start, h.recorded = e.From.Offset, nil
+	}
+	h.recorded = append(h.recorded[:e.From.Offset-h.start], slices.Concat(e.Parts[:]...)...)
+}
+
+func (h *memberHost) Reread(_ history.Lineage, from int64) (io.ReadCloser, int64, error) {
+	h.recordMu.Lock()
+	defer h.recordMu.Unlock()
+	if h.unreadable || from < h.start {
+		return nil, 0, errors.New("it is not on disk")
+	}
+	return io.NopCloser(bytes.NewReader(bytes.Clone(h.recorded[from-h.start:]))), h.start + int64(len(h.recorded)), nil
+}
+
+func (n *node) memberHost() *memberHost { return n.keeper.(*memberHost) }
 
 // startMember returns a member that follows nobody, and says that it holds dataBytes.
 func startMember(t *testing.T, s Settings, dataBytes int64, tweaks ...func(*Options)) *node {
 	t.Helper()
 	n := startNode(t, s, append(tweaks, func(o *Options) {
-		host := &memberHost{mapHost: o.Host.(*mapHost)}
-		host.dataBytes.Store(dataBytes)
-		o.Host = host
+		o.Host = &memberHost{mapHost: o.Host.(*mapHost), dataBytes: dataBytes}
 	})...)
 	n.Detach()
 	n.await("the backlog to grow", func(st Status) bool { return st.BacklogSize >= dataBytes/16 })
@@ -93,7 +126,7 @@ func TestMembersBeyondAFewWaitWithKeepAlives(t *testing.T) {
 
 	// A member that connects again gives up its first link's snapshot.
 	m.serveMemberScript("0")
-	stalled[0].expectDropped("connected again")
+	stalled[0].expectDropped("a new link")
 	go func() { _, _ = io.Copy(io.Discard, stalled[1].in) }() // it ends with the test
 	contains(t, waiting.line(), "+FULLRESYNC")
 }
@@ -153,10 +186,27 @@ func TestSurvivorResumesFromAReplicasGrownBacklog(t *testing.T) {
 		m.write(0, "SET a "+kilobyte)
 	}
 	ahead.awaitCopyOf(m)
+	ahead.memberHost().unreadable = true
 	ahead.Lead(2)
 	behind.joinAndCatchUp(ahead)
 	ahead.expectSyncs(0, 1)
 
 	ahead.Configure(Settings{BacklogSize: data})
 	testenv.Eventually(t, "the setting to win", func() bool { return ahead.Status().BacklogSize == data })
+}
+
+// joinScript makes the member follow a master that the test plays, once.
+func (n *node) joinScript() *script {
+	near, far := net.Pipe()
+	conns := make(chan net.Conn, 1)
+	conns <- far
+	n.FollowAs(Member{ID: "m", Epoch: 1}, "master", 1, func(ctx context.Context) (net.Conn, error) {
+		select {
+		case conn := <-conns:
+			return conn, nil
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	})
+	return newScript(n.t, near)
 }

@@ -2,7 +2,6 @@ package replication
 
 import (
 	"context"
-	"errors"
 	"time"
 )
 
@@ -18,19 +17,7 @@ const (
 	memberKeepAlivePeriod = 50 * time.Millisecond
 )
 
-var errReplaced = errors.New("the member has connected again")
-
 func (rep *replica) isMember() bool { return rep.req.Peer.Member != Member{} }
-
-// dropEarlierLinksLocked ends the links that a member has given up. They would
-// hold a snapshot and the backlog until they timed out.
-func (r *Replicator) dropEarlierLinksLocked(rep *replica) {
-	for _, earlier := range r.replicas {
-		if rep.isMember() && earlier.req.Peer.Member.ID == rep.req.Peer.Member.ID {
-			earlier.drop(errReplaced)
-		}
-	}
-}
 
 // captureForMember waits for a turn, and takes a snapshot for this member alone.
 func (rep *replica) captureForMember() (payload, error) {

@@ -24,6 +24,8 @@ type Peer struct {
 	RDBOnly bool
 	// Member is who it is in a group, if it is in one.
 	Member Member
+	// offer is what a member has said of its stream, if anything.
+	offer *offer
 }
 
 // Set applies one REPLCONF option. The error's text is Redis's whole reply,
@@ -47,6 +49,9 @@ func (p *Peer) Set(option, value string) (err error) {
 		p.PSync2 = p.PSync2 || strings.EqualFold(value, "psync2")
 	case memberOption:
 		p.Member, err = parseMember(value)
+		return err
+	case historyOption:
+		p.offer, err = parseOffer(value)
 		return err
 	case "rdb-only":
 		return p.setRDBOnly(value)

@@ -83,6 +83,7 @@ func New(opts Options) *Replicator {
 	r.memberSnapshots = make(chan struct{}, maxMemberSnapshots)
 	r.ctx, r.cancel = context.WithCancelCause(context.Background())
 	r.stream = newStream(r.newID())
+	r.stream.keeper = r.keeper
 	r.Configure(opts.Settings)
 	r.running.Go(r.keepHouse)
 	return r
@@ -117,6 +118,11 @@ func (r *Replicator) Close() {
 	r.mu.Unlock()
 	r.roleMu.Unlock()
 	r.running.Wait()
+	if r.keeper != nil {
+		if past, known := r.stream.past(); known {
+			r.keeper.Keep(past)
+		}
+	}
 }
 
 // Recording reports whether effects are wanted: the node is a master and has
@@ -151,8 +157,14 @@ func (r *Replicator) History() Position {
 // under a new ID, because its replicas may have more of the old history.
 func (r *Replicator) Resume(pos Position, master bool) {
 	id := r.newID()
+	var past history.Past
+	if r.keeper != nil {
+		past = r.keeper.Recall(history.Place(pos))
+		r.grow(new(sizer)) // or the backlog would be cut to the size for no data
+	}
 	r.opts.Host.Exclusive(func() {
-		if r.stream.restart(pos); master {
+		r.stream.restart(pos)
+		if r.stream.recall(past); master {
 			r.stream.promote(id)
 		}
 	})
@@ -239,10 +251,10 @@ func (r *Replicator) demote(l *link) {
 
 // Promote makes the node a master, under a new replication ID. Replicas of its
 // former master can resume from it.
-func (r *Replicator) Promote() { r.promote(func() {}) }
+func (r *Replicator) Promote() { r.promote(r.stream.promote) }
 
-// promote calls promoted before any command can run.
-func (r *Replicator) promote(promoted func()) {
+// promote has takeOver give the stream its new ID, before any command can run.
+func (r *Replicator) promote(takeOver func(id string)) {
 	r.roleMu.Lock()
 	defer r.roleMu.Unlock()
 	l := r.link.Load()
@@ -252,8 +264,7 @@ func (r *Replicator) promote(promoted func()) {
 	l.stop()
 	id := r.newID()
 	r.opts.Host.Exclusive(func() {
-		r.stream.promote(id)
-		promoted()
+		takeOver(id)
 		r.link.Store(nil)
 		r.opts.Host.RoleChanged(true)
 	})

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"slices"
 	"strconv"
@@ -111,7 +110,6 @@ func (r *Replicator) admit(rep *replica) bool {
 		}
 	}
 	r.running.Add(1)
-	r.dropEarlierLinksLocked(rep)
 	r.replicas = append(r.replicas, rep)
 	return true
 }
@@ -138,30 +136,6 @@ func (rep *replica) feed() error {
 		return err
 	}
 	return rep.sendStream(c)
-}
-
-// resume accepts a partial resync if it can, and otherwise returns no cursor.
-func (rep *replica) resume() (*cursor, error) {
-	r, req := rep.r, rep.req
-	if req.Legacy || req.Peer.RDBOnly || req.ID == "?" {
-		return nil, nil
-	}
-	c, id, refusal := r.stream.openAt(req.ID, req.Offset-1, rep.drop)
-	if refusal != nil {
-		r.stats.partialErr.Add(1)
-		rep.log.Info("a replica cannot resume", zap.NamedError("reason", refusal))
-		return nil, nil
-	}
-	r.stats.partialOK.Add(1)
-	rep.log.Info("a replica resumes", zap.Int64("offset", req.Offset-1))
-	rep.attach(c)
-	rep.setState(ReplicaOnline)
-	reply := "+CONTINUE"
-	if req.Peer.PSync2 {
-		reply += " " + id
-	}
-	_, err := fmt.Fprintf(rep.wire, "%s\r\n", reply)
-	return c, err
 }
 
 // attach gives the replica its cursor, which dismiss closes.

@@ -36,6 +36,12 @@ func (s *session) synchronize() error {
 	if resumable = resumable && !s.link.mustSyncFully; resumable {
 		id, offset = pos.ID, pos.Offset+1
 	}
+	if resumable && s.link.member != (Member{}) {
+		// The reply to PSYNC shows whether the master took it.
+		if _, err := s.ask("REPLCONF", historyOption, s.link.r.stream.offer().String()); err != nil {
+			return err
+		}
+	}
 	reply, err := s.ask("PSYNC", id, strconv.FormatInt(offset, 10))
 	if err != nil {
 		return err
@@ -46,10 +52,14 @@ func (s *session) synchronize() error {
 			return s.syncFully(Position{ID: words[1], Offset: offset})
 		}
 	case words[0] == "+CONTINUE" && resumable && (len(words) == 1 || isID(words[1])):
-		if len(words) > 1 {
+		if len(words) == 4 && s.link.member != (Member{}) {
+			if err := s.resumeAsTold(words[1], words[2], words[3]); err != nil {
+				return err
+			}
+		} else if len(words) > 1 {
 			s.link.r.stream.adopt(words[1])
 		}
-		s.link.log.Info("resumed the master's stream", zap.Int64("offset", pos.Offset))
+		s.link.log.Info("resumed the master's stream", zap.Int64("offset", s.link.r.Offset()))
 		return nil
 	}
 	return fmt.Errorf("the master answered PSYNC with %.200q", reply)

@@ -8,20 +8,24 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+
+	"ebb/internal/history"
 )
 
 var (
 	errHistoryChanged = errors.New("the replication ID changed")
 	errNoHistory      = errors.New("this replica has not synchronized with its master yet")
 
-	noID = strings.Repeat("0", idLength)
+	noID      = strings.Repeat("0", idLength)
+	execBytes = []byte(execCommand)
 )
 
 // stream is the node's history: its name, its length and its latest bytes.
 //
 // One lock covers all three, so a cursor is always opened under the ID that
 // its bytes belong to, and is closed before a byte of another history arrives.
-// The lock is never held across I/O or a call to the Host.
+// The lock is never held across I/O, or a call to the Host other than its
+// keeper's Record.
 type stream struct {
 	// These change under mu and may be read without it.
 	recording   atomic.Bool
@@ -51,6 +55,13 @@ type stream struct {
 	cursors []*cursor
 	limits  limits
 	prefix  [64]byte
+
+	// The rest is for a member of a group. Others have no keeper.
+	keeper  history.Keeper
+	lineage history.Lineage
+	lull    history.Lull
+	// entry is a field so that recording one allocates nothing.
+	entry history.Entry
 }
 
 func newStream(id string) *stream {
@@ -76,27 +87,45 @@ func (s *stream) appendLocked(u Unit) int64 {
 	if !s.recording.Load() {
 		return s.end.Load()
 	}
-	tail := s.backlog.tail
+	parts := [3][]byte{1: u.Commands}
 	if u.Atomic || u.DB != s.db {
-		s.backlog.write(u.appendPrefix(s.prefix[:0], s.db))
+		parts[0] = u.appendPrefix(s.prefix[:0], s.db)
 	}
-	s.backlog.write(u.Commands)
 	if u.Atomic {
-		s.backlog.write([]byte(execCommand))
+		parts[2] = execBytes
 	}
-	s.db = u.selectedAfter(s.db)
-	return s.publishLocked(tail)
+	return s.addLocked(parts, u.selectedAfter(s.db), s.epoch, false)
+}
+
+// appendForLinkLocked is appendLocked for a command that is not about the data.
+func (s *stream) appendForLinkLocked(command []byte, epoch int64) int64 {
+	if !s.recording.Load() {
+		return s.end.Load()
+	}
+	return s.addLocked([3][]byte{command}, s.db, epoch, true)
+}
+
+// addLocked is the one way in which the stream grows. db and epoch are as of its new end.
+func (s *stream) addLocked(parts [3][]byte, db int, epoch int64, forLink bool) (end int64) {
+	from, tail := s.positionLocked(), s.backlog.tail
+	for _, part := range &parts {
+		if len(part) > 0 {
+			s.backlog.write(part)
+		}
+	}
+	s.db, s.epoch = db, epoch
+	if end = s.publishLocked(tail); s.keeper != nil && end > from.Offset {
+		s.rememberLocked(from, parts, forLink)
+	}
+	return end
 }
 
 // record adds bytes from the master that have been applied, after which db is
-// selected.
-func (s *stream) record(applied []byte, db int, epoch int64) {
+// selected. forLink says that they are one command, which is not about the data.
+func (s *stream) record(applied []byte, db int, epoch int64, forLink bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	tail := s.backlog.tail
-	s.backlog.write(applied)
-	s.db, s.epoch = db, epoch
-	s.publishLocked(tail)
+	s.addLocked([3][]byte{applied}, db, epoch, forLink)
 	if s.applied != nil {
 		close(s.applied)
 		s.applied = nil
@@ -149,7 +178,7 @@ func (s *stream) trimLocked() {
 func (s *stream) ping() {
 	s.mu.Lock()
 	if s.hushed == 0 {
-		s.appendLocked(Unit{Commands: []byte(pingCommand), DB: noDB, EndDB: noDB})
+		s.appendForLinkLocked([]byte(pingCommand), s.epoch)
 	}
 	s.mu.Unlock()
 	s.flush()
@@ -160,7 +189,7 @@ func (s *stream) ping() {
 func (s *stream) askForAcks(offset int64) {
 	s.mu.Lock()
 	if offset > s.askedAt && s.hushed == 0 {
-		s.askedAt = s.appendLocked(Unit{Commands: []byte(getAckCommand), DB: noDB, EndDB: noDB})
+		s.askedAt = s.appendForLinkLocked([]byte(getAckCommand), s.epoch)
 	}
 	s.mu.Unlock()
 	s.flush()
@@ -221,26 +250,6 @@ func (s *stream) openAtEnd(spareID string, drops []context.CancelCauseFunc) (Pos
 	return pos, cursors, nil
 }
 
-// openAt opens a cursor for a replica that holds history id up to offset. It
-// also returns the current ID.
-func (s *stream) openAt(id string, offset int64, drop context.CancelCauseFunc) (*cursor, string, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	switch {
-	case !s.backlog.active():
-		return nil, "", errors.New("there is no backlog")
-	case strings.EqualFold(id, s.id):
-	case s.previousID == "" || !strings.EqualFold(id, s.previousID):
-		return nil, "", fmt.Errorf("its replication ID is %.40q, not %s", id, s.id)
-	case offset > s.forkOffset:
-		return nil, "", fmt.Errorf("it reached offset %d of a history that this node left at %d", offset, s.forkOffset)
-	}
-	if start, end := s.backlog.head.start, s.end.Load(); offset < start || offset > end {
-		return nil, "", fmt.Errorf("it is at offset %d, and the backlog holds %d to %d", offset, start, end)
-	}
-	return s.openLocked(offset, drop), s.id, nil
-}
-
 func (s *stream) demote() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -263,12 +272,17 @@ func (s *stream) adopt(id string) {
 	defer s.mu.Unlock()
 	if id != s.id {
 		s.forkLocked(id)
+		// This master has not said where its history left the earlier ones.
+		s.lineage = nil
 	}
 }
 
 // forkLocked renames the history from here on. Replicas are dropped, because
 // they learn an ID only as they connect.
 func (s *stream) forkLocked(id string) {
+	if s.keeper != nil {
+		s.lineage = s.lineage.Through(s.id, s.end.Load())
+	}
 	s.previousID, s.forkOffset, s.id = s.id, s.end.Load(), id
 	s.closeCursorsLocked()
 }
@@ -299,6 +313,7 @@ func (s *stream) forget(id string) {
 func (s *stream) forgetLocked(id string) {
 	s.closeCursorsLocked()
 	s.id, s.previousID, s.askedAt = id, "", -1
+	s.lineage, s.lull = nil, nil
 	s.backlog.release()
 	s.recording.Store(false)
 	s.bufferBytes.Store(0)

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"ebb/internal/history"
 )
 
 func TestUnitFraming(t *testing.T) {
@@ -88,7 +90,7 @@ func TestWhereAReplicaMayResume(t *testing.T) {
 		{"third", start - 1, false}, {"third", start, true}, {"third", end, true}, {"third", end + 1, false},
 		{"second", fork, true}, {"second", fork + 1, false}, {"first", fork, false}, {"", fork, false},
 	} {
-		_, _, err := s.openAt(c.id, c.offset, func(error) {})
+		_, err := s.openAt(offer{c.offset, history.Lineage{{ID: c.id, End: c.offset}}}, func(error) {})
 		equal(t, fmt.Sprint("accepted ", c.id, " at ", c.offset), err == nil, c.want)
 	}
 }

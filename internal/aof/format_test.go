@@ -12,7 +12,7 @@ import (
 
 func TestManifestKeepsAwkwardNames(t *testing.T) {
 	m := &Manifest{Layout: layoutOn(vfstest.New("/d"))}
-	parts := []part{{`a "b\ c`, 3, base}, {"old", 1, history}, {"it's", 7, increment}}
+	parts := []part{{`a "b\ c`, 3, base}, {"old", 1, replaced}, {"it's", 7, increment}}
 	if err := m.makeDir(); err != nil {
 		t.Fatal(err)
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sync/atomic"
 
+	"ebb/internal/history"
 	"ebb/internal/mutex"
 	"ebb/internal/vfs"
 	"ebb/replication"
@@ -44,7 +45,8 @@ type Progress struct {
 // Appends go to memory. Whoever calls Write or Sync does so for everyone who
 // has appended by then, which is the whole of group commit.
 //
-// Locks are taken in this order: syncMu, writeMu, mu, the stream's.
+// Locks are taken in this order: syncMu, writeMu, mu, the stream's. A verbatim Log
+// is called by the stream, so there the stream's lock comes before mu.
 type Log struct {
 	stream Stream
 	// manifest belongs to the one rewrite that may run at a time.
@@ -70,11 +72,16 @@ type Log struct {
 	size            int64
 	onDisk, durable Progress
 	advanced        chan struct{}
+	index           index
+	// loaded is the past of the position that was loaded, until it is asked for.
+	loaded history.Past
 }
 
 // file is an open increment. Log.mu guards the fields from buffer on.
 type file struct {
 	vfs.File
+	// path is the name under which the manifest lists it, or will.
+	path    string
 	syncMu  mutex.Long
 	syncErr error
 
@@ -87,7 +94,16 @@ type file struct {
 	// unmarked means that effects have followed the last mark.
 	unmarked bool
 	size     int64
+
+	// bufferAt is where in the file the buffer will go.
+	bufferAt int64
+	run      openRun
+	// lineage is the last that was written for the ID in end.
+	lineage history.Lineage
 }
+
+// length returns the file's size once its buffer has been written.
+func (f *file) length() int64 { return f.bufferAt + int64(len(f.buffer)) }
 
 // Sync fails for good once it has failed. The kernel reports lost pages to only
 // one fsync, and another, even one that overlaps it, would succeed and prove nothing.
@@ -141,13 +157,41 @@ func Open(m *Manifest, stream Stream) (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
-	l.files = []*file{{File: out, selected: noDB, listed: true}}
+	paths := m.Paths()
+	f := &file{File: out, path: paths[len(paths)-1], selected: noDB, listed: true}
+	if f.bufferAt, err = m.FS.Size(f.path); err != nil {
+		return nil, errors.Join(err, out.Close())
+	}
+	l.files = []*file{f}
 	return l, nil
+}
+
+// Continue tells a Log that has just been opened what reading its files found.
+func (l *Log) Continue(found Result) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.index, l.loaded = found.index, found.past
+	if found.Exact {
+		// This ends a run that a crash cut short, before anything else can follow it.
+		l.markLocked(found.Position)
+	}
+}
+
+// Loaded returns the past of the position given to Continue, once.
+func (l *Log) Loaded() (past history.Past) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	past, l.loaded = l.loaded, history.Past{}
+	return past
 }
 
 // Append adds a unit to the Log and to the stream in one step, so that the two
 // agree on the order. It returns the unit's end in each.
 func (l *Log) Append(u replication.Unit) (offset, sequence int64) {
+	if l.manifest.Verbatim {
+		offset = l.stream.Append(u) // which calls Record
+		return offset, l.appended.Load()
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	offset, sequence = l.stream.Append(u), l.appended.Add(1)
@@ -158,11 +202,15 @@ func (l *Log) Append(u replication.Unit) (offset, sequence int64) {
 	return offset, sequence
 }
 
-// Mark notes that the data is at pos.
+// Mark notes that the data is at pos. A verbatim Log knows better, unless its
+// file has no position yet.
 func (l *Log) Mark(pos replication.Position) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.markLocked(pos)
+	l.endRunLocked()
+	if f := l.current(); f != nil && (!l.manifest.Verbatim || f.end.Position.ID == "") {
+		l.markLocked(pos)
+	}
 }
 
 // MarkStream notes where a master's stream is now. Write does that too, but
@@ -174,7 +222,9 @@ func (l *Log) MarkStream() {
 }
 
 func (l *Log) markStreamLocked() {
-	if l.stream.Recording() {
+	if l.manifest.Verbatim {
+		l.endRunLocked()
+	} else if l.stream.Recording() {
 		l.markLocked(l.stream.Position())
 	}
 }
@@ -212,7 +262,7 @@ func (l *Log) Reset() {
 func (l *Log) detachLocked() {
 	l.dropped, l.files = append(l.dropped, l.files...), nil
 	l.generation++
-	l.onDisk, l.durable = Progress{}, Progress{}
+	l.onDisk, l.durable, l.index = Progress{}, Progress{}, index{}
 }
 
 // Err returns why the Log cannot write, or nil if it can.

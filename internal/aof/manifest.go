@@ -3,7 +3,8 @@
 //
 // The manifest is the only truth. It is replaced atomically, and names a file
 // only once that is durable, so a crash at any point leaves a whole AOF. The
-// package knows nothing of keys. Start with Find, then read.go and log.go.
+// package knows nothing of keys. Start with Find, then read.go and log.go, and
+// verbatim.go for what a group's member adds.
 package aof
 
 import (
@@ -32,6 +33,9 @@ type Layout struct {
 	Dir string
 	// Name is appendfilename, the start of each file's name.
 	Name string
+	// Verbatim makes a Log take the stream's own bytes, through Record, in place of
+	// the units given to Append. An AOF may change from one kind to the other.
+	Verbatim bool
 }
 
 func (l Layout) path(name string) string { return filepath.Join(l.Dir, name) }
@@ -51,8 +55,8 @@ type kind string
 const (
 	base      kind = "b"
 	increment kind = "i"
-	// history marks a file that a rewrite has replaced, until it is deleted.
-	history kind = "h"
+	// replaced marks a file that a rewrite has replaced, until it is deleted.
+	replaced kind = "h"
 )
 
 type part struct {
@@ -154,7 +158,7 @@ func (m *Manifest) parseLine(line string) error {
 		}
 	}
 	switch earlier := m.ofKind(p.kind); {
-	case p.name == "" || p.sequence <= 0 || !slices.Contains([]kind{base, increment, history}, p.kind):
+	case p.name == "" || p.sequence <= 0 || !slices.Contains([]kind{base, increment, replaced}, p.kind):
 		return errors.New("it needs a file, a positive seq, and a type of b, i or h")
 	case p.name != filepath.Base(p.name) || p.name == "..":
 		return fmt.Errorf("%q is a path, not a file name", p.name)
@@ -190,7 +194,7 @@ func (m *Manifest) save(parts []part) error {
 // disk may name it all the same, it stays until the next rewrite succeeds.
 func (m *Manifest) discard(p part, err error) {
 	if errors.Is(err, vfs.ErrInDoubt) || !m.remove(p) {
-		m.parts = append(slices.Clone(m.parts), part{p.name, p.sequence, history})
+		m.parts = append(slices.Clone(m.parts), part{p.name, p.sequence, replaced})
 	}
 }
 
@@ -255,7 +259,7 @@ func (m *Manifest) newPart(k kind) (part, error) {
 // that cannot be deleted stays listed, for the next time. The manifest must be
 // durable, or a power cut could bring back one that needs those files.
 func (m *Manifest) removeLeftovers() {
-	m.parts = slices.DeleteFunc(slices.Clone(m.parts), func(p part) bool { return p.kind == history && m.remove(p) })
+	m.parts = slices.DeleteFunc(slices.Clone(m.parts), func(p part) bool { return p.kind == replaced && m.remove(p) })
 	names, _ := m.FS.List(m.Dir)
 	for _, name := range names {
 		listed := slices.ContainsFunc(m.parts, func(p part) bool { return p.name == name })

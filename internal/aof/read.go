@@ -7,6 +7,7 @@ import (
 	"io"
 	"strings"
 
+	"ebb/internal/history"
 	"ebb/internal/vfs"
 	"ebb/replication"
 )
@@ -24,13 +25,20 @@ type Visitor interface {
 
 // Result is what reading an AOF found.
 type Result struct {
-	// Position is the last stream position stored, if any. Exact says that the
+	// Position is the last stream position stored or counted, if any. Exact says that the
 	// data is at it; otherwise the data is further on.
 	Position replication.Position
 	Exact    bool
 	// Torn, if not nil, is the unfinished command or transaction at the end,
 	// which was not visited.
 	Torn *Damage
+	// Altered, if not nil, is where commands first differ from their checksum. They
+	// were visited all the same, since that may be an operator's edit, but the
+	// position is not exact.
+	Altered *Damage
+
+	index index
+	past  history.Past
 }
 
 // Damage is a place from which a file cannot be loaded.
@@ -57,11 +65,11 @@ var errTornInTheMiddle = errors.New("the file ends in the middle of a command, a
 // Read visits files in order. It changes none. wrap, if not nil, is put around
 // each file, to count bytes or to give up early.
 func Read(fsys vfs.FS, paths []string, visitor Visitor, wrap func(io.Reader) io.Reader) (Result, error) {
-	var result Result
+	var r reading
 	for i, path := range paths {
 		size, err := fsys.Size(path)
 		if err != nil {
-			return result, err
+			return Result{}, err
 		}
 		// A rewrite lists its empty increment before it starts to use it, so the
 		// tail can be in an earlier file than the last.
@@ -71,18 +79,27 @@ func Read(fsys vfs.FS, paths []string, visitor Visitor, wrap func(io.Reader) io.
 		if size == 0 {
 			continue
 		}
-		if result.Torn != nil {
-			result.Torn.Err = errTornInTheMiddle
-			return Result{}, result.Torn
+		if r.torn != nil {
+			r.torn.Err = errTornInTheMiddle
+			return Result{}, r.torn
 		}
-		if err := result.readFile(fsys, path, i == 0, visitor, wrap); err != nil {
-			return result, err
+		err = r.readFile(fsys, path, i == 0, visitor, wrap)
+		if r.finish(nil); err != nil {
+			return r.result(), err
 		}
 	}
+	result := r.result()
+	result.Torn = r.torn
 	return result, nil
 }
 
-func (r *Result) readFile(fsys vfs.FS, path string, first bool, visitor Visitor, wrap func(io.Reader) io.Reader) error {
+// reading is what the files so far have shown.
+type reading struct {
+	tracker
+	torn *Damage
+}
+
+func (r *reading) readFile(fsys vfs.FS, path string, first bool, visitor Visitor, wrap func(io.Reader) io.Reader) error {
 	file, err := fsys.Open(path)
 	if err != nil {
 		return err
@@ -93,20 +110,22 @@ func (r *Result) readFile(fsys vfs.FS, path string, first bool, visitor Visitor,
 		source = wrap(file)
 	}
 	in := newScanner(source)
+	r.path = path
 	if magic, _ := in.Peek(len("REDIS")); first && string(magic) == "REDIS" {
-		if r.Position, err = visitor.Base(in.Reader); err != nil {
+		if r.pos, err = visitor.Base(in.Reader); err != nil {
 			return &Damage{Path: path, Err: err}
 		}
-		r.Exact = r.Position.Valid()
+		r.exact = r.pos.Valid()
 	}
 	for db := 0; ; {
 		start := in.offset()
 		commands, note, err := in.next()
 		if err == nil && commands != nil {
-			r.Exact = false
-			db, err = visitor.Apply(db, commands)
-		} else if pos, ok := parseMark(note, r.Position); ok {
-			r.Position, r.Exact = pos, true
+			if db, err = visitor.Apply(db, commands); err == nil {
+				r.command(commands, db, in.offset())
+			}
+		} else if err == nil {
+			r.annotation(note, start, in.offset())
 		}
 		switch {
 		case err == nil:
@@ -115,7 +134,7 @@ func (r *Result) readFile(fsys vfs.FS, path string, first bool, visitor Visitor,
 		case errors.Is(err, io.EOF):
 			return nil
 		case errors.Is(err, errTorn):
-			r.Torn = &Damage{Path: path, Offset: start, Err: err, Cuttable: true}
+			r.torn = &Damage{Path: path, Offset: start, Err: err, Cuttable: true}
 			return nil
 		default:
 			return &Damage{Path: path, Offset: start, Err: err, Cuttable: true}

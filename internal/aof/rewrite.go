@@ -106,8 +106,12 @@ func (r *rewrite) rotate() {
 	defer r.mu.Unlock()
 	if r.generation == r.since && !r.rotated {
 		r.markStreamLocked()
-		r.next.end.Sequence = r.appended.Add(1)
+		last := r.current()
+		r.next.path, r.next.end.Sequence = r.manifest.path(r.nextPart.name), r.appended.Add(1)
 		r.files, r.rotated = append(r.files, r.next), true
+		if r.manifest.Verbatim && last != nil && last.end.Position.Valid() {
+			r.markLocked(last.end.Position) // a ping may have taken it past the snapshot's
+		}
 	}
 }
 
@@ -144,7 +148,7 @@ func (r *rewrite) partsOn(newBase part) []part {
 	parts := []part{newBase}
 	for _, old := range r.manifest.parts {
 		if old != r.nextPart {
-			parts = append(parts, part{old.name, old.sequence, history})
+			parts = append(parts, part{old.name, old.sequence, replaced})
 		}
 	}
 	return append(parts, r.nextPart)
@@ -190,6 +194,7 @@ func (r *rewrite) attach(baseSize int64) error {
 		return ErrSuperseded
 	}
 	r.next.listed, r.size = true, baseSize+r.next.size
+	r.index.keepOnly(r.next.path)
 	r.failure.Store(nil)
 	r.mu.Unlock()
 

@@ -94,7 +94,7 @@ func (l *Log) writeAll() error {
 		}
 		f := l.files[0]
 		bytes, end := f.buffer, f.end
-		f.buffer, l.spare = l.spare, nil
+		f.bufferAt, f.buffer, l.spare = f.length(), l.spare, nil
 		l.mu.Unlock()
 
 		if err := l.writeFile(f, bytes, end); err != nil || last {
@@ -131,6 +131,7 @@ func (l *Log) writeFile(f *file, bytes []byte, end Progress) (err error) {
 	}
 	if err != nil {
 		l.failure.Store(&err)
+		f.bufferAt -= int64(len(bytes) - n)
 		if f.buffer = append(bytes[n:], f.buffer...); l.bufferedLocked() > maxUnwritten {
 			l.failure.Store(&errBacklog)
 			l.detachLocked()

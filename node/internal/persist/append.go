@@ -168,7 +168,7 @@ func (s *Store) switchAppendingLocked(cfg *config.Config) error {
 }
 
 func (s *Store) layout(cfg *config.Config) aof.Layout {
-	return aof.Layout{FS: s.FS, Dir: cfg.Path(cfg.AppendDirName), Name: cfg.AppendFileName}
+	return aof.Layout{FS: s.FS, Dir: cfg.Path(cfg.AppendDirName), Name: cfg.AppendFileName, Verbatim: cfg.Group.On()}
 }
 
 // findLocked claims the AOF's place, and returns what is there.

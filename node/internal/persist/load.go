@@ -7,12 +7,14 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
 	"ebb/internal/aof"
+	"ebb/internal/resp"
 	"ebb/internal/vfs"
 	"ebb/node/internal/clock"
 	"ebb/node/internal/config"
@@ -134,6 +136,18 @@ type replay struct{ Data }
 
 func (r replay) Base(in *bufio.Reader) (replication.Position, error) { return r.Restore(in) }
 
+// Apply leaves out messages. Clients may subscribe during the load, and would get them again.
+func (r replay) Apply(db int, commands [][][]byte) (endDB int, err error) {
+	if slices.ContainsFunc(commands, isMessage) {
+		commands = slices.DeleteFunc(slices.Clone(commands), isMessage)
+	}
+	return r.Data.Apply(db, commands)
+}
+
+func isMessage(command [][]byte) bool {
+	return resp.IsKeyword(command[0], "publish") || resp.IsKeyword(command[0], "spublish")
+}
+
 func (s *Store) loadAOF(ctx context.Context, found *aof.Manifest, cfg *config.Config) (Restored, error) {
 	watch, err := s.watch(ctx, found.Paths()...)
 	if err != nil {
@@ -159,6 +173,9 @@ func (s *Store) loadAOF(ctx context.Context, found *aof.Manifest, cfg *config.Co
 	log, err := aof.Open(found, loggedStream{s})
 	if err != nil {
 		return Restored{}, fmt.Errorf("open the AOF for appending: %w", err)
+	}
+	if log.Continue(result); result.Altered != nil {
+		s.Logger.Warn("The AOF has been edited or damaged, so nobody can resume from this node's data", zap.Error(result.Altered))
 	}
 	s.Logger.Info("Loaded the AOF", zap.String("dir", found.Dir))
 	s.mu.Lock()
