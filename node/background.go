@@ -10,8 +10,8 @@ import (
 
 // startBackground starts the work that no client asks for.
 func (n *Node) startBackground(opts Options) error {
-	n.running.Go(func() { n.every(time.Second, n.engine.CloseIdleSessions) })
-	n.running.Go(func() { n.every(report.SamplePeriod, n.engine.Sample) })
+	n.running.Go(func() { n.every(time.Second, n.sessions.CloseIdleSessions) })
+	n.running.Go(func() { n.every(report.SamplePeriod, n.admin.Sample) })
 
 	keeper := &memory.Keeper{
 		Keyspace: n.keyspace, Executor: n.engine.NewExecutor(), TuneRuntime: opts.OwnProcess,

@@ -45,7 +45,7 @@ func newScratch(cfg *config.Config) scratch {
 	n := &Node{machine: machine.Real(), log: zap.NewNop(), clock: clock.System{}, done: make(chan struct{})}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	n.assemble(cfg, nil)
-	return scratch{stored{&dataset{node: n, replayer: n.engine.NewReplayer()}}}
+	return scratch{stored{&dataset{node: n, replayer: n.sessions.NewReplayer()}}}
 }
 
 func (s scratch) Summary() (summary check.Summary) {

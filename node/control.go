@@ -5,7 +5,7 @@ import (
 
 	"ebb/internal/machine/baddisk"
 	"ebb/keyspace"
-	"ebb/node/internal/command"
+	"ebb/node/internal/admin"
 	"ebb/node/internal/config"
 )
 
@@ -58,7 +58,7 @@ func (c control) Reload(same bool) error {
 func (c control) Disk() *baddisk.Disk { return c.disk }
 
 // Shutdown begins to stop the node.
-func (c control) Shutdown(opts command.ShutdownOptions) error { return c.shutdown(opts) }
+func (c control) Shutdown(opts admin.ShutdownOptions) error { return c.shutdown(opts) }
 
 // AbortShutdown calls off a shutdown that is still waiting for replicas.
 func (c control) AbortShutdown() bool {

@@ -5,9 +5,9 @@ import (
 	"fmt"
 
 	"ebb/keyspace"
-	"ebb/node/internal/command"
 	"ebb/node/internal/persist"
 	"ebb/node/internal/script"
+	"ebb/node/internal/session"
 	"ebb/node/internal/yield"
 	"ebb/replication"
 )
@@ -15,7 +15,7 @@ import (
 // dataset is the keyspace as replication sees it: its replication.Host.
 type dataset struct {
 	node     *Node
-	replayer *command.Replayer
+	replayer *session.Replayer
 }
 
 // exclusive calls fn with every shard held.
@@ -23,7 +23,7 @@ func (n *Node) exclusive(fn func(*keyspace.Tx)) { n.engine.NewExecutor().Do(keys
 
 func (d *dataset) Exclusive(fn func()) { d.node.exclusive(func(*keyspace.Tx) { fn() }) }
 
-func (d *dataset) RoleChanged(master bool) { d.node.engine.RoleChanged(master) }
+func (d *dataset) RoleChanged(master bool) { d.node.sessions.RoleChanged(master) }
 
 func (d *dataset) Apply(db int, commands [][][]byte) (applied, endDB int, err error) {
 	return d.replayer.Apply(db, commands)
@@ -118,7 +118,7 @@ func (s stored) Restore(r *bufio.Reader) (replication.Position, error) {
 // Apply refuses the commands that would let a file reach beyond the data.
 func (s stored) Apply(db int, commands [][][]byte) (endDB int, err error) {
 	for _, args := range commands {
-		if s.node.engine.Administers(args) {
+		if s.node.sessions.Administers(args) {
 			return db, fmt.Errorf("apply %.64q: an administrative command has no place in an AOF", args[0])
 		}
 	}

@@ -53,4 +53,4 @@ func (n *Node) Contents() map[string]string {
 }
 
 // Serve runs one client's commands, as if it had connected.
-func (n *Node) Serve(socket net.Conn) { n.engine.Serve(socket) }
+func (n *Node) Serve(socket net.Conn) { n.sessions.Serve(socket) }

@@ -70,7 +70,7 @@ func (n *Node) guardGroupPorts(cfg *config.Config, bindIP string, advertised net
 	if cfg.Group.Secret != "" {
 		return bindIP, nil
 	}
-	switch err := n.engine.Users().KeepOpen(config.ErrSecretNeeded); {
+	switch err := n.sessions.Users.KeepOpen(config.ErrSecretNeeded); {
 	case err != nil:
 		return "", err
 	case !cfg.ProtectedMode:

@@ -56,8 +56,8 @@ func (n *Node) startHTTP() error {
 func (n *Node) newHTTPServer() *http.Server {
 	errorLog, _ := zap.NewStdLogAt(n.log, zap.WarnLevel) // fails only on an unknown level
 	routes := http.NewServeMux()
-	routes.Handle("GET /metrics", metrics.Handler(n.engine.Report, errorLog))
-	routes.Handle("GET /", statuspage.Handler(n.engine.Report))
+	routes.Handle("GET /metrics", metrics.Handler(n.admin.Report, errorLog))
+	routes.Handle("GET /", statuspage.Handler(n.admin.Report))
 	return &http.Server{
 		Handler:        routes,
 		ErrorLog:       errorLog,

@@ -124,14 +124,14 @@ const protectedModeReply = "-DENIED Ebb is running in protected mode because pro
 
 func (n *Node) serveClient(socket net.Conn) {
 	if n.welcome(socket) {
-		n.engine.Serve(socket)
+		n.sessions.Serve(socket)
 	}
 }
 
 // welcome sets up a client's socket, or closes it if protected mode keeps the client out.
 func (n *Node) welcome(socket net.Conn) bool {
 	cfg := n.engine.Config()
-	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok && cfg.ProtectedMode && n.engine.Users().Default().User().NoPass && !addr.IP.IsLoopback() {
+	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok && cfg.ProtectedMode && n.sessions.Users.Default().User().NoPass && !addr.IP.IsLoopback() {
 		refuse(socket, protectedModeReply)
 		return false
 	}

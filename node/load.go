@@ -43,7 +43,7 @@ func (n *Node) load(cfg *config.Config, interrupt <-chan struct{}) error {
 			return err
 		}
 	} else if !master {
-		n.engine.Follow(cfg.ReplicaOf)
+		n.admin.Follow(cfg.ReplicaOf)
 	}
 	n.engine.FinishLoading()
 	n.store.Start()

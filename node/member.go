@@ -9,7 +9,7 @@ import (
 	"ebb/internal/machine"
 	"ebb/internal/membership"
 	"ebb/keyspace"
-	"ebb/node/internal/command"
+	"ebb/node/internal/engine"
 	"ebb/replication"
 )
 
@@ -34,13 +34,13 @@ func (m member) Contents() string { return m.engine.Contents() }
 // Leased wakes the expirer, which does nothing without a lease.
 func (m member) Leased() { m.exclusive(func(*keyspace.Tx) { m.keyspace.ReviewAll() }) }
 
-func (m member) ServeMember(conn net.Conn) { m.engine.ServeMember(conn) }
+func (m member) ServeMember(conn net.Conn) { m.sessions.ServeMember(conn) }
 
 func (m member) Promoted() { m.store.SyncSoon() }
 
 func (m member) PauseWrites() (resume func()) {
-	m.engine.PauseWrites(command.ForFailover)
-	return func() { m.engine.Resume(command.ForFailover) }
+	m.engine.PauseWrites(engine.ForFailover)
+	return func() { m.engine.Resume(engine.ForFailover) }
 }
 
 func (m member) Joined(g membership.Group) { m.membership.Store(&g) }

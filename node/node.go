@@ -23,11 +23,15 @@ import (
 	"ebb/internal/mutex"
 	"ebb/internal/vfs"
 	"ebb/keyspace"
+	"ebb/node/internal/admin"
+	"ebb/node/internal/catalog"
 	"ebb/node/internal/clock"
-	"ebb/node/internal/command"
 	"ebb/node/internal/config"
+	"ebb/node/internal/engine"
 	"ebb/node/internal/logging"
 	"ebb/node/internal/persist"
+	"ebb/node/internal/scripting"
+	"ebb/node/internal/session"
 	"ebb/node/internal/yield"
 	"ebb/replication"
 )
@@ -66,7 +70,10 @@ type Node struct {
 	keyspace   *keyspace.Keyspace
 	replicator *replication.Replicator
 	store      *persist.Store
-	engine     *command.Engine
+	engine     *engine.Engine
+	sessions   *session.Server
+	scripts    *scripting.Scripts
+	admin      *admin.Admin
 	listeners  []clientListener
 	tls        atomic.Pointer[tlsConfigs]
 	// handshakes counts the TLS handshakes with clients that are under way.
@@ -139,7 +146,7 @@ func (n *Node) start(opts Options) error {
 	}
 	n.cleanups = append(n.cleanups, func() error { clients.Close(); return nil })
 	n.assemble(cfg, clients.Yield)
-	if err := n.engine.LoadUsers(); err != nil {
+	if err := n.sessions.LoadUsers(); err != nil {
 		return err
 	}
 	if err := n.startBackground(opts); err != nil {
@@ -197,7 +204,7 @@ func (n *Node) writePidFile(cfg *config.Config) error {
 	return nil
 }
 
-// assemble builds the keyspace, the replicator and the engine, and joins them.
+// assemble builds the keyspace, the replicator, the engine and the commands, and joins them.
 func (n *Node) assemble(cfg *config.Config, giveWay func()) {
 	n.keyspace = keyspace.New(cfg.Databases)
 	data := &dataset{node: n}
@@ -206,18 +213,14 @@ func (n *Node) assemble(cfg *config.Config, giveWay func()) {
 		FS: n.machine.Files, Data: stored{data}, Stream: n.replicator, Config: cfg,
 		Clock: n.clock, Logger: n.log, Synced: n.replicator.Acknowledge, Vouch: n.vouch,
 	})
-	n.engine = command.New(command.Options{
-		Node:       control{n},
-		Keyspace:   n.keyspace,
-		Replicator: n.replicator,
-		Store:      n.store,
-		Config:     cfg,
-		Clock:      n.clock,
-		Logger:     n.log,
-		Yield:      giveWay,
-		Version:    Version,
+	n.engine = engine.New(engine.Options{
+		Keyspace: n.keyspace, Replicator: n.replicator, Store: n.store, Config: cfg, Clock: n.clock, Logger: n.log,
 	})
-	data.replayer = n.engine.NewReplayer()
+	n.sessions = session.NewServer(session.Options{Engine: n.engine, Reconfigure: control{n}.Reconfigure, Yield: giveWay})
+	n.scripts = scripting.New(n.engine)
+	n.admin = admin.New(admin.Options{Node: control{n}, Engine: n.engine, Server: n.sessions, Scripts: n.scripts, Version: Version})
+	n.sessions.Install(catalog.New(n.scripts, n.admin))
+	data.replayer = n.sessions.NewReplayer()
 }
 
 // Addr returns the address on which the node accepts clients, the first if it has
@@ -230,7 +233,7 @@ func (n *Node) Done() <-chan struct{} { return n.done }
 // Close stops the node as SHUTDOWN does, and waits until it has stopped. If the
 // data cannot be saved, it returns the error and the node goes on running.
 func (n *Node) Close() error {
-	if err := n.shutdown(command.ShutdownOptions{}); err != nil {
+	if err := n.shutdown(admin.ShutdownOptions{}); err != nil {
 		return err
 	}
 	<-n.done

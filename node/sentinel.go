@@ -43,7 +43,7 @@ func (n *Node) openSentinelPorts(cfg *config.Config) (ports []sentinelPort, err 
 func (n *Node) serveSentinel(port sentinelPort, g *group.Group) {
 	server := sentinel.New(sentinel.Options{
 		Group: g, External: port.external, Version: Version, Port: port.number,
-		Users: n.engine.Users(), LogDenial: n.engine.LogDenial,
+		Users: n.sessions.Users, LogDenial: n.sessions.LogDenial,
 		MaxClients: func() int { return n.engine.Config().MaxClients },
 	})
 	serve := func(socket net.Conn) {

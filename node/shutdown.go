@@ -9,7 +9,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"ebb/node/internal/command"
+	"ebb/node/internal/admin"
+	"ebb/node/internal/engine"
 	"ebb/replication"
 )
 
@@ -25,7 +26,7 @@ type stopRequests struct {
 type stopAttempt struct {
 	// stopRequests.mu guards these three. Until the attempt is decided, a later
 	// request replaces its options, as in Redis, and ABORT calls it off.
-	opts             command.ShutdownOptions
+	opts             admin.ShutdownOptions
 	decided, aborted bool
 
 	// hurry ends the wait for replicas.
@@ -37,7 +38,7 @@ type stopAttempt struct {
 
 // join returns the attempt under way, or else a new one, which the caller must
 // run. heard is false if it was too late for opts to count.
-func (r *stopRequests) join(opts command.ShutdownOptions) (a *stopAttempt, first, heard bool) {
+func (r *stopRequests) join(opts admin.ShutdownOptions) (a *stopAttempt, first, heard bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if first = r.current == nil; first {
@@ -66,7 +67,7 @@ func (r *stopRequests) abort() *stopAttempt {
 	return a
 }
 
-func (r *stopRequests) decide() (opts command.ShutdownOptions, aborted bool) {
+func (r *stopRequests) decide() (opts admin.ShutdownOptions, aborted bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.current.decided = true
@@ -83,7 +84,7 @@ func (r *stopRequests) finish(err error) {
 
 // shutdown begins to stop the node. It does not wait for the end, because its
 // caller may be one of the sessions that have to end.
-func (n *Node) shutdown(opts command.ShutdownOptions) error {
+func (n *Node) shutdown(opts admin.ShutdownOptions) error {
 	for {
 		attempt, first, heard := n.stopping.join(opts)
 		if first {
@@ -103,7 +104,7 @@ func (n *Node) tryToStop(hurried <-chan struct{}) error {
 	// Half-loaded data must not replace the files that it came from.
 	if !n.engine.Loading() {
 		if err := n.prepareToStop(hurried); err != nil {
-			n.engine.Resume(command.ForShutdown)
+			n.engine.Resume(engine.ForShutdown)
 			return err
 		}
 	}
@@ -118,13 +119,13 @@ func (n *Node) prepareToStop(hurried <-chan struct{}) error {
 		n.handOver()
 	}
 	// A write accepted from here on might reach no replica and no file.
-	n.engine.PauseForShutdown()
+	n.scripts.PauseForShutdown()
 	n.awaitReplicas(hurried)
 	opts, aborted := n.stopping.decide()
 	if aborted {
 		return errShutdownAborted
 	}
-	if !n.engine.EndHarmlessScripts() {
+	if !n.scripts.EndHarmlessScripts() {
 		n.log.Error("Stopping without a save, because a script is still running and the data may hold half of its writes")
 		return nil
 	}
@@ -207,7 +208,8 @@ func (n *Node) releaseParts() (err error) {
 	if g != nil {
 		g.Leave()
 	}
-	n.engine.CloseSessions()
+	n.sessions.CloseSessions()
+	n.scripts.Halt()
 	n.replicator.Close()
 	if g != nil {
 		err = g.Close()

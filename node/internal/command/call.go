@@ -1,117 +1,137 @@
 package command
 
 import (
-	"math"
+	"math/rand/v2"
 
 	"ebb/internal/resp"
 	"ebb/keyspace"
 	"ebb/keyspace/value"
 )
 
-// call is one command as its handler sees it.
+// Call is one command as its handler sees it, and all that the handler may
+// touch. The shards of its keys are held. A handler validates, changes, gives
+// its effects if they differ from the command, and replies. If it returns an
+// error, what it had begun to reply is taken back, but a change is not.
 //
-// Its arguments are valid until the handler returns. A value read from the
-// keyspace is valid until its key changes, so reply with it first.
-type call struct {
-	*Session
-	spec  *spec
-	args  [][]byte
-	db    keyspace.DB
-	reply *resp.Writer
+// A Call is reused, and its arguments are valid until the handler returns. A
+// value read from the keyspace is valid until its key changes, so reply with it first.
+type Call struct {
+	Spec  *Spec
+	Args  [][]byte
+	DB    keyspace.DB
+	Reply *resp.Writer
+
+	// MayWait is false where a command may not block: in a transaction, a
+	// script or a replication stream.
+	MayWait bool
+	// FromScript means that a script has called the command.
+	FromScript bool
+	// Caller is for the session's and the server's own commands.
+	Caller Caller
+
+	env *Env
 	// rewritten means that the handler has given the command's effects itself.
 	rewritten bool
-	// retrying means that the command blocked, and is being run again.
-	retrying bool
 }
 
-// effect starts a command to replicate in place of this one. Without it, a
+// Caller is whoever sent a command. It is any because only package session may
+// know what that is. It is nil when a blocked command is run again.
+type Caller any
+
+// Effect starts a command to replicate in place of this one. Without it, a
 // command that changed something is replicated as it was given.
-func (c *call) effect(name string) *effect {
+func (c *Call) Effect(name string) *Effect {
 	c.rewritten = true
-	return c.effects.beginRewrite(c.db.Index(), name)
+	return c.env.Effects.beginRewrite(c.DB.Index(), name)
 }
 
-// replicate marks the command as a change even if it changed no key.
-func (c *call) replicate() {
-	c.changes++
-	c.engine.keylessChanges.Add(1)
+// OmitEffect keeps the command itself from being replicated. It is for one that
+// runs others, which have effects of their own.
+func (c *Call) OmitEffect() { c.rewritten = true }
+
+// Replicate marks the command as a change even if it changed no key.
+func (c *Call) Replicate() {
+	c.env.Changes++
+	c.env.Host.CountKeylessChange()
 }
 
-// These write a whole reply, so that a handler can end with "return c.ok()".
+// Now returns the command's time, in Unix milliseconds. It stands still while the command runs.
+func (c *Call) Now() int64 { return c.env.Tx.Now }
 
-func (c *call) ok() error             { c.reply.OK(); return nil }
-func (c *call) null() error           { c.reply.Null(); return nil }
-func (c *call) bulk(b []byte) error   { c.reply.Bulk(b); return nil }
-func (c *call) integer(n int64) error { c.reply.Int(n); return nil }
-func (c *call) count(n int) error     { return c.integer(int64(n)) }
+// Random returns the source of the command's random choices. Replicate their outcome.
+func (c *Call) Random() *rand.Rand { return c.env.Random }
 
-// flag replies 1 or 0.
-func (c *call) flag(b bool) error {
-	if b {
-		return c.integer(1)
+// Replayed reports whether the command comes from a master or the AOF, and so
+// has been accepted once already.
+func (c *Call) Replayed() bool { return c.env.Replaying }
+
+// Limits returns the sizes up to which collections stay packed.
+func (c *Call) Limits() *value.Limits { return &c.env.Host.Config().Limits }
+
+// MaxBulkLen returns proto-max-bulk-len.
+func (c *Call) MaxBulkLen() int64 { return c.env.Host.Config().ProtoMaxBulkLen }
+
+// CountsFrequency reports whether the keys' usage is a frequency, and not an idle time.
+func (c *Call) CountsFrequency() bool { return c.env.Host.Config().MaxMemoryPolicy.LFU() }
+
+// DeleteEffect replicates the delete of a key that a command has emptied or replaced.
+func (c *Call) DeleteEffect(key []byte) {
+	c.Effect(DeleteCommand(c.env.Host.Config().LazyfreeLazyServerDel)).Bytes(key)
+}
+
+// Touch counts a use of the key, even after CLIENT NO-TOUCH, and reports whether it exists.
+func (c *Call) Touch(key []byte) bool {
+	tx := c.env.Tx
+	defer func(was bool) { tx.NoTouch = was }(tx.NoTouch)
+	tx.NoTouch = false
+	return c.DB.Get(key).Exists()
+}
+
+// FailWatches is for a write that may leave no change for the observer to see.
+func (c *Call) FailWatches(key []byte) { c.env.Host.FailWatches(c.DB.Index(), key) }
+
+// FlushedAll tells the node that every database has been emptied.
+func (c *Call) FlushedAll() { c.env.Host.FlushedAll() }
+
+// Databases returns the number of databases.
+func (c *Call) Databases() int { return c.env.Databases }
+
+// Database returns the database that arg numbers.
+func (c *Call) Database(arg []byte) (keyspace.DB, error) {
+	index, err := ParseInt32(arg)
+	if err != nil {
+		return keyspace.DB{}, err
 	}
-	return c.integer(0)
+	return c.DatabaseAt(index)
 }
 
-// expect passes on an entry that is missing or of type t.
-func expect(entry keyspace.Entry, t value.Type) (keyspace.Entry, error) {
+func (c *Call) DatabaseAt(index int) (keyspace.DB, error) {
+	if index < 0 || index >= c.Databases() {
+		return keyspace.DB{}, errDBRange
+	}
+	return c.env.Tx.DB(index), nil
+}
+
+// Expect passes on an entry that is missing or of type t.
+func Expect(entry keyspace.Entry, t value.Type) (keyspace.Entry, error) {
 	if entry.Exists() && entry.Type != t {
-		return keyspace.Entry{}, errWrongType
+		return keyspace.Entry{}, ErrWrongType
 	}
 	return entry, nil
 }
 
-// read returns the value of type t at key. A missing key reads as an empty one.
-func (c *call) read(key []byte, t value.Type) (value.Value, error) {
-	entry, err := expect(c.db.Get(key), t)
+// Read returns the value of type t at key. A missing key reads as an empty one.
+func (c *Call) Read(key []byte, t value.Type) (value.Value, error) {
+	entry, err := Expect(c.DB.Get(key), t)
 	entry.Type = t
 	return entry.Value, err
 }
 
-// limits returns the sizes up to which collections stay packed.
-func (c *call) limits() *value.Limits { return &c.engine.Config().Limits }
-
-func parseInt(arg []byte) (int64, error) {
-	n, ok := resp.ParseInt(arg)
-	if !ok {
-		return 0, errNotInteger
-	}
-	return n, nil
-}
-
-// parseInt32 is for arguments that Redis reads into a C int.
-func parseInt32(arg []byte) (int, error) {
-	n, err := parseInt(arg)
-	if err == nil && (n < math.MinInt32 || n > math.MaxInt32) {
-		return 0, errorf("value is out of range, value must between %d and %d", math.MinInt32, math.MaxInt32)
-	}
-	return int(n), err
-}
-
-// database returns the database that arg numbers.
-func (c *call) database(arg []byte) (keyspace.DB, error) {
-	index, err := parseInt32(arg)
-	if err != nil {
-		return keyspace.DB{}, err
-	}
-	return c.databaseAt(index)
-}
-
-func (c *call) databaseAt(index int) (keyspace.DB, error) {
-	if index < 0 || index >= c.engine.keyspace.Databases() {
-		return keyspace.DB{}, errDBRange
-	}
-	return c.tx.DB(index), nil
-}
-
-// is reports whether arg is the lower-case keyword, in any letter case.
-func is(arg []byte, keyword string) bool { return resp.IsKeyword(arg, keyword) }
-
-// edit is DB.Edit for a change that can fail, in which case it must have
+// Edit is DB.Edit for a change that can fail, in which case it must have
 // changed nothing and return the zero Event.
-func (c *call) edit(key []byte, t value.Type, change func(v *value.Value, exists bool) (keyspace.Event, error)) error {
+func (c *Call) Edit(key []byte, t value.Type, change func(v *value.Value, exists bool) (keyspace.Event, error)) error {
 	var failure error
-	if err := c.db.Edit(key, t, func(v *value.Value, exists bool) (event keyspace.Event) {
+	if err := c.DB.Edit(key, t, func(v *value.Value, exists bool) (event keyspace.Event) {
 		event, failure = change(v, exists)
 		return event
 	}); err != nil {

@@ -6,77 +6,60 @@ import "slices"
 type category uint32
 
 const (
-	inKeyspace category = 1 << iota
+	InKeyspace category = 1 << iota
 	inRead
 	inWrite
-	inSet
-	inSortedSet
-	inList
-	inHash
-	inString
-	inBitmap
+	InSet
+	InSortedSet
+	InList
+	InHash
+	InString
+	InBitmap
 	inPubSub
-	inAdmin
+	InAdmin
 	inFast
 	inSlow
 	inBlocking
 	inDangerous
-	inConnection
-	inTransaction
-	inScripting
+	InConnection
+	InTransaction
+	InScripting
 )
 
-// categoryNames are in the order of the bits, which is the order Redis lists them in.
-var categoryNames = []string{
+// CategoryNames are in the order of the bits, which is the order Redis lists them in.
+var CategoryNames = []string{
 	"keyspace", "read", "write", "set", "sortedset", "list", "hash", "string", "bitmap", "pubsub",
 	"admin", "fast", "slow", "blocking", "dangerous", "connection", "transaction", "scripting",
 }
 
-var flagCategories = map[flags]category{
-	readOnly: inRead, write: inWrite, admin: inAdmin | inDangerous, dangerous: inDangerous, fast: inFast,
-	blocking: inBlocking, messaging: inPubSub,
+var flagCategories = map[Flags]category{
+	ReadOnly: inRead, Write: inWrite, Admin: InAdmin | inDangerous, Dangerous: inDangerous, Fast: inFast,
+	Blocking: inBlocking, Messaging: inPubSub,
 }
 
-var familyCategories = map[string]category{
-	"string": inString, "bitmap": inBitmap, "list": inList, "hash": inHash, "set": inSet, "sorted-set": inSortedSet,
-	"generic": inKeyspace, "connection": inConnection, "transactions": inTransaction, "scripting": inScripting,
-}
-
-// extraCategories are those that follow from neither flags nor family. A
-// command's subcommands share them.
-var extraCategories = map[string]category{
-	"select": inConnection, "wait": inConnection, "waitaof": inConnection, "lastsave": inAdmin, "command": inConnection, "role": inAdmin,
-}
-
-// categories returns the command's ACL categories.
-func (s *spec) categories() category {
-	if s.run == nil {
+// ACLCategories returns all of the command's ACL categories.
+func (s *Spec) ACLCategories() category {
+	if s.Run == nil {
 		return inSlow // it only holds subcommands, which have their own
 	}
-	set := familyCategories[s.family] | extraCategories[s.topName()]
+	set := s.Categories
 	for flag, implied := range flagCategories {
-		if s.is(flag) {
+		if s.Is(flag) {
 			set |= implied
 		}
 	}
-	if s.family == "server" && s.is(readOnly|write) && s.keys == (keySpec{}) {
-		set |= inKeyspace
+	if s.Is(RunsScript) {
+		set &^= inRead
 	}
-	if s.family == "scripting" {
-		set &^= inRead // the commands that a script runs are what read
-	}
-	if s.keys.patterns { // SORT counts under the types that it sorts
-		set = set&^inKeyspace | inSet | inSortedSet | inList
-	}
-	if !s.is(fast) {
+	if !s.Is(Fast) {
 		set |= inSlow
 	}
 	return set
 }
 
-// names returns the categories' names, each after prefix.
-func (c category) names(prefix string) (names []string) {
-	for i, name := range categoryNames {
+// Names returns the categories' names, each after prefix.
+func (c category) Names(prefix string) (names []string) {
+	for i, name := range CategoryNames {
 		if c&(1<<i) != 0 {
 			names = append(names, prefix+name)
 		}
@@ -84,9 +67,9 @@ func (c category) names(prefix string) (names []string) {
 	return names
 }
 
-// categoryNamed returns the empty set for a name that it does not know.
-func categoryNamed(name []byte) category {
-	i := slices.IndexFunc(categoryNames, func(known string) bool { return is(name, known) })
+// CategoryNamed returns the empty set for a name that it does not know.
+func CategoryNamed(name []byte) category {
+	i := slices.IndexFunc(CategoryNames, func(known string) bool { return Is(name, known) })
 	if i < 0 {
 		return 0
 	}

@@ -5,26 +5,25 @@ import (
 	"strconv"
 
 	"ebb/internal/resp"
-	"ebb/replication"
 )
 
 const (
-	// noDB marks an effect that needs no database.
-	noDB = -1
+	// NoDB marks an effect that needs no database.
+	NoDB = -1
 	// keptEffectBytes is the largest buffer that outlives its command.
 	keptEffectBytes = 64 << 10
 )
 
-// effects collects what one command, one streak or one slice of background work
+// Effects collects what one command, one streak or one slice of background work
 // must put on the stream.
-type effects struct {
-	// recording is false while nothing reads the stream.
-	recording bool
+type Effects struct {
+	// Recording is false while nothing reads the stream.
+	Recording bool
 	buf       []byte
 	// count is the number of effects in buf from sealed on.
 	sealed, count   int
 	firstDB, lastDB int
-	open            effect
+	open            Effect
 	// rewrite is where the running command's own effects begin, once it has any.
 	rewrite struct {
 		begun  bool
@@ -32,15 +31,15 @@ type effects struct {
 	}
 }
 
-// effect adds words to the latest effect. A nil *effect discards them.
-type effect struct {
+// Effect adds words to the latest effect. A nil *effect discards them.
+type Effect struct {
 	buf   *[]byte
 	start int // of the count's digits
 	words int
 }
 
-func (e *effects) begin(db int, name string) *effect {
-	if !e.recording {
+func (e *Effects) Begin(db int, name string) *Effect {
+	if !e.Recording {
 		return nil
 	}
 	e.next(db)
@@ -48,8 +47,8 @@ func (e *effects) begin(db int, name string) *effect {
 }
 
 // beginRewrite is begin for an effect that a handler gives in place of its command.
-func (e *effects) beginRewrite(db int, name string) *effect {
-	if !e.recording {
+func (e *Effects) beginRewrite(db int, name string) *Effect {
+	if !e.Recording {
 		return nil
 	}
 	e.next(db)
@@ -59,15 +58,15 @@ func (e *effects) beginRewrite(db int, name string) *effect {
 	return e.openEffect(name)
 }
 
-func (e *effects) endCommand() { e.rewrite.begun = false }
+func (e *Effects) endCommand() { e.rewrite.begun = false }
 
-// expire adds the delete of a due key. Time stands still during a command, so
+// Expire adds the delete of a due key. Time stands still during a command, so
 // the key was due before it: the delete goes ahead of the command's effects,
 // even if the handler gave those before it looked the key up.
-func (e *effects) expire(db int, name string, key []byte) {
+func (e *Effects) Expire(db int, name string, key []byte) {
 	r := &e.rewrite
 	if !r.begun {
-		e.begin(db, name).Bytes(key)
+		e.Begin(db, name).Bytes(key)
 		return
 	}
 	deletion := resp.AppendBulk(resp.AppendBulkString(resp.AppendArray(nil, 2), name), key)
@@ -80,15 +79,15 @@ func (e *effects) expire(db int, name string, key []byte) {
 	e.count++
 }
 
-func (e *effects) openEffect(name string) *effect {
-	e.open = effect{buf: &e.buf, start: len(e.buf) + len("*"), words: 1}
+func (e *Effects) openEffect(name string) *Effect {
+	e.open = Effect{buf: &e.buf, start: len(e.buf) + len("*"), words: 1}
 	e.buf = resp.AppendBulkString(append(e.buf, "*1\r\n"...), name)
 	return &e.open
 }
 
 // repeat adds a command as it was given.
-func (e *effects) repeat(db int, args [][]byte) {
-	if !e.recording {
+func (e *Effects) repeat(db int, args [][]byte) {
+	if !e.Recording {
 		return
 	}
 	e.next(db)
@@ -98,11 +97,11 @@ func (e *effects) repeat(db int, args [][]byte) {
 	}
 }
 
-func (e *effects) next(db int) {
+func (e *Effects) next(db int) {
 	switch {
-	case len(e.buf) == 0 || e.firstDB == noDB:
+	case len(e.buf) == 0 || e.firstDB == NoDB:
 		e.firstDB, e.lastDB = db, db
-	case db != noDB && db != e.lastDB:
+	case db != NoDB && db != e.lastDB:
 		e.buf = appendSelect(e.buf, db)
 		e.lastDB = db
 	}
@@ -113,20 +112,22 @@ func appendSelect(buf []byte, db int) []byte {
 	return resp.AppendBulkInt(resp.AppendBulkString(resp.AppendArray(buf, 2), "SELECT"), int64(db))
 }
 
-// seal ends the effects of one command of a streak, as a transaction if there
+// Seal ends the effects of one command of a streak, as a transaction if there
 // are several.
-func (e *effects) seal() {
+func (e *Effects) Seal() {
 	if e.count > 1 {
 		e.buf = resp.AppendCommand(slices.Insert(e.buf, e.sealed, resp.AppendCommand(nil, "MULTI")...), "EXEC")
 	}
 	e.sealed, e.count = len(e.buf), 0
 }
 
-func (e *effects) unit(atomic bool) replication.Unit {
-	return replication.Unit{Commands: e.buf, DB: e.firstDB, EndDB: e.lastDB, Atomic: atomic && e.count > 1}
+// Collected returns the effects, encoded, and the databases in which they start
+// and end. several means that there is more than one since the last Seal.
+func (e *Effects) Collected() (commands []byte, firstDB, lastDB int, several bool) {
+	return e.buf, e.firstDB, e.lastDB, e.count > 1
 }
 
-func (e *effects) reset() {
+func (e *Effects) Reset() {
 	e.buf, e.sealed, e.count = e.buf[:0], 0, 0
 	e.endCommand()
 	if cap(e.buf) > keptEffectBytes {
@@ -135,7 +136,7 @@ func (e *effects) reset() {
 }
 
 // Bytes adds words.
-func (e *effect) Bytes(words ...[]byte) *effect {
+func (e *Effect) Bytes(words ...[]byte) *Effect {
 	if e != nil {
 		for _, word := range words {
 			*e.buf = resp.AppendBulk(*e.buf, word)
@@ -146,7 +147,7 @@ func (e *effect) Bytes(words ...[]byte) *effect {
 }
 
 // Word adds a keyword.
-func (e *effect) Word(word string) *effect {
+func (e *Effect) Word(word string) *Effect {
 	if e != nil {
 		*e.buf = resp.AppendBulkString(*e.buf, word)
 		e.recount(1)
@@ -155,7 +156,7 @@ func (e *effect) Word(word string) *effect {
 }
 
 // Int adds a number.
-func (e *effect) Int(n int64) *effect {
+func (e *Effect) Int(n int64) *Effect {
 	if e != nil {
 		*e.buf = resp.AppendBulkInt(*e.buf, n)
 		e.recount(1)
@@ -164,7 +165,7 @@ func (e *effect) Int(n int64) *effect {
 }
 
 // recount rewrites the number of words in the effect's header.
-func (e *effect) recount(added int) {
+func (e *Effect) recount(added int) {
 	if e.words += added; e.words < 10 {
 		(*e.buf)[e.start] = '0' + byte(e.words)
 		return
@@ -172,4 +173,15 @@ func (e *effect) recount(added int) {
 	var digits [20]byte
 	end := e.start + slices.Index((*e.buf)[e.start:], '\r')
 	*e.buf = slices.Replace(*e.buf, e.start, end, strconv.AppendInt(digits[:0], int64(e.words), 10)...)
+}
+
+// Empty reports whether there is nothing to replicate.
+func (e *Effects) Empty() bool { return len(e.buf) == 0 }
+
+// DeleteCommand names the effect of a delete that no client asked for.
+func DeleteCommand(lazily bool) string {
+	if lazily {
+		return "UNLINK"
+	}
+	return "DEL"
 }

@@ -7,36 +7,34 @@ import (
 	"ebb/keyspace"
 )
 
-// replyError is the whole text of an error reply, code included. Handlers may
+// Error is the whole text of an error reply, code included. Handlers may
 // return any error whose text has that form.
-type replyError string
+type Error string
 
-func (e replyError) Error() string { return string(e) }
+func (e Error) Error() string { return string(e) }
 
+// The errors that many commands share.
 const (
-	errSyntax     replyError = "ERR syntax error"
-	errNotInteger replyError = "ERR value is not an integer or out of range"
-	errNotFloat   replyError = "ERR value is not a valid float"
-	errOverflow   replyError = "ERR increment or decrement would overflow"
-	errNotFinite  replyError = "ERR increment would produce NaN or Infinity"
-	errNoSuchKey  replyError = "ERR no such key"
-	errDBRange    replyError = "ERR DB index is out of range"
-
-	errReadOnly   replyError = "READONLY You can't write against a read only replica."
-	errNoReplicas replyError = "NOREPLICAS Not enough good replicas to write."
-	errMasterDown replyError = "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."
+	ErrSyntax     Error = "ERR syntax error"
+	ErrNotInteger Error = "ERR value is not an integer or out of range"
+	ErrNotFloat   Error = "ERR value is not a valid float"
+	errOverflow   Error = "ERR increment or decrement would overflow"
+	errNotFinite  Error = "ERR increment would produce NaN or Infinity"
+	ErrNoSuchKey  Error = "ERR no such key"
+	errDBRange    Error = "ERR DB index is out of range"
 )
 
-var errWrongType = keyspace.ErrWrongType
+// ErrWrongType is the reply for a key that holds another type.
+var ErrWrongType = keyspace.ErrWrongType
 
-// errorf returns an error reply with the code ERR. Its arguments are any
+// Errorf returns an error reply with the code ERR. Its arguments are any
 // because fmt's are.
-func errorf(format string, args ...any) error {
-	return replyError("ERR " + fmt.Sprintf(format, args...))
+func Errorf(format string, args ...any) error {
+	return Error("ERR " + fmt.Sprintf(format, args...))
 }
 
-func errArity(s *spec) error { return errorf("wrong number of arguments for '%s' command", s.fullName) }
+func ErrArity(s *Spec) error { return Errorf("wrong number of arguments for '%s' command", s.FullName) }
 
-func (c *call) errSubcommandSyntax() error {
-	return errorf("unknown subcommand or wrong number of arguments for '%.128s'. Try %s HELP.", c.args[1], strings.ToUpper(c.spec.topName()))
+func (c *Call) ErrSubcommandSyntax() error {
+	return Errorf("unknown subcommand or wrong number of arguments for '%.128s'. Try %s HELP.", c.Args[1], strings.ToUpper(c.Spec.TopLevel().Name))
 }

@@ -2,23 +2,24 @@ package command
 
 import "strings"
 
-// usage is one subcommand's entry in a HELP reply.
-type usage struct{ syntax, purpose string }
+// Usage is one subcommand's entry in a HELP reply: its syntax, then its purpose.
+type Usage [2]string
 
-// helpSubcommand returns the HELP subcommand of the command called parent.
-func helpSubcommand(parent string, usages ...usage) spec {
-	usages = append(usages, usage{"HELP", "Show this list."})
-	return spec{name: "help", arity: 2, flags: anytime, run: func(c *call) error {
+// Help returns the HELP subcommand of the command called parent.
+func Help(parent string, usages ...Usage) Spec {
+	usages = append(usages, Usage{"HELP", "Show this list."})
+	return Spec{Name: "help", Arity: 2, Flags: Anytime, Run: func(c *Call) error {
 		lines := []string{parent + " <subcommand> [<arg> ...], where the subcommand is one of:"}
 		for _, u := range usages {
-			lines = append(lines, u.syntax)
-			for line := range strings.SplitSeq(u.purpose, "\n") {
+			syntax, purpose := u[0], u[1]
+			lines = append(lines, syntax)
+			for line := range strings.SplitSeq(purpose, "\n") {
 				lines = append(lines, "    "+line)
 			}
 		}
-		c.reply.Array(len(lines))
+		c.Reply.Array(len(lines))
 		for _, line := range lines {
-			c.reply.Simple(line)
+			c.Reply.Simple(line)
 		}
 		return nil
 	}}

@@ -5,9 +5,9 @@ import (
 	"strings"
 )
 
-// lacking lists the Redis commands that Ebb leaves out, so that a client is
+// Lacking lists the Redis commands that Ebb leaves out, so that a client is
 // told which feature it has asked for and not that it has made a typo.
-var lacking = []struct{ feature, commands string }{
+var Lacking = []struct{ Feature, Commands string }{
 	{"streams", "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup xrevrange xsetid xtrim"},
 	{"geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember " +
 		"georadiusbymember_ro geosearch geosearchstore"},
@@ -18,11 +18,11 @@ var lacking = []struct{ feature, commands string }{
 	{"modules", "module"},
 }
 
-// lackingFeature returns the feature that a command belongs to, if Ebb lacks it.
-func lackingFeature(name []byte) (feature string, found bool) {
-	for _, l := range lacking {
-		if slices.ContainsFunc(strings.Fields(l.commands), func(command string) bool { return is(name, command) }) {
-			return l.feature, true
+// LackingFeature returns the feature that a command belongs to, if Ebb lacks it.
+func LackingFeature(name []byte) (feature string, found bool) {
+	for _, l := range Lacking {
+		if slices.ContainsFunc(strings.Fields(l.Commands), func(command string) bool { return Is(name, command) }) {
+			return l.Feature, true
 		}
 	}
 	return "", false

@@ -4,82 +4,78 @@ import (
 	"iter"
 	"math"
 	"math/rand/v2"
-
-	"ebb/keyspace/value"
 )
-
-// This file has what hashes, sets and sorted sets share: random picks and scans.
 
 // randomCount is the "count [WITH...]" of HRANDFIELD and its kin.
 type randomCount struct {
-	n int64
+	N int64
 	// repeats means that the count was negative: exactly n picks, each independent.
 	repeats bool
-	// pairs means that each pick comes with its value or score.
-	pairs bool
+	// Pairs means that each pick comes with its value or score.
+	Pairs bool
 }
 
-// parseRandomCount parses args, which start at the count. pairsOption is the
+// ParseRandomCount parses args, which start at the count. pairsOption is the
 // lower-case keyword that may follow it.
-func parseRandomCount(args [][]byte, pairsOption string) (randomCount, error) {
-	n, err := parseInt(args[0])
+func ParseRandomCount(args [][]byte, pairsOption string) (randomCount, error) {
+	n, err := ParseInt(args[0])
 	pairs := len(args) > 1
 	switch {
 	case err != nil:
 		return randomCount{}, err
 	case n == math.MinInt64:
-		return randomCount{}, errorf("value is out of range, value must between %d and %d", n+1, -(n + 1))
-	case len(args) > 2 || pairs && !is(args[1], pairsOption):
-		return randomCount{}, errSyntax
+		return randomCount{}, Errorf("value is out of range, value must between %d and %d", n+1, -(n + 1))
+	case len(args) > 2 || pairs && !Is(args[1], pairsOption):
+		return randomCount{}, ErrSyntax
 	case pairs && max(n, -n) > math.MaxInt64/2:
-		return randomCount{}, errorf("value is out of range")
+		return randomCount{}, Errorf("value is out of range")
 	}
-	return randomCount{n: max(n, -n), repeats: n < 0, pairs: pairs}, nil
+	return randomCount{N: max(n, -n), repeats: n < 0, Pairs: pairs}, nil
 }
 
-// replyRandom replies with picks from a collection of size elements. write
+// ReplyRandom replies with picks from a collection of size elements. write
 // writes the element at a position, and then its value if count.pairs.
-func (c *call) replyRandom(count randomCount, size int, write func(position int)) error {
-	if count.pairs && c.reply.RESP3 {
+func (c *Call) ReplyRandom(count randomCount, size int, write func(position int)) error {
+	if count.Pairs && c.Reply.RESP3 {
 		writePair := write
-		write = func(position int) { c.reply.Array(2); writePair(position) }
+		write = func(position int) { c.Reply.Array(2); writePair(position) }
 	}
 	if count.repeats && size > 0 {
 		return c.replyRepeatedPicks(count, size, write)
 	}
-	n := int(min(count.n, int64(size)))
-	c.beginPicks(n, count.pairs)
-	for position := range distinctPositions(c.random, n, size) {
+	n := int(min(count.N, int64(size)))
+	c.beginPicks(n, count.Pairs)
+	for position := range distinctPositions(c.Random(), n, size) {
 		write(position)
 	}
 	return nil
 }
 
-func (c *call) beginPicks(n int, pairs bool) {
-	if pairs && !c.reply.RESP3 {
+func (c *Call) beginPicks(n int, pairs bool) {
+	if pairs && !c.Reply.RESP3 {
 		n *= 2
 	}
-	c.reply.Array(n)
+	c.Reply.Array(n)
 }
 
 // replyRepeatedPicks has a limit, because the data does not bound this reply.
-func (c *call) replyRepeatedPicks(count randomCount, size int, write func(position int)) error {
+func (c *Call) replyRepeatedPicks(count randomCount, size int, write func(position int)) error {
 	const shortestPick = int64(len("$0\r\n\r\n"))
-	cfg := c.engine.Config()
+	cfg := c.env.Host.Config()
 	limit, directive := cfg.ProtoMaxBulkLen, "proto-max-bulk-len"
 	if hard := cfg.OutputLimits.Normal.Hard; hard > 0 && hard < limit {
 		limit, directive = hard, "client-output-buffer-limit"
 	}
-	start := c.reply.Mark()
-	c.beginPicks(int(count.n), count.pairs)
-	for left := count.n; ; left-- {
-		if room := limit - int64(c.reply.Mark()-start); room < 0 || left > room/shortestPick {
-			return errorf("value is out of range, the reply would exceed %d bytes (%s)", limit, directive)
+	start := c.Reply.Mark()
+	c.beginPicks(int(count.N), count.Pairs)
+	for left := count.N; ; left-- {
+		if room := limit - int64(c.Reply.Mark()-start); room < 0 || left > room/shortestPick {
+			return Errorf("value is out of range, the reply would exceed %d bytes (%s)", limit, directive)
 		}
 		if left == 0 {
 			return nil
 		}
-		write(c.random.IntN(size))
+		write(c.Random().IntN(size))
 	}
 }
 
@@ -109,28 +105,4 @@ func distinctPositions(random *rand.Rand, n, size int) iter.Seq[int] {
 			}
 		}
 	}
-}
-
-// scanCollection runs "key cursor [MATCH pattern] [COUNT count]" on a value of
-// type t. step writes the matching elements, and returns how many replies that was.
-func (c *call) scanCollection(t value.Type, step func(v *value.Value, cursor uint64, opts scanOptions) (next uint64, n int)) error {
-	cursor, err := parseCursor(c.args[2])
-	if err != nil {
-		return err
-	}
-	v, err := c.read(c.args[1], t)
-	if err != nil {
-		return err
-	}
-	if v.Empty() {
-		// Redis does not look at the options for a missing key.
-		c.replyScan(func() (uint64, int) { return 0, 0 })
-		return nil
-	}
-	opts, err := parseScanOptions(c.args[3:], false)
-	if err != nil {
-		return err
-	}
-	c.replyScan(func() (uint64, int) { return step(&v, cursor, opts) })
-	return nil
 }

@@ -8,75 +8,32 @@ import (
 	"ebb/keyspace/value"
 )
 
-// KEYS pattern
-func keys(c *call) error {
-	matches, mark, n := matcher(c.args[1]), c.reply.Mark(), 0
-	for key := range c.db.All() {
-		if matches.match(key) {
-			c.reply.Bulk(key)
-			n++
-		}
-	}
-	c.reply.InsertArray(mark, n)
-	return nil
-}
-
-// RANDOMKEY
-func randomkey(c *call) error {
-	if key, ok := c.db.RandomKey(); ok {
-		return c.bulk(key)
-	}
-	return c.null()
-}
-
-// SCAN cursor [MATCH pattern] [COUNT count] [TYPE type]
-func scan(c *call) error {
-	cursor, err := parseCursor(c.args[1])
-	if err != nil {
-		return err
-	}
-	opts, err := parseScanOptions(c.args[2:], true)
-	if err != nil {
-		return err
-	}
-	c.replyScan(func() (next uint64, n int) {
-		next = c.db.Scan(cursor, opts.count, func(key []byte, t value.Type) {
-			if opts.match(key) && (opts.typeName == nil || is(opts.typeName, t.String())) {
-				c.reply.Bulk(key)
-				n++
-			}
-		})
-		return next, n
-	})
-	return nil
-}
-
-// replyScan puts the cursor ahead of the n values that write writes.
-func (c *call) replyScan(write func() (next uint64, n int)) {
-	c.reply.Array(2)
-	mark := c.reply.Mark()
+// ReplyScan puts the cursor ahead of the n values that write writes.
+func (c *Call) ReplyScan(write func() (next uint64, n int)) {
+	c.Reply.Array(2)
+	mark := c.Reply.Mark()
 	next, n := write()
-	c.reply.InsertArray(mark, n)
-	values := append([]byte(nil), c.reply.Buf[mark:]...)
-	c.reply.Truncate(mark)
-	c.reply.BulkString(strconv.FormatUint(next, 10))
-	c.reply.Raw(values)
+	c.Reply.InsertArray(mark, n)
+	values := append([]byte(nil), c.Reply.Buf[mark:]...)
+	c.Reply.Truncate(mark)
+	c.Reply.BulkString(strconv.FormatUint(next, 10))
+	c.Reply.Raw(values)
 }
 
-// matcher is a glob pattern.
-type matcher []byte
+// Matcher is a glob pattern.
+type Matcher []byte
 
-// match lets "*" match the empty string too, as KEYS and SCAN do in Redis.
-func (m matcher) match(s []byte) bool { return string(m) == "*" || glob.Match(m, s) }
+// Match lets "*" match the empty string too, as KEYS and SCAN do in Redis.
+func (m Matcher) Match(s []byte) bool { return string(m) == "*" || glob.Match(m, s) }
 
-type scanOptions struct {
-	matcher
-	count    int
-	typeName []byte
+type ScanOptions struct {
+	Matcher
+	Count    int
+	TypeName []byte
 }
 
-// parseCursor is as lenient as Redis: clients start with an empty cursor, or hold it in a signed integer.
-func parseCursor(arg []byte) (uint64, error) {
+// ParseCursor is as lenient as Redis: clients start with an empty cursor, or hold it in a signed integer.
+func ParseCursor(arg []byte) (uint64, error) {
 	if len(arg) == 0 {
 		return 0, nil
 	}
@@ -86,7 +43,7 @@ func parseCursor(arg []byte) (uint64, error) {
 	}
 	cursor, err := strconv.ParseUint(string(digits), 10, 64)
 	if err != nil {
-		return 0, errorf("invalid cursor")
+		return 0, Errorf("invalid cursor")
 	}
 	if sign == '-' {
 		return -cursor, nil
@@ -94,29 +51,53 @@ func parseCursor(arg []byte) (uint64, error) {
 	return cursor, nil
 }
 
-func parseScanOptions(args [][]byte, allowType bool) (scanOptions, error) {
-	opts := scanOptions{matcher: matcher("*"), count: 10}
+func ParseScanOptions(args [][]byte, allowType bool) (ScanOptions, error) {
+	opts := ScanOptions{Matcher: Matcher("*"), Count: 10}
 	for ; len(args) >= 2; args = args[2:] {
 		switch name, arg := args[0], args[1]; {
-		case is(name, "match"):
-			opts.matcher = arg
-		case is(name, "type") && allowType:
-			opts.typeName = arg
-		case is(name, "count"):
-			count, err := parseInt(arg)
+		case Is(name, "match"):
+			opts.Matcher = arg
+		case Is(name, "type") && allowType:
+			opts.TypeName = arg
+		case Is(name, "count"):
+			count, err := ParseInt(arg)
 			if err != nil {
 				return opts, err
 			}
 			if count < 1 {
-				return opts, errSyntax
+				return opts, ErrSyntax
 			}
-			opts.count = int(min(count, math.MaxInt32))
+			opts.Count = int(min(count, math.MaxInt32))
 		default:
-			return opts, errSyntax
+			return opts, ErrSyntax
 		}
 	}
 	if len(args) > 0 {
-		return opts, errSyntax
+		return opts, ErrSyntax
 	}
 	return opts, nil
+}
+
+// ScanCollection runs "key cursor [MATCH pattern] [COUNT count]" on a value of
+// type t. step writes the matching elements, and returns how many replies that was.
+func (c *Call) ScanCollection(t value.Type, step func(v *value.Value, cursor uint64, opts ScanOptions) (next uint64, n int)) error {
+	cursor, err := ParseCursor(c.Args[2])
+	if err != nil {
+		return err
+	}
+	v, err := c.Read(c.Args[1], t)
+	if err != nil {
+		return err
+	}
+	if v.Empty() {
+		// Redis does not look at the options for a missing key.
+		c.ReplyScan(func() (uint64, int) { return 0, 0 })
+		return nil
+	}
+	opts, err := ParseScanOptions(c.Args[3:], false)
+	if err != nil {
+		return err
+	}
+	c.ReplyScan(func() (uint64, int) { return step(&v, cursor, opts) })
+	return nil
 }

@@ -1,170 +1,108 @@
+// Package command says what a command is. A [Spec] holds every fact about one,
+// and a [Call] is all that its handler may touch.
+//
+// The handlers lie in a package for each type, below this one. They never lock
+// and do no bookkeeping: they validate, change and reply. Package commandtest
+// runs them without a server. The rest of this package is what several types
+// share: errors, deadlines, numbers, scans, random picks and blocking.
+//
+// A Table is safe for concurrent use; an Env and its Calls belong to one
+// goroutine. Start with spec.go and call.go, then strings/set.go.
 package command
 
-import (
-	"iter"
-	"strings"
+import "slices"
 
-	"ebb/internal/resp"
-	"ebb/keyspace"
-)
+// Spec is everything known about a command. Arity checks, locking, READONLY,
+// access control, redaction and COMMAND all derive from it.
+type Spec struct {
+	// Name is in lower case.
+	Name string
+	// Arity counts words, the name included. A negative one is a minimum.
+	Arity int
+	Flags Flags
+	// Run is the handler. For a command with subcommands, it is the bare command's.
+	Run func(*Call) error
+	// Subcommands are chosen by the second word.
+	Subcommands []Spec
 
-// spec is everything known about a command. Arity checks, locking, READONLY
-// and COMMAND all derive from it.
-type spec struct {
-	name string
-	// arity counts words, the name included. A negative one is a minimum.
-	arity int
-	flags flags
-	keys  keySpec
-	// memberAt, if set, is an argument that the command looks up in its collection.
-	memberAt int
-	run      func(*call) error
-	// demand, if set, amends what the flags and keys say that a call needs.
-	demand func(s *Session, args [][]byte, d *demand)
-	// subcommands are chosen by the second word. run, if any, is for the bare command.
-	subcommands []spec
+	// Keys says which arguments are keys, and so which shards are locked.
+	Keys KeySpec
+	// Use is what the command does with its first key, and OtherUse with the
+	// rest, if that differs. The default is Modifies for a write, and otherwise Reads.
+	Use, OtherUse KeyUse
+	// UseFor decides a Use of MayModify, given the arguments.
+	UseFor func(args [][]byte) KeyUse
+	// MemberAt, if set, is an argument that the command looks up in its
+	// collection. A pipeline warms the cache for it.
+	MemberAt int
+	// Demand, if set, amends what the flags and keys say that a call needs.
+	Demand func(from Caller, args [][]byte, d *Demand)
 
-	// Filled in by newTable.
-	id       int
-	fullName string // "config|get"
-	family   string
-	children map[string]*spec
+	// Categories, if set, take the place of the family's ACL category, for
+	// subcommands too. The flags add more.
+	Categories category
+	// Channels says which arguments are channels that the user must be allowed.
+	Channels channelArgs
+	// GrantedWith names another command, whose ACL rules cover this one too.
+	GrantedWith string
+	// Secrets, if set, calls hide with each range of arguments that SLOWLOG and
+	// MONITOR must not show. A range may pass the end.
+	Secrets func(args [][]byte, hide func(from, to int))
+
+	// NewTable fills in the rest.
+
+	// ID is the command's index in Table.All.
+	ID int
+	// FullName includes the parent's, as in "config|get".
+	FullName string
+	// Family is the name of the Family that lists the command.
+	Family   string
+	top      *Spec
+	children map[string]*Spec
+	// oneKey means that the only key is the first argument.
+	oneKey bool
 }
 
-type flags uint32
+func (s *Spec) Is(f Flags) bool { return s.Flags&f != 0 }
 
+func (s *Spec) Accepts(words int) bool { return words == s.Arity || s.Arity < 0 && words >= -s.Arity }
+
+func (s *Spec) MinWords() int { return max(s.Arity, -s.Arity) }
+
+// TopLevel returns the command itself, or a subcommand's parent.
+func (s *Spec) TopLevel() *Spec { return s.top }
+
+// channelArgs says which arguments of a command are channels.
+type channelArgs uint8
+
+// The places of channels. The zero value is for a command that names none.
 const (
-	// write commands may change data; readOnly ones read it.
-	write flags = 1 << iota
-	readOnly
-	// denyOOM commands may use more memory.
-	denyOOM
-	admin
-	// fast commands take constant or logarithmic time.
-	fast
-	noScript
-	// loading and stale commands work while the data is missing or out of date.
-	loading
-	stale
-	noMulti
-	// noAuth commands work before a client has logged in, and allowBusy ones
-	// while a script runs long.
-	noAuth
-	allowBusy
-	// dangerous commands can hurt other clients, as admin ones can.
-	dangerous
-
-	// blocking commands may wait for a key.
-	blocking
-	// messaging commands are part of pub/sub.
-	messaging
-	// mayReplicate commands are not writes, but can add to the stream.
-	mayReplicate
-	// skipMonitor commands are shown to MONITOR before they run, not after.
-	skipMonitor
-	// skipSlowlog keeps a command out of SLOWLOG.
-	skipSlowlog
-	// noMandatoryKeys commands may be given no key at all.
-	noMandatoryKeys
-
-	// unqueued commands run at once, even inside MULTI.
-	unqueued
-	// whileSubscribed commands are all that a RESP2 subscriber may send.
-	whileSubscribed
-	// allShards commands reach keys that their arguments do not name.
-	allShards
-	// wanders marks a command that comes across keys by chance. The deletes of
-	// those that were due have nothing to do with each other, so they are not
-	// replicated as a transaction.
-	wanders
-	// quick commands take no longer than fast ones, though Redis does not call them so.
-	quick
-	// showsData commands read data that is not keys, and so are not readOnly in Redis.
-	showsData
-	// unsupported subcommands are there only to be refused by name.
-	unsupported
-
-	// anytime is for commands that touch no data.
-	anytime = loading | stale
-	// handshake is for commands that open, reset or close a connection.
-	handshake = anytime | fast | noScript | noAuth | allowBusy
-	// operator is for commands that manage the server.
-	operator = anytime | admin | noScript
+	FirstChannel channelArgs = iota + 1
+	EveryChannel
+	EveryPattern
 )
 
-func (s *spec) is(f flags) bool { return s.flags&f != 0 }
-
-func (s *spec) accepts(words int) bool { return words == s.arity || s.arity < 0 && words >= -s.arity }
-
-func (s *spec) minWords() int { return max(s.arity, -s.arity) }
-
-// topName returns the name of the command, or of a subcommand's parent.
-func (s *spec) topName() string {
-	name, _, _ := strings.Cut(s.fullName, "|")
-	return name
+// SecretsFrom returns a Spec.Secrets that hides the argument at first and all that follow.
+func SecretsFrom(first int) func(args [][]byte, hide func(from, to int)) {
+	return func(args [][]byte, hide func(from, to int)) { hide(first, len(args)) }
 }
 
-// keySpec says which arguments are keys.
-type keySpec struct {
-	// Keys run from first to last, which counts from the end if negative.
-	first, last, step int
-	// countAt, if set, is an argument that says how many more keys follow it.
-	countAt int
-	// patterns means that options can reach keys that no argument names, and
-	// stores that the word after a STORE option is a key. Both are SORT's.
-	patterns, stores bool
+// Redact returns the command as SLOWLOG and MONITOR may show it: without
+// credentials, whether or not it succeeded.
+func (s *Spec) Redact(args [][]byte) [][]byte {
+	if s.Secrets == nil {
+		return args
+	}
+	shown := slices.Clone(args)
+	s.Secrets(args, func(from, to int) {
+		for i := from; i < min(to, len(shown)); i++ {
+			shown[i] = []byte("(redacted)")
+		}
+	})
+	return shown
 }
 
-var (
-	firstArg     = keySpec{first: 1, last: 1, step: 1}
-	firstTwoArgs = keySpec{first: 1, last: 2, step: 1}
-	everyArg     = keySpec{first: 1, last: -1, step: 1}
-	everyOther   = keySpec{first: 1, last: -1, step: 2}
-)
-
-// positions yields the indexes of the keys in args. It skips a count that is
-// out of range: the handler refuses that before it touches a key.
-func (k keySpec) positions(args [][]byte) iter.Seq[int] {
-	return func(yield func(int) bool) {
-		last := k.last
-		if last < 0 {
-			last += len(args)
-		}
-		for i := k.first; i > 0 && i <= last && i < len(args); i += k.step {
-			if !yield(i) {
-				return
-			}
-		}
-		if k.stores {
-			if at := sortDestination(args); at != 0 && !yield(at) {
-				return
-			}
-		}
-		if k.countAt == 0 {
-			return
-		}
-		count, _ := resp.ParseInt(args[k.countAt])
-		if count > int64(len(args)-1-k.countAt) {
-			return
-		}
-		for i := range int(count) {
-			if !yield(k.countAt + 1 + i) {
-				return
-			}
-		}
-	}
-}
-
-// shards returns what must be locked to run the command.
-func (s *spec) shards(args [][]byte) (shards keyspace.Shards) {
-	switch {
-	case s.is(allShards):
-		return keyspace.AllShards
-	case s.keys == firstArg:
-		return keyspace.ShardOf(args[1])
-	}
-	for i := range s.keys.positions(args) {
-		shards |= keyspace.ShardOf(args[i])
-	}
-	return shards
+// JoinsStreaks reports whether the command is short, and needs nothing but its keys.
+func (s *Spec) JoinsStreaks() bool {
+	return s.Is(Fast|Streakable) && s.Is(ReadOnly|Write) && !s.Is(Blocking) && s.Keys.First == 1 && s.Demand == nil
 }

@@ -1,88 +1,65 @@
 package command
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"ebb/internal/resp"
 )
 
-// family is a group of commands, under the name that COMMAND DOCS gives it.
-type family struct {
-	name  string
-	specs []spec
-}
-
-func families() []family {
-	return []family{
-		{"string", stringCommands},
-		{"bitmap", bitmapCommands},
-		{"hash", hashCommands},
-		{"set", setCommands},
-		{"sorted-set", zsetCommands},
-		{"list", listCommands},
-		{"generic", keyCommands},
-		{"generic", expiryCommands},
-		{"generic", sortCommands},
-		{"generic", dumpCommands},
-		{"generic", objectCommands},
-		{"transactions", transactionCommands},
-		{"pubsub", pubsubCommands},
-		{"scripting", evalCommands},
-		{"scripting", functionCommands},
-		{"connection", connectionCommands},
-		{"connection", clientCommands},
-		{"server", serverCommands},
-		{"server", configCommands},
-		{"server", aclCommands},
-		{"server", debugCommands},
-		{"server", introspectionCommands},
-		{"server", databaseCommands},
-		{"server", infoCommands},
-		{"server", memoryCommands},
-		{"server", slowlogCommands},
-		{"server", latencyCommands},
-		{"server", monitorCommands},
-		{"server", replicationCommands},
-		{"server", persistenceCommands},
-		{"server", waitCommands},
-		{"server", failoverCommands},
-		{"server", ebbCommands},
-	}
+// Family is a group of commands.
+type Family struct {
+	// Name is the group in COMMAND DOCS. Several families may share it.
+	Name string
+	// Category is the ACL category of the commands whose Specs name none.
+	Category category
+	Specs    []Spec
 }
 
 // longestName bounds the names of commands and subcommands.
 const longestName = 32
 
-// table finds commands by name.
-type table struct {
-	byName map[string]*spec
-	// all holds every command and subcommand, by id.
-	all []*spec
+// Table finds commands by name.
+type Table struct {
+	byName map[string]*Spec
+	// All holds every command and subcommand, by id.
+	All []*Spec
 }
 
-func newTable() *table {
-	t := &table{byName: map[string]*spec{}}
-	for _, f := range families() {
-		t.add(t.byName, f.name, "", f.specs)
+// NewTable returns a table of the families' commands. It panics if two have one name.
+func NewTable(families ...Family) *Table {
+	t := &Table{byName: map[string]*Spec{}}
+	for _, f := range families {
+		for _, s := range f.Specs {
+			s.top, s.FullName, s.Family = &s, s.Name, f.Name
+			s.Categories = cmp.Or(s.Categories, f.Category)
+			t.add(t.byName, &s)
+		}
 	}
 	return t
 }
 
-func (t *table) add(index map[string]*spec, family, prefix string, specs []spec) {
-	for _, s := range specs {
-		s.id, s.family, s.fullName = len(t.all), family, prefix+s.name
-		index[s.name] = &s
-		t.all = append(t.all, &s)
-		if s.subcommands != nil {
-			s.children = map[string]*spec{}
-			t.add(s.children, family, s.name+"|", s.subcommands)
-		}
+func (t *Table) add(index map[string]*Spec, s *Spec) {
+	if index[s.Name] != nil {
+		panic("command: two Specs for " + s.FullName)
+	}
+	s.ID, s.oneKey = len(t.All), s.Keys.First == 1 && s.Keys.Last == 1 && !s.Keys.Movable()
+	index[s.Name] = s
+	t.All = append(t.All, s)
+	if s.Subcommands != nil {
+		s.children = map[string]*Spec{}
+	}
+	for _, child := range s.Subcommands {
+		child.top, child.FullName, child.Family = s, s.Name+"|"+child.Name, s.Family
+		child.Categories = cmp.Or(child.Categories, s.Categories)
+		t.add(s.children, &child)
 	}
 }
 
-// find returns the command that args name, or nil. It does not check their number.
-func (t *table) find(args [][]byte) *spec {
+// Find returns the command that args name, or nil. It does not check their number.
+func (t *Table) Find(args [][]byte) *Spec {
 	s := lookUp(t.byName, args[0])
 	if s != nil && s.children != nil && len(args) > 1 {
 		return lookUp(s.children, args[1])
@@ -90,7 +67,7 @@ func (t *table) find(args [][]byte) *spec {
 	return s
 }
 
-func lookUp(index map[string]*spec, name []byte) *spec {
+func lookUp(index map[string]*Spec, name []byte) *Spec {
 	var lower [longestName]byte
 	if len(name) > len(lower) {
 		return nil
@@ -101,14 +78,14 @@ func lookUp(index map[string]*spec, name []byte) *spec {
 	return index[string(lower[:len(name)])]
 }
 
-// unknown returns the error for args that find does not know.
-func (t *table) unknown(args [][]byte) error {
+// Unknown returns the error for args that find does not know.
+func (t *Table) Unknown(args [][]byte) error {
 	const most = 128
 	if parent := lookUp(t.byName, args[0]); parent != nil {
-		return errorf("unknown subcommand '%.128s'. Try %s HELP.", args[1], strings.ToUpper(parent.name))
+		return Errorf("unknown subcommand '%.128s'. Try %s HELP.", args[1], strings.ToUpper(parent.Name))
 	}
-	if feature, found := lackingFeature(args[0]); found {
-		return errorf("unknown command '%s': Ebb does not support %s", args[0], feature)
+	if feature, found := LackingFeature(args[0]); found {
+		return Errorf("unknown command '%s': Ebb does not support %s", args[0], feature)
 	}
 	var start []byte
 	for _, arg := range args[1:] {
@@ -117,5 +94,34 @@ func (t *table) unknown(args [][]byte) error {
 		}
 		start = fmt.Appendf(start, "'%s' ", arg[:min(len(arg), most-len(start))])
 	}
-	return errorf("unknown command '%.128s', with args beginning with: %s", args[0], start)
+	return Errorf("unknown command '%.128s', with args beginning with: %s", args[0], start)
+}
+
+// Under returns the subcommands of parent, or with nil the commands, in the table's order.
+func (t *Table) Under(parent *Spec) (specs []*Spec) {
+	index := t.byName
+	if parent != nil {
+		index = parent.children
+	}
+	for _, s := range t.All {
+		if index[s.Name] == s {
+			specs = append(specs, s)
+		}
+	}
+	return specs
+}
+
+// Named returns the command for each full name, or nil for one that is
+// unknown. Without names it returns every command.
+func (t *Table) Named(names [][]byte) []*Spec {
+	if len(names) == 0 {
+		return t.Under(nil)
+	}
+	specs := make([]*Spec, len(names))
+	for i, name := range names {
+		if at := slices.IndexFunc(t.All, func(s *Spec) bool { return Is(name, s.FullName) }); at >= 0 {
+			specs[i] = t.All[at]
+		}
+	}
+	return specs
 }

@@ -1,0 +1,145 @@
+package admin
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	"ebb/keyspace"
+	"ebb/node/internal/command"
+	"ebb/node/internal/digest"
+	"ebb/node/internal/engine"
+	"ebb/node/internal/session"
+)
+
+func (a *Admin) debugCommands() []command.Spec {
+	return []command.Spec{
+		{Name: "debug", Arity: -2, Flags: command.Operator | command.AllShards, Demand: debugDemand, Run: session.Handler(a.debugCommand)},
+	}
+}
+
+// debugSubcommands stay out of the table because, as in Redis, DEBUG is one
+// command to COMMAND, to the statistics and to permissions.
+func (a *Admin) debugSubcommands() []command.Spec {
+	return []command.Spec{
+		{Name: "set-active-expire", Arity: 3, Run: session.Handler(debugSetActiveExpire)},
+		{Name: "sleep", Arity: 3, Run: session.Handler(debugSleep)},
+		{Name: "reload", Arity: -2, Run: session.Handler(a.debugReload)},
+		{Name: "digest", Arity: 2, Run: session.Handler(debugDigest)},
+		{Name: "digest-value", Arity: -2, Run: session.Handler(debugDigestValue)},
+		{Name: "disk", Arity: -3, Run: session.Handler(a.debugDisk)},
+		command.Help("DEBUG",
+			command.Usage{"SET-ACTIVE-EXPIRE 0|1", "With 0, a due key stays until a command comes across it."},
+			command.Usage{"SLEEP <seconds>", "Keep every client away from the data for a while. Fractions are allowed."},
+			command.Usage{"RELOAD [NOSAVE]", "Save the RDB, unless told not to, and load it again."},
+			command.Usage{"DIGEST", "Hash all the data, to compare it with another server's."},
+			command.Usage{"DIGEST-VALUE <key> ...", "Hash the value of each key."},
+			command.Usage{"DISK OK|FULL|HUNG|SLOW <milliseconds>", "Make the disk seem sound, full, hung, or slow to sync."},
+			command.Usage{"DISK POWER-CUT", "Drop what has not been synced, and hang the disk until the process is killed."},
+		),
+	}
+}
+
+const errDebugNotAllowed command.Error = `ERR DEBUG command not allowed. If the enable-debug-command option is set to "local", ` +
+	`you can run it from a local connection, otherwise you need to set this option in the configuration file, ` +
+	`and then restart the server.`
+
+// DEBUG subcommand [argument ...]
+func (a *Admin) debugCommand(c *session.Call) error {
+	if !c.Engine.Config().EnableDebugCommand.Allows(c.IsLocal()) {
+		return errDebugNotAllowed
+	}
+	subcommands := a.debugSubcommands()
+	i := slices.IndexFunc(subcommands, func(s command.Spec) bool { return command.Is(c.Args[1], s.Name) && s.Accepts(len(c.Args)) })
+	if i < 0 {
+		return c.ErrSubcommandSyntax()
+	}
+	return subcommands[i].Run(&c.Call)
+}
+
+// DEBUG SET-ACTIVE-EXPIRE <0 | 1>
+func debugSetActiveExpire(c *session.Call) error {
+	enabled, err := command.ParseInt(c.Args[2])
+	if err != nil {
+		return err
+	}
+	c.Engine.Expirer().SetEnabled(enabled != 0)
+	return c.OK()
+}
+
+// DEBUG SLEEP seconds
+func debugSleep(c *session.Call) error {
+	const longest = float64(math.MaxInt64 / time.Second)
+	seconds, err := strconv.ParseFloat(string(c.Args[2]), 64)
+	if err != nil || math.IsNaN(seconds) || math.Abs(seconds) > longest {
+		return command.ErrNotFloat
+	}
+	time.Sleep(time.Duration(seconds * float64(time.Second)))
+	return c.OK()
+}
+
+// DEBUG DIGEST
+func debugDigest(c *session.Call) error {
+	defer revealDue(c)()
+	var sum digest.Sum
+	for i := range c.Engine.Keyspace.Databases() {
+		sum.AddDatabase(c.Tx.DB(i))
+	}
+	c.Reply.Simple(sum.String())
+	return nil
+}
+
+// DEBUG DIGEST-VALUE [key ...]
+func debugDigestValue(c *session.Call) error {
+	defer revealDue(c)()
+	c.Reply.Array(len(c.Args) - 2)
+	for _, key := range c.Args[2:] {
+		var sum digest.Sum
+		if entry := c.DB.Peek(key); entry.Exists() {
+			sum.AddEntry(entry)
+		}
+		c.Reply.Simple(sum.String())
+	}
+	return nil
+}
+
+// revealDue lets the command see due keys that are still held, without deleting
+// them. A master and its replica then agree whatever their clocks say.
+func revealDue(c *session.Call) (restore func()) {
+	policy := c.Tx.Due
+	c.Tx.Due = keyspace.IgnoreDue
+	return func() { c.Tx.Due = policy }
+}
+
+// DEBUG RELOAD [NOSAVE]
+func (a *Admin) debugReload(c *session.Call) error {
+	noSave := len(c.Args) == 3 && command.Is(c.Args[2], "nosave")
+	if len(c.Args) > 2 && !noSave {
+		return command.Errorf("DEBUG RELOAD only supports the NOSAVE option.")
+	}
+	if noSave && c.Engine.Config().Group.On() {
+		return command.Errorf("DEBUG RELOAD NOSAVE is not allowed in a group: it would drop acknowledged writes")
+	}
+	if c.Nested() {
+		return command.Errorf("DEBUG RELOAD is not allowed inside a transaction")
+	}
+	e := c.Engine
+	c.AfterUnlock(func() {
+		a.following.Lock()
+		defer a.following.Unlock()
+		// A write between the save and the load would be lost.
+		e.PauseWrites(engine.ForReload)
+		defer e.Resume(engine.ForReload)
+		e.Replicator.Quiesce(func() {})
+		var err error
+		if !noSave {
+			err = e.Store.SaveNow()
+		}
+		if err == nil {
+			err = a.node.Reload(!noSave)
+		}
+		replyOutcome(c.Session, err)
+	})
+	return nil
+}

@@ -1,0 +1,14 @@
+package command
+
+import "ebb/keyspace"
+
+// The events that commands of several types raise.
+var (
+	EventDel     = GenericEvent("del")
+	EventExpire  = GenericEvent("expire")
+	EventPersist = GenericEvent("persist")
+)
+
+func GenericEvent(name string) keyspace.Event {
+	return keyspace.Event{Class: keyspace.ClassGeneric, Name: name}
+}

@@ -1,0 +1,106 @@
+package engine
+
+import (
+	"math"
+
+	"ebb/keyspace"
+	"ebb/node/internal/digest"
+	"ebb/node/internal/persist"
+)
+
+// Changes counts the changes ever made to the data. The caller must hold no shard.
+func (e *Engine) Changes() (changes int64) {
+	x := e.NewExecutor()
+	x.IgnoresBusy = true
+	for shard := range keyspace.AllShards.Each() {
+		x.Do(shard, func(tx *keyspace.Tx) { changes += tx.Counts().Changes })
+	}
+	return changes + e.keylessChanges.Load()
+}
+
+// ExpireDue deletes what is due now, if this node may, in short slices. It
+// calls pace between them. The caller must hold no shard.
+func (e *Engine) ExpireDue(pace func()) {
+	const keysPerLock, mostSlices = 256, 1 << 20
+	x := e.NewExecutor()
+	defer x.Flush()
+	for shard := range keyspace.AllShards.Each() {
+		for reviewed, slices := keysPerLock, 0; reviewed == keysPerLock && slices < mostSlices; slices++ {
+			x.Do(shard, func(tx *keyspace.Tx) { reviewed = tx.ExpireDue(keysPerLock) })
+			pace()
+		}
+	}
+}
+
+// Capture takes a snapshot, and calls at with it at that instant. With expire, no
+// key in it is due, unless this node may not delete keys. The caller must hold
+// no shard.
+func (e *Engine) Capture(expire bool, at func(*persist.Snapshot)) (snapshot *persist.Snapshot, err error) {
+	x := e.NewExecutor()
+	defer x.Flush()
+	x.Do(keyspace.AllShards, func(tx *keyspace.Tx) {
+		if expire {
+			tx.ExpireDue(math.MaxInt)
+			x.Commit(false) // the deletes come before the snapshot's position
+		}
+		var keys *keyspace.Snapshot
+		if keys, err = tx.Snapshot(); err != nil {
+			return
+		}
+		cfg := e.Config()
+		snapshot = &persist.Snapshot{
+			Keys: keys, Functions: e.Libraries().Code(), TakenMs: tx.Now, Changes: tx.Counts().Changes + e.keylessChanges.Load(),
+			Compress: cfg.RDBCompression, Checksum: cfg.RDBChecksum,
+		}
+		for i := range e.Keyspace.Databases() {
+			snapshot.KeyCount += int64(tx.DB(i).Len())
+		}
+		at(snapshot)
+	})
+	return snapshot, err
+}
+
+// FinishLoading lets clients at the data. A master first drops the keys that
+// fell due while it was down, with the usual deletes.
+func (e *Engine) FinishLoading() {
+	x := e.NewExecutor()
+	defer x.Flush()
+	x.Do(keyspace.AllShards, func(tx *keyspace.Tx) {
+		e.loading.Store(false)
+		tx.Due = e.duePolicy()
+		tx.ExpireDue(math.MaxInt)
+		e.Keyspace.ReviewAll()
+	})
+}
+
+// Contents returns a digest of the data, or nothing if there is none. The caller
+// must hold no shard.
+func (e *Engine) Contents() string {
+	var sum digest.Sum
+	e.NewExecutor().Do(keyspace.AllShards, func(tx *keyspace.Tx) {
+		tx.Due = keyspace.IgnoreDue
+		for i := range e.Keyspace.Databases() {
+			sum.AddDatabase(tx.DB(i))
+		}
+		for _, code := range e.Libraries().Code() {
+			sum.AddUnordered(code)
+		}
+	})
+	if sum == (digest.Sum{}) {
+		return ""
+	}
+	return sum.String()
+}
+
+// CountKeylessChange counts, towards the next save, a change that is to no key.
+func (e *Engine) CountKeylessChange() { e.keylessChanges.Add(1) }
+
+// KeylessChanges returns how many changes CountKeylessChange has counted.
+func (e *Engine) KeylessChanges() int64 { return e.keylessChanges.Load() }
+
+// FlushedAll tells the store of a FLUSHALL, unless that is being loaded from it.
+func (e *Engine) FlushedAll() {
+	if !e.loading.Load() {
+		e.Store.Flushed()
+	}
+}

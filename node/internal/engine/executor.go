@@ -1,0 +1,161 @@
+package engine
+
+import (
+	"math/rand/v2"
+	"sync/atomic"
+	"time"
+
+	"ebb/internal/aof"
+	"ebb/keyspace"
+	"ebb/node/internal/command"
+	"ebb/node/internal/tracking"
+	"ebb/replication"
+)
+
+// Executor is one goroutine's way into the keyspace. It sets the time and the
+// expiry policy when it locks, and replicates the effects before it unlocks.
+// Sessions have one each; background work makes its own.
+type Executor struct {
+	command.Env
+	Engine *Engine
+	// background work sends no reply, so nothing else would write its effects to the AOF.
+	background bool
+	// IgnoresBusy is for work that reads only totals, which a script can bear.
+	IgnoresBusy bool
+	// ready lists the changed keys that clients are waiting for.
+	ready []dbKey
+	// invalidations are owed for the changes since the last commit. cache is
+	// their author, and nil until a client first turns tracking on.
+	invalidations tracking.Batch
+	Cache         *tracking.Client
+
+	// The wall clock is read once a batch, and the cheaper monotonic one after
+	// each command.
+	BatchStart time.Time
+	baseNs     int64
+	Elapsed    time.Duration
+
+	// Offset is where this executor's last effect ends in the stream.
+	Offset int64
+	// Sequence is where it ends in the AOF. Any goroutine may read it.
+	Sequence atomic.Int64
+	// log is the AOF as of the last lock, or nil.
+	log *aof.Log
+}
+
+// NewExecutor returns an Executor for background work.
+func (e *Engine) NewExecutor() *Executor {
+	x := &Executor{background: true}
+	x.Init(e)
+	return x
+}
+
+func (x *Executor) Init(e *Engine) {
+	x.Engine, x.Host, x.Databases = e, e, e.Keyspace.Databases()
+	x.Random = rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
+	x.Tx = e.Keyspace.NewTx((*observer)(x), x.Random)
+}
+
+// Do calls fn with shards held.
+func (x *Executor) Do(shards keyspace.Shards, fn func(*keyspace.Tx)) {
+	x.SetClock()
+	for busy := x.Lock(shards); busy != nil; busy = x.Lock(shards) {
+		<-busy.Done
+		x.SetClock()
+	}
+	fn(x.Tx)
+	x.Unlock(false)
+}
+
+// Flush sends replicas the effects so far. Doing so once for many commands
+// spares the senders a wake-up for each.
+func (x *Executor) Flush() {
+	x.Engine.Replicator.Flush()
+	if x.log != nil && x.background {
+		_ = x.log.Write() // the store reports it, and tries again
+	}
+}
+
+func (x *Executor) SetClock() {
+	x.BatchStart = x.Engine.Clock.Now()
+	x.baseNs, x.Elapsed = x.BatchStart.UnixNano(), 0
+}
+
+// Tick advances the time.
+func (x *Executor) Tick() { x.Elapsed = x.Engine.Clock.Since(x.BatchStart) }
+
+func (x *Executor) NowMs() int64 { return (x.baseNs + int64(x.Elapsed)) / int64(time.Millisecond) }
+
+// Lock takes shards, unless a script that runs long has a claim on all of
+// them. It then takes none, and returns that script.
+func (x *Executor) Lock(shards keyspace.Shards) (busy *LongRun) {
+	return x.locked(x.Tx.Lock(shards))
+}
+
+// LockToRead is lock for commands that change nothing but due keys. It shares
+// the shards with other readers unless they may hold such a key.
+func (x *Executor) LockToRead(shards keyspace.Shards) (busy *LongRun) {
+	if busy = x.locked(x.Tx.LockToRead(shards)); busy != nil || !x.Tx.MayHideWrongly() {
+		return busy
+	}
+	x.Tx.Unlock()
+	return x.Lock(shards)
+}
+
+// locked finishes a lock.
+func (x *Executor) locked(waited bool) (busy *LongRun) {
+	if waited {
+		x.Tick()
+	}
+	if busy = x.Engine.busy.Load(); busy != nil && !x.IgnoresBusy {
+		x.Tx.Unlock()
+		return busy
+	}
+	x.Tx.Now = x.NowMs()
+	x.Tx.Due = x.Engine.duePolicy()
+	if x.Replaying {
+		x.Tx.Due = keyspace.IgnoreDue
+	}
+	x.log = x.Engine.Store.Log()
+	x.Effects.Recording = x.log != nil || x.Engine.Replicator.Recording()
+	return nil
+}
+
+// Unlock appends the effects while their shards are still held, which is what
+// makes the stream's order an order of execution. If atomic, several effects
+// go out as a transaction.
+func (x *Executor) Unlock(atomic bool) {
+	x.Commit(atomic)
+	x.ready = x.ready[:0]
+	x.Tx.Unlock()
+}
+
+// Commit ends one unit of effects.
+func (x *Executor) Commit(atomic bool) {
+	x.SendInvalidations()
+	if !x.Effects.Empty() {
+		commands, firstDB, lastDB, several := x.Effects.Collected()
+		x.append(replication.Unit{Commands: commands, DB: firstDB, EndDB: lastDB, Atomic: atomic && several})
+		x.Effects.Reset()
+	}
+}
+
+func (x *Executor) SendInvalidations() {
+	if !x.invalidations.Empty() {
+		x.Engine.Tracking.Send(&x.invalidations, x.Cache, nil)
+	}
+}
+
+// append leaves messages, which alone need no database, out of the AOF.
+func (x *Executor) append(unit replication.Unit) {
+	if x.log == nil || unit.DB == command.NoDB {
+		x.Offset = x.Engine.Replicator.Append(unit)
+		return
+	}
+	var sequence int64
+	x.Offset, sequence = x.log.Append(unit)
+	x.Sequence.Store(sequence)
+}
+
+// Time returns the time as of the last SetClock or Tick.
+func (x *Executor) Time() time.Time { return x.BatchStart.Add(x.Elapsed) }

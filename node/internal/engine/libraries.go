@@ -1,0 +1,43 @@
+package engine
+
+import (
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"ebb/node/internal/report"
+	"ebb/node/internal/script"
+)
+
+// AcceptedLibraryTimeout bounds the loading of a library that a master has
+// accepted. It is longer than a client gets, or a slow replica could never follow.
+const AcceptedLibraryTimeout = 30 * time.Second
+
+// Libraries returns the function libraries in force.
+func (e *Engine) Libraries() *script.Libraries { return e.libraries.Load() }
+
+// CompileLibraries loads the libraries of a snapshot, without putting them in force.
+func (e *Engine) CompileLibraries(codes [][]byte) (*script.Libraries, error) {
+	libraries := e.NoLibraries()
+	return libraries, libraries.LoadAll(codes, false, AcceptedLibraryTimeout)
+}
+
+// InstallLibraries replaces the libraries in force. The caller must hold every shard.
+func (e *Engine) InstallLibraries(libraries *script.Libraries) { e.libraries.Store(libraries) }
+
+func (e *Engine) NoLibraries() *script.Libraries { return script.NewLibraries(e.ScriptOptions()) }
+
+var scriptLogLevels = [...]zapcore.Level{
+	script.LogDebug: zap.DebugLevel, script.LogVerbose: zap.DebugLevel, script.LogNotice: zap.InfoLevel, script.LogWarning: zap.WarnLevel,
+}
+
+func (e *Engine) ScriptOptions() script.Options {
+	return script.Options{
+		RedisVersion: report.RedisVersion,
+		AppendOnly:   func() bool { return e.Config().AppendOnly },
+		Log: func(level script.LogLevel, message string) {
+			e.Log.Log(scriptLogLevels[level], "Script says", zap.String("text", message))
+		},
+	}
+}

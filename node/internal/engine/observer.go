@@ -1,0 +1,92 @@
+package engine
+
+import (
+	"strconv"
+
+	"ebb/keyspace"
+	"ebb/node/internal/command"
+	"ebb/node/internal/pubsub"
+	"ebb/node/internal/tracking"
+)
+
+// observer is an Executor as the keyspace sees it. Whatever must follow from
+// a change to a key happens here, so that no handler has to remember it.
+type observer Executor
+
+// Changed tells everyone who has an interest in the key.
+func (o *observer) Changed(db int, key []byte, event keyspace.Event) {
+	e := o.Engine
+	if event.Class&(keyspace.ClassExpired|keyspace.ClassEvicted) == 0 {
+		o.Changes++
+	}
+	for _, w := range e.watchers.find(db, key) {
+		w.changed(event)
+	}
+	if len(e.waiters.find(db, key)) > 0 {
+		o.ready = append(o.ready, dbKey{db, string(key)})
+	}
+	if e.Tracking.Active() {
+		o.invalidate(key, event)
+	}
+	o.notify(db, key, event)
+}
+
+// Replacing does for a whole database what Changed does for a key.
+func (o *observer) Replacing(current keyspace.DB, next *keyspace.DB) {
+	e := o.Engine
+	for key, watches := range e.watchers.inDatabase(current.Index()) {
+		arrives := next != nil && next.Holds([]byte(key.name))
+		for _, w := range watches {
+			w.replaced(arrives)
+		}
+	}
+	if e.Tracking.Active() {
+		e.Tracking.Replaced(&o.invalidations)
+	}
+	if next != nil {
+		for key := range e.waiters.inDatabase(current.Index()) {
+			o.ready = append(o.ready, key)
+		}
+	}
+}
+
+// Noticed is of interest only to subscribers.
+func (o *observer) Noticed(db int, key []byte, event keyspace.Event) { o.notify(db, key, event) }
+
+// Expired synthesizes the delete that replicas wait for.
+func (o *observer) Expired(db int, key []byte, deadline int64, _ keyspace.Cause) {
+	o.Effects.Expire(db, command.DeleteCommand(o.Engine.Config().LazyfreeLazyExpire), key)
+	o.Engine.lateness.observe(o.Tx.Now - deadline)
+}
+
+// invalidate notes a change for the clients that may have cached the key.
+func (o *observer) invalidate(key []byte, event keyspace.Event) {
+	cause := tracking.ByCommand
+	if event.Class&(keyspace.ClassExpired|keyspace.ClassEvicted) != 0 {
+		cause = tracking.ByServer
+	}
+	o.Engine.Tracking.Changed(&o.invalidations, key, cause)
+}
+
+// notify publishes an event, if notify-keyspace-events asks for it. Nothing goes
+// on the stream: a replica raises its own events as it applies the change.
+func (o *observer) notify(db int, key []byte, event keyspace.Event) {
+	if o.Engine.Config().Notifications.Classes&event.Class != 0 {
+		o.Engine.publishEvent(db, key, event.Name)
+	}
+}
+
+func (e *Engine) publishEvent(db int, key []byte, event string) {
+	var room [128]byte
+	wanted := e.Config().Notifications
+	if wanted.Keyspace {
+		e.Hub.Publish(pubsub.Channel, append(appendEventPrefix(room[:0], "__keyspace@", db), key...), []byte(event))
+	}
+	if wanted.Keyevent {
+		e.Hub.Publish(pubsub.Channel, append(appendEventPrefix(room[:0], "__keyevent@", db), event...), key)
+	}
+}
+
+func appendEventPrefix(dst []byte, space string, db int) []byte {
+	return append(strconv.AppendInt(append(dst, space...), int64(db), 10), "__:"...)
+}

@@ -1,0 +1,81 @@
+package engine
+
+import (
+	"sync/atomic"
+
+	"ebb/keyspace"
+	"ebb/node/internal/command"
+)
+
+// Watches are the keys that one client has named in WATCH. The zero value has none.
+type Watches struct {
+	keys map[dbKey]*watch
+	// conflict is set, by whichever goroutine makes it, on a change to a watched key.
+	conflict atomic.Bool
+}
+
+// Shards returns the shards of the watched keys.
+func (ws *Watches) Shards() (shards keyspace.Shards) {
+	for key := range ws.keys {
+		shards |= key.shard()
+	}
+	return shards
+}
+
+// Watch adds a key, whose shard must be held.
+func (e *Engine) Watch(ws *Watches, db keyspace.DB, name []byte) {
+	if ws.keys == nil {
+		ws.keys = map[dbKey]*watch{}
+	}
+	if key := (dbKey{db.Index(), string(name)}); ws.keys[key] == nil {
+		ws.keys[key] = &watch{conflict: &ws.conflict, existed: db.Peek(name).Exists()}
+		e.watchers.add(key, ws.keys[key])
+	}
+}
+
+// Unwatch removes every key. Their shards must be held.
+func (e *Engine) Unwatch(ws *Watches) {
+	for key, w := range ws.keys {
+		e.watchers.remove(key, w)
+	}
+	ws.keys = nil
+	ws.conflict.Store(false)
+}
+
+// Failed reports whether a watched key has changed, or has fallen due without
+// being deleted yet. tx must hold their shards.
+func (ws *Watches) Failed(tx *keyspace.Tx) bool {
+	for key, w := range ws.keys {
+		if w.existed && !tx.DB(key.db).Peek([]byte(key.name)).Exists() {
+			return true
+		}
+	}
+	return ws.conflict.Load()
+}
+
+// FailWatches fails the transactions that watch a key, whose shard must be held.
+func (e *Engine) FailWatches(db int, key []byte) {
+	for _, w := range e.watchers.find(db, key) {
+		w.conflict.Store(true)
+	}
+}
+
+// watch is one session's interest in one key.
+type watch struct {
+	conflict *atomic.Bool
+	// existed is false for a key that was missing, or due and so as good as missing.
+	existed bool
+}
+
+// changed ignores the delete of a key that was already due when it was watched.
+func (w *watch) changed(event keyspace.Event) {
+	if w.existed || event.Class != keyspace.ClassExpired && event != command.EventDel {
+		w.conflict.Store(true)
+	}
+}
+
+func (w *watch) replaced(arrives bool) {
+	if w.existed || arrives {
+		w.conflict.Store(true)
+	}
+}

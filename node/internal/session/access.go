@@ -1,0 +1,262 @@
+package session
+
+import (
+	"errors"
+	"strings"
+	"sync/atomic"
+
+	"go.uber.org/zap"
+
+	"ebb/node/internal/acl"
+	"ebb/node/internal/command"
+	"ebb/node/internal/pubsub"
+	"ebb/node/internal/wire"
+)
+
+const (
+	errNoAuth     command.Error = "NOAUTH Authentication required."
+	errMemberLink command.Error = "NOPERM A member's link is for replication only"
+)
+
+// login is who a session is. Other goroutines read it.
+type login struct {
+	// member marks the link of another member of the group.
+	member bool
+	// account is nil for such a link, and for a replication stream, which may do anything.
+	account atomic.Pointer[acl.Account]
+	// pending means that it connected while credentials were needed, and has given none.
+	pending atomic.Bool
+}
+
+// UserName returns the name of the session's user. It may be called from any goroutine.
+func (s *Session) UserName() string {
+	if account := s.login.account.Load(); account != nil {
+		return account.User().Name
+	}
+	return acl.DefaultName
+}
+
+func ACLCatalog(t *command.Table) *acl.Catalog {
+	catalog := &acl.Catalog{Categories: command.CategoryNames, Lacks: func(name string) bool {
+		parent, _, _ := strings.Cut(name, "|")
+		_, found := command.LackingFeature([]byte(parent))
+		return found
+	}}
+	for _, s := range t.All {
+		catalog.Commands = append(catalog.Commands, acl.Command{Name: s.FullName, Categories: uint32(s.ACLCategories()), Like: s.GrantedWith})
+	}
+	return catalog
+}
+
+// logOut makes the session the default user, as a new connection is.
+func (s *Session) logOut() {
+	users := s.Server.Users
+	s.login.account.Store(users.Default())
+	s.login.pending.Store(!users.Open())
+	s.applyLimits(s.Engine.Config())
+}
+
+// needsLogin may be called from any goroutine.
+func (s *Session) needsLogin() bool { return s.login.pending.Load() && !s.Server.Users.Open() }
+
+func (c *Call) logIn(name string, password []byte) error {
+	account := c.Server.Users.Authenticate(name, password)
+	if account == nil {
+		c.logDenial(acl.ForAuth, "AUTH", name)
+		return errWrongPass
+	}
+	c.login.account.Store(account)
+	c.login.pending.Store(false)
+	c.applyLimits(c.Engine.Config())
+	return nil
+}
+
+// A denial is a refusal by a user's rules, which ACL LOG records.
+type denial struct {
+	acl.Denial
+	text string
+}
+
+func (d *denial) Error() string { return d.text }
+
+// check says why the session may not run a command, if it may not. It is the one
+// test of access: on arrival, again inside EXEC, in scripts, and after a wait.
+// It logs nothing, and may be called from any goroutine.
+func (s *Session) check(spec *command.Spec, args [][]byte) error {
+	account := s.login.account.Load()
+	switch {
+	case account == nil && s.login.member && !spec.Is(command.OnMemberLink):
+		return errMemberLink
+	case account == nil:
+		return nil
+	case s.needsLogin() && !spec.Is(command.NoAuth):
+		return errNoAuth
+	}
+	if user := account.User(); !user.Unrestricted() {
+		return checkRules(user, spec, args)
+	}
+	return nil
+}
+
+// Authorize is check for a command that is about to run, and logs a denial.
+func (s *Session) Authorize(spec *command.Spec, args [][]byte) error {
+	err := s.check(spec, args)
+	if err != nil {
+		if denied, ok := errors.AsType[*denial](err); ok {
+			s.logDenial(denied.Reason, denied.Object, denied.User)
+		}
+	}
+	return err
+}
+
+// Permits reports whether the rules of the session's user allow a command. One
+// with the wrong number of arguments passes only where there is no user.
+func (s *Session) Permits(spec *command.Spec, args [][]byte) bool {
+	if !spec.Accepts(len(args)) {
+		return s.login.account.Load() == nil
+	}
+	_, denied := errors.AsType[*denial](s.check(spec, args))
+	return !denied
+}
+
+func checkRules(user *acl.User, spec *command.Spec, args [][]byte) error {
+	reason, object := user.Check(request(spec, args))
+	if reason == acl.Allowed {
+		return nil
+	}
+	d := &denial{
+		Denial: acl.Denial{Reason: reason, Context: "toplevel", Object: string(object), User: user.Name},
+		text:   "NOPERM No permissions to access a " + reason.String(),
+	}
+	if reason == acl.ForCommand {
+		d.Object, d.text = spec.FullName, "NOPERM "+explainDenial(user, spec, reason, nil)
+	}
+	return d
+}
+
+// DryRun says why a user's rules do not allow a command, or nothing if they do.
+func DryRun(user *acl.User, spec *command.Spec, args [][]byte) string {
+	if reason, object := user.Check(request(spec, args)); reason != acl.Allowed {
+		return explainDenial(user, spec, reason, object)
+	}
+	return ""
+}
+
+func explainDenial(user *acl.User, spec *command.Spec, reason acl.Reason, object []byte) string {
+	if reason == acl.ForCommand {
+		return "User " + user.Name + " has no permissions to run the '" + spec.FullName + "' command"
+	}
+	return "User " + user.Name + " has no permissions to access the '" + string(object) + "' " + reason.String()
+}
+
+func (s *Session) logDenial(reason acl.Reason, object, user string) {
+	context := "toplevel"
+	if s.inScript {
+		context = "lua"
+	} else if s.nested || s.transaction.open || s.last != nil && s.last.Is(command.RunsQueue) {
+		context = "multi"
+	}
+	s.publish()
+	s.Server.LogDenial(acl.Denial{Reason: reason, Context: context, Object: object, User: user}, s.describeForLog())
+}
+
+// describeForLog may be called from any goroutine.
+func (s *Session) describeForLog() string {
+	return strings.TrimSpace(s.asClient().Line(s.Engine.Clock.Now()))
+}
+
+// dropIfHTTP ends a session that has been sent an HTTP request, ahead of its body.
+func (s *Session) dropIfHTTP(args [][]byte) bool {
+	if s.conn == nil || !wire.IsHTTP(string(args[0])) {
+		return false
+	}
+	s.Engine.Log.Debug("Dropped a client that sent an HTTP request", zap.Stringer("client", s.socket.RemoteAddr()))
+	s.ended = true
+	return true
+}
+
+// request describes a call for an access check.
+func request(s *command.Spec, args [][]byte) *acl.Request {
+	r := &acl.Request{Command: s.ID, Exempt: s.Is(command.NoAuth)}
+	if len(args) > 1 {
+		r.FirstArg = args[1]
+	}
+	switch s.Channels {
+	case command.FirstChannel:
+		r.Channels = args[1:2]
+	case command.EveryChannel, command.EveryPattern:
+		r.Channels, r.Patterns = args[1:], s.Channels == command.EveryPattern
+	}
+	if s.Is(command.Messaging) {
+		return r
+	}
+	for at := range s.Keys.Positions(args) {
+		r.Keys = append(r.Keys, acl.Key{Name: args[at], Access: access(s.UseOfKey(len(r.Keys), args))})
+	}
+	if s.Keys.Patterns != nil {
+		for _, pattern := range s.Keys.Patterns(args) {
+			r.Keys = append(r.Keys, acl.Key{Name: pattern, Access: acl.Read, Wild: true})
+		}
+	}
+	return r
+}
+
+func access(u command.KeyUse) (access acl.Access) {
+	for _, flag := range u.Flags() {
+		switch flag {
+		case "access":
+			access |= acl.Read
+		case "insert", "update", "delete":
+			access |= acl.Write
+		}
+	}
+	return access
+}
+
+// EnforceUsers drops the connections that a change to users has left without
+// one, or subscribed to a channel that they may no longer hear. If no
+// login is needed any more, it lifts the limits of those that have made none.
+func (c *Call) EnforceUsers() {
+	for _, cl := range c.Clients() {
+		if cl.Session == nil {
+			continue
+		}
+		if cl.Session.login.pending.Load() && c.Server.Users.Open() {
+			cl.Session.applyLimits(c.Engine.Config())
+		}
+		account := cl.Session.login.account.Load()
+		if account != nil && (c.Server.Users.Find(account.User().Name) != account || !cl.Session.mayStaySubscribed(account.User())) {
+			c.KillClient(cl)
+		}
+	}
+}
+
+// mayStaySubscribed may be called from any goroutine.
+func (s *Session) mayStaySubscribed(user *acl.User) bool {
+	for _, kind := range []pubsub.Kind{pubsub.Channel, pubsub.Pattern, pubsub.Shard} {
+		for _, name := range s.subscriber.Names(kind) {
+			request := acl.Request{Exempt: true, Channels: [][]byte{[]byte(name)}, Patterns: kind == pubsub.Pattern}
+			if reason, _ := user.Check(&request); reason != acl.Allowed {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// LoadUsers sets up the users of the settings that the node starts with.
+func (srv *Server) LoadUsers() error {
+	cfg := srv.engine.Config()
+	srv.Users.GrantAllChannels(cfg.ACLAllChannels)
+	srv.Users.RequirePassword(cfg.RequirePass)
+	definitions, err := cfg.UserDefinitions()
+	if err != nil {
+		return err
+	}
+	return srv.Users.Replace(definitions)
+}
+
+// LogDenial adds to ACL LOG. client describes the connection, as CLIENT INFO does.
+func (srv *Server) LogDenial(d acl.Denial, client string) {
+	srv.Denials.Add(d, client, srv.engine.Clock.Now(), srv.engine.Config().ACLLogMaxLen)
+}

@@ -1,0 +1,118 @@
+package session
+
+import (
+	"errors"
+
+	"ebb/keyspace"
+	"ebb/node/internal/command"
+	"ebb/node/internal/engine"
+)
+
+// errEnded stands for a reply to a client that has left.
+var errEnded = errors.New("ERR the connection is closed")
+
+// errPaused sends a streak's commands back to wait one by one, since the reads
+// among them may not have to, and a user's rights may change meanwhile.
+var errPaused = errors.New("clients are paused")
+
+// enter takes a command's shards once the node will run it, or says why it
+// will not, and takes none. The node's state is checked under the lock,
+// because it changes only with every shard held.
+func (s *Session) enter(d command.Demand) error {
+	e := s.Engine
+	for {
+		if e.Config().MaxMemory > 0 {
+			s.MakeRoom(d)
+		}
+		s.IgnoresBusy = d.Is(command.AllowBusy) && (d.Shards == 0 || d.Is(command.AllShards))
+		if busy := s.lockFor(d); busy != nil {
+			if !s.Replaying {
+				return busy.Refusal
+			}
+			<-busy.Done
+			continue
+		}
+		// Serving a blocked client may take any shard, and must follow the
+		// write with nothing in between.
+		if d.Is(command.Write) && d.Shards != keyspace.AllShards && e.HasWaitersIn(d.Shards) {
+			s.Tx.Unlock()
+			d.Shards = keyspace.AllShards
+			continue
+		}
+		if err := s.Admit(d); err != nil {
+			s.Tx.Unlock()
+			return err
+		}
+		resumed := e.HoldBack(d)
+		if resumed == nil || s.Replaying { // a stream is held back between its batches
+			return nil
+		}
+		s.Tx.Unlock()
+		if d.Streak {
+			return errPaused
+		}
+		if s.Await(resumed, 0) != nil {
+			s.ended = true
+			return errEnded
+		}
+		s.SetClock()
+	}
+}
+
+func (s *Session) lockFor(d command.Demand) (busy *engine.LongRun) {
+	if d.Streak && !d.Is(command.Write) {
+		return s.LockToRead(d.Shards)
+	}
+	return s.Lock(d.Shards)
+}
+
+// Admit says why the node cannot run a command now, if it cannot.
+func (s *Session) Admit(d command.Demand) error {
+	if s.Replaying {
+		return nil
+	}
+	e, cfg := s.Engine, s.Engine.Config()
+	if e.Loading() && !d.Is(command.Loading) {
+		return ErrLoading
+	}
+	if d.Is(command.Write) {
+		if err := e.Store.Refusal(); err != nil {
+			return err
+		}
+	}
+	if !e.IsReplica() {
+		if g := e.Group(); g != nil {
+			if err := s.admitToTerm(g, d); err != nil {
+				return err
+			}
+		}
+		if cfg.MaxMemory > 0 && d.Is(command.DenyOOM) && e.OutOfMemory() {
+			return errOOM
+		}
+		if d.Is(command.Write) && cfg.MinReplicasToWrite > 0 && cfg.MinReplicasMaxLag > 0 &&
+			e.Replicator.GoodReplicas() < cfg.MinReplicasToWrite {
+			return errNoReplicas
+		}
+		return nil
+	}
+	if d.Is(command.Write) && cfg.ReplicaReadOnly {
+		return errReadOnly
+	}
+	if e.Group() != nil {
+		if err := s.admitToReplica(e.Member(), d); err != nil {
+			return err
+		}
+	}
+	if !d.Is(command.Stale) && !cfg.ReplicaServeStaleData && !e.Replicator.LinkUp() {
+		return ErrMasterDown
+	}
+	return nil
+}
+
+const (
+	ErrLoading    command.Error = "LOADING Redis is loading the dataset in memory"
+	errOOM        command.Error = "OOM command not allowed when used memory > 'maxmemory'."
+	errReadOnly   command.Error = "READONLY You can't write against a read only replica."
+	errNoReplicas command.Error = "NOREPLICAS Not enough good replicas to write."
+	ErrMasterDown command.Error = "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."
+)

@@ -1,0 +1,187 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"ebb/internal/resp"
+	"ebb/keyspace"
+	"ebb/node/internal/command"
+	"ebb/node/internal/engine"
+	"ebb/node/internal/wire"
+)
+
+// The causes with which a wait may be ended early.
+var (
+	// ErrTimeout makes the command reply as if its time had run out.
+	ErrTimeout = wire.ErrTimeout
+	// ErrUnblocked makes it fail.
+	ErrUnblocked error = command.Error("UNBLOCKED client unblocked via CLIENT UNBLOCK")
+)
+
+// blocked is a session's command while it waits for a key.
+//
+// The client that fills the key runs it again, and lends it only an Executor:
+// the shards, the time and the way to the replication stream. The user, the
+// name in SLOWLOG and every other setting of a connection are this session's,
+// whose own goroutine is parked in awaitTurn and changes none of them.
+type blocked struct {
+	session *Session
+	spec    *command.Spec
+	args    [][]byte
+	db      int
+	noTouch bool
+}
+
+// block queues the command that has asked to wait, and waits once its shards are released.
+func (s *Session) block(c *command.Call, request *command.Blocked) {
+	b := &blocked{session: s, spec: c.Spec, args: c.Args, db: c.DB.Index(), noTouch: s.Tx.NoTouch}
+	w, held := s.Engine.Block(b, b.db, request), s.Tx.Held()
+	w.Reply.RESP3 = c.Reply.RESP3
+	s.AfterUnlock(func() { b.awaitTurn(w, held, request.Timeout) })
+}
+
+func (b *blocked) awaitTurn(w *engine.Waiter, shards keyspace.Shards, timeout time.Duration) {
+	s := b.session
+	if err := s.AwaitCancel(w.Wait, w.End, timeout); err != nil {
+		s.Tx.Lock(shards)
+		if s.Engine.Withdraw(w) {
+			b.giveUp(&w.Reply, err)
+		}
+		s.Tx.Unlock()
+	}
+	s.Out.Raw(w.Reply.Buf)
+	s.Offset = max(s.Offset, w.Offset)
+	s.Sequence.Store(max(s.Sequence.Load(), w.Sequence))
+}
+
+func (b *blocked) giveUp(reply *resp.Writer, why error) {
+	s, stats := b.session, &b.session.Server.stats
+	s.tally.end(stats, b.spec, 0)
+	switch {
+	case errors.Is(why, ErrTimeout):
+		reply.NullArray()
+	case errors.Is(why, ErrUnblocked):
+		reply.Error(why.Error())
+		stats.countError(why.Error())
+		stats.commands[b.spec.ID].failed.Add(1)
+	default:
+		s.ended = true
+	}
+}
+
+// Gone implements engine.BlockedClient.
+func (b *blocked) Gone() bool { return b.session.conn.Err() != nil }
+
+// Retry implements engine.BlockedClient. The user's rights may have changed during the wait.
+func (b *blocked) Retry(x *engine.Executor, reply *resp.Writer) {
+	s := b.session
+	var err error
+	if denied, ok := errors.AsType[*denial](s.check(b.spec, b.args)); ok {
+		s.Server.stats.commands[b.spec.ID].rejected.Add(1)
+		s.Server.LogDenial(denied.Denial, s.describeForLog())
+		err = denied
+	} else {
+		err = b.run(x, reply)
+	}
+	if err != nil {
+		reply.Error(err.Error())
+		s.Server.stats.countError(err.Error())
+	}
+	switch {
+	case len(reply.Buf) == 0:
+	case s.replies == RepliesOn:
+		x.InvalidateFor(s.Cache, reply)
+	default:
+		x.InvalidateFor(s.Cache, nil) // the reply is about to be dropped
+	}
+}
+
+// run is Session.run with another's Executor. MONITOR has been shown the command already.
+func (b *blocked) run(x *engine.Executor, reply *resp.Writer) error {
+	s, start := b.session, x.Elapsed
+	defer func(theirs bool) { x.Tx.NoTouch = theirs }(x.Tx.NoTouch)
+	x.Tx.NoTouch = b.noTouch
+
+	c := &command.Call{Spec: b.spec, Args: b.args, DB: x.Tx.DB(b.db), Reply: reply, MayWait: true}
+	err := x.Execute(c)
+	x.Tick()
+	if _, still := errors.AsType[*command.Blocked](err); still {
+		return nil
+	}
+	if s.Cache != nil {
+		s.trackReads(c)
+	}
+	if err != nil {
+		s.Server.stats.commands[b.spec.ID].failed.Add(1)
+	}
+	var once tally
+	once.end(&s.Server.stats, b.spec, x.Elapsed-start)
+	once.flush(&s.Server.stats)
+	s.noteDuration(c, x.Elapsed-start)
+	return err
+}
+
+// Unblock ends the session's wait with a cause, and reports whether it was
+// waiting. It may be called from any goroutine.
+func (s *Session) Unblock(cause error) bool {
+	cancel := s.interrupt.Swap(nil)
+	if cancel != nil {
+		(*cancel)(cause)
+	}
+	return cancel != nil
+}
+
+// Await blocks the session until done is closed, the timeout (if not zero)
+// passes, or the client leaves. It must hold no shard.
+func (s *Session) Await(done <-chan struct{}, timeout time.Duration) error {
+	s.Flush()
+	s.tally.flush(&s.Server.stats)
+	s.setState(stateBlocked)
+	defer s.setState(stateNormal)
+	err := s.conn.Wait(done, timeout)
+	// The wait is no part of any command's running time.
+	s.SetClock()
+	return err
+}
+
+// awaitOrUnblock is await for waits that CLIENT UNBLOCK may end, in which case
+// it returns what that gave as the cause.
+func (s *Session) awaitOrUnblock(done <-chan struct{}, timeout time.Duration) error {
+	ctx, cancel := context.WithCancelCause(context.Background())
+	defer cancel(nil)
+	go func() {
+		select {
+		case <-done:
+			cancel(nil)
+		case <-ctx.Done():
+		}
+	}()
+	return s.AwaitCancel(ctx, cancel, timeout)
+}
+
+// AwaitCancel is awaitOrUnblock for a wait that ends when ctx is cancelled.
+func (s *Session) AwaitCancel(ctx context.Context, cancel context.CancelCauseFunc, timeout time.Duration) error {
+	s.interrupt.Store(&cancel)
+	defer s.interrupt.Store(nil)
+	if err := s.Await(ctx.Done(), timeout); err != nil {
+		return err
+	}
+	if cause := context.Cause(ctx); !errors.Is(cause, context.Canceled) {
+		return cause
+	}
+	return nil
+}
+
+// ReplyAfterWait replies with a wait's error, if it is one for the client, and
+// otherwise ends the session, whose connection has failed.
+func (s *Session) ReplyAfterWait(err error, succeed func()) {
+	if err == nil {
+		succeed()
+	} else if _, ok := errors.AsType[command.Error](err); ok {
+		s.ReplyError(err)
+	} else {
+		s.ended = true
+	}
+}

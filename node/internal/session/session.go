@@ -1,0 +1,199 @@
+// Package session serves clients. It takes a command from its words to its
+// reply: lookup, access, admission, the handler, and the gate on the way out.
+//
+// A [Server] is shared by the node, and a [Session] belongs to its connection's
+// goroutine. The commands that change what a connection is, such as MULTI,
+// SUBSCRIBE and HELLO, are here too. Start with dispatch.go, then admit.go and gate.go.
+package session
+
+import (
+	"context"
+	"errors"
+	"net"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"ebb/internal/resp"
+	"ebb/node/internal/command"
+	"ebb/node/internal/config"
+	"ebb/node/internal/engine"
+	"ebb/node/internal/pubsub"
+	"ebb/node/internal/wire"
+	"ebb/replication"
+	"ebb/replication/group"
+)
+
+// Commands are the package's Specs.
+var Commands = []command.Family{
+	{Name: "transactions", Category: command.InTransaction, Specs: transactionCommands},
+	{Name: "pubsub", Specs: pubsubCommands},
+	{Name: "connection", Category: command.InConnection, Specs: connectionCommands},
+	{Name: "server", Specs: selectCommands},
+	{Name: "server", Specs: monitorCommands},
+	{Name: "server", Specs: waitCommands},
+	{Name: "server", Specs: replicaCommands},
+}
+
+// Session is the state of one client. Only its own goroutine touches it,
+// apart from the fields that say otherwise.
+type Session struct {
+	engine.Executor
+	Server *Server
+
+	// These never change. The master's session has no socket and no conn.
+	ID      int64
+	created time.Time
+	socket  net.Conn
+	conn    *wire.Conn
+	// subscriber takes all of conn's pushes, and is nil without one.
+	subscriber *pubsub.Subscriber
+
+	// Out is conn's writer, or muted while CLIENT REPLY holds replies back.
+	Out      *resp.Writer
+	muted    resp.Writer
+	replies  replyMode
+	selected int
+	// peer is what a replica has said of itself ahead of PSYNC.
+	peer replication.Peer
+	// ended stops the session once the running command has replied.
+	ended bool
+	// noEvict is what CLIENT NO-EVICT has asked for.
+	noEvict bool
+
+	// subscribed is isSubscriber without the lock.
+	subscribed bool
+	// cachingAsked means that CLIENT CACHING applies to the next command.
+	cachingAsked bool
+
+	// term is the one that the running command was admitted to.
+	term        *group.Term
+	unconfirmed unconfirmed
+	// passed is the last Sequence that the AOF held when the gate asked.
+	passed int64
+	// spared keeps the connection through a demotion that it has asked for.
+	spared atomic.Bool
+
+	login       login
+	transaction transaction
+	// nested is set while EXEC or a script runs commands of its own.
+	nested bool
+	// inScript is set while a script runs a command.
+	inScript   bool
+	monitoring bool
+	// interrupt, which any goroutine may use, ends a wait early.
+	interrupt atomic.Pointer[context.CancelCauseFunc]
+
+	// current is the running command, unless that is nested in another.
+	current   Call
+	last      *command.Spec
+	specs     []*command.Spec
+	warming   [][]byte
+	postponed []func()
+	tally     tally
+
+	profile profile
+}
+
+// forget withdraws the session from everything it has signed up for. It must
+// hold no shard.
+func (s *Session) forget() {
+	s.discardTransaction()
+	s.unsubscribeAll()
+	s.StopTracking()
+	s.setMonitoring(false)
+}
+
+func (s *Session) serve() {
+	between := func() bool {
+		if s.Engine.Group() != nil {
+			s.noteUnconfirmed()
+		}
+		if s.replies != RepliesOn {
+			s.advanceReplyMode()
+		}
+		if s.ended || s.conn.Between() != nil {
+			s.ended = true
+		}
+		return !s.ended
+	}
+	for !s.ended {
+		commands, err := s.conn.Next()
+		if err != nil {
+			s.readFailed(err)
+			return
+		}
+		s.runBatch(commands, between)
+		s.publish()
+	}
+}
+
+func (s *Session) readFailed(err error) {
+	if protocol, ok := errors.AsType[*resp.ProtocolError](err); ok {
+		s.ReplyError(command.Errorf("%s", protocol))
+	}
+}
+
+// logLimit names the limit that closed the connection, if one did. The client
+// cannot be told, as it is in the middle of a request or of a reply.
+func (s *Session) logLimit() {
+	if err := s.conn.Err(); errors.Is(err, wire.ErrQueryLimit) || errors.Is(err, wire.ErrOutputLimit) || errors.Is(err, wire.ErrEvicted) {
+		s.Engine.Log.Warn("closed a client at its buffer limit", zap.Stringer("client", s.socket.RemoteAddr()), zap.Error(err))
+	}
+}
+
+// SetNoEvict says whether maxmemory-clients must leave the session alone.
+func (s *Session) SetNoEvict(on bool) {
+	switch s.noEvict = on; {
+	case s.conn == nil:
+	case on:
+		s.conn.SetBudget(nil)
+	default:
+		s.conn.SetBudget(&s.Server.sessions.budget)
+	}
+}
+
+// maxArgs bounds the words of one command, as in Redis.
+const maxArgs = 1<<31 - 1
+
+// applyLimits may be called from any goroutine.
+func (s *Session) applyLimits(cfg *config.Config) {
+	if s.conn == nil {
+		return
+	}
+	output := s.outputLimit(cfg)
+	limits := wire.Limits{
+		QueryBuffer: cfg.ClientQueryBufferLimit, MaxBulkLen: cfg.ProtoMaxBulkLen, MaxArgs: maxArgs,
+		OutputHard: output.Hard, OutputSoft: output.Soft, OutputSoftFor: output.SoftFor,
+	}
+	if s.needsLogin() {
+		limits = anonymousLimits
+	}
+	s.conn.SetLimits(limits)
+}
+
+// anonymousLimits leave room for HELLO and AUTH, and for little else.
+var anonymousLimits = wire.Limits{QueryBuffer: 256 << 10, MaxBulkLen: 16 << 10, MaxArgs: 10, OutputHard: 256 << 10}
+
+// IsLocal reports whether the client is on this machine's loopback interface
+// or a Unix socket.
+func (s *Session) IsLocal() bool {
+	if s.socket == nil {
+		return false
+	}
+	switch addr := s.socket.RemoteAddr().(type) {
+	case *net.TCPAddr:
+		return addr.IP.IsLoopback()
+	case *net.UnixAddr:
+		return true
+	}
+	return false
+}
+
+// kill drops the session's connection. It may be called from any goroutine.
+func (s *Session) kill() {
+	s.conn.Close()
+	// A replica's socket has left conn.
+	_ = s.socket.Close()
+}

@@ -1,0 +1,193 @@
+package session
+
+import (
+	"bytes"
+	"strings"
+
+	"ebb/node/internal/command"
+	"ebb/node/internal/engine"
+)
+
+const transactional = command.NoScript | command.Anytime | command.Fast | command.AllowBusy
+
+var transactionCommands = []command.Spec{
+	{Name: "multi", Arity: 1, Flags: transactional | command.Unqueued, Run: Handler(multi)},
+	{Name: "exec", Arity: 1, Flags: command.NoScript | command.Anytime | command.SkipSlowlog | command.Unqueued | command.RunsQueue, Demand: execDemand, Run: Handler(exec)},
+	{Name: "discard", Arity: 1, Flags: transactional | command.Unqueued, Run: Handler(discard)},
+	{Name: "watch", Arity: -2, Flags: transactional | command.Unqueued, Keys: command.EveryArg, Use: command.Inspects, Run: Handler(watchKeys)},
+	{Name: "unwatch", Arity: 1, Flags: transactional, Run: Handler(unwatch)},
+}
+
+const (
+	errExecAbort          command.Error = "EXECABORT Transaction discarded because of previous errors."
+	errTransactionTooLong command.Error = "ERR the transaction is larger than client-query-buffer-limit"
+)
+
+// transaction is a session's MULTI and WATCH state.
+type transaction struct {
+	open bool
+	// spoiled means that a command was refused while being queued.
+	spoiled bool
+	queue   []queued
+	// bytes is the queue's size, which client-query-buffer-limit bounds.
+	bytes int64
+
+	watches engine.Watches
+}
+
+type queued struct {
+	spec *command.Spec
+	args [][]byte
+}
+
+// length returns the number of queued commands, or -1 outside MULTI.
+func (t *transaction) length() int {
+	if !t.open {
+		return -1
+	}
+	return len(t.queue)
+}
+
+// MULTI
+func multi(c *Call) error {
+	if c.transaction.open {
+		return command.Errorf("MULTI calls can not be nested")
+	}
+	c.transaction.open = true
+	return c.OK()
+}
+
+// enqueue keeps a command for EXEC, if the node would run it now.
+func (s *Session) enqueue(spec *command.Spec, args [][]byte) error {
+	const wordOverhead = 24
+	t := &s.transaction
+	if spec.Is(command.NoMulti) {
+		return s.reject(spec, command.Errorf("Command not allowed inside a transaction"))
+	}
+	d := spec.DemandOf(&s.current, args)
+	d.Shards = 0
+	d.Flags |= command.DenyOOM // the queue takes memory, whatever the command does
+	if err := s.enter(d); err != nil {
+		return s.reject(spec, err)
+	}
+	s.Unlock(false)
+	if !t.spoiled {
+		kept := make([][]byte, len(args))
+		for i, arg := range args {
+			kept[i] = bytes.Clone(arg)
+			t.bytes += int64(len(arg)) + wordOverhead
+		}
+		if t.bytes > s.Engine.Config().ClientQueryBufferLimit {
+			return s.reject(spec, errTransactionTooLong)
+		}
+		t.queue = append(t.queue, queued{spec, kept})
+	}
+	s.Out.Simple("QUEUED")
+	return nil
+}
+
+// spoilTransaction makes a refusal fail the open transaction, if there is one.
+// A refused EXEC ends it.
+func (s *Session) spoilTransaction(spec *command.Spec, refusal error) error {
+	t := &s.transaction
+	if spec != nil && spec.Is(command.RunsQueue) {
+		s.discardTransaction()
+		return command.Error("EXECABORT Transaction discarded because of: " + strings.TrimPrefix(refusal.Error(), "ERR "))
+	}
+	if t.open {
+		t.spoiled, t.queue = true, nil
+	}
+	return refusal
+}
+
+// execDemand is the sum of what the queued commands and the watches need.
+func execDemand(from command.Caller, _ [][]byte, d *command.Demand) {
+	s := from.(*Call).Session
+	const (
+		ifAny = command.Reveals | command.DenyOOM
+		ifAll = command.Anytime
+	)
+	t := &s.transaction
+	for _, q := range t.queue {
+		inner := q.spec.DemandOf(&s.current, q.args)
+		d.Shards |= inner.Shards
+		d.Flags = d.Flags&(inner.Flags|^ifAll) | inner.Flags&ifAny
+	}
+	d.Shards |= t.watches.Shards()
+}
+
+// EXEC
+func exec(c *Call) error {
+	t := &c.transaction
+	if !t.open {
+		return command.Errorf("EXEC without MULTI")
+	}
+	queue, spoiled, conflict := t.queue, t.spoiled, t.watches.Failed(c.Tx)
+	t.close()
+	c.Engine.Unwatch(&t.watches)
+	switch {
+	case spoiled:
+		return errExecAbort
+	case conflict:
+		c.Reply.NullArray()
+		return nil
+	}
+	c.OmitEffect() // only the queued commands are replicated
+	c.Reply.Array(len(queue))
+	for _, q := range queue {
+		// The user may have changed since the command was queued.
+		err := c.Authorize(q.spec, q.args)
+		if err != nil {
+			err = command.Error("NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. " +
+				"This command is no longer allowed for the following reason: " + strings.TrimPrefix(err.Error(), "NOPERM "))
+		} else {
+			err = c.RunNested(q.spec, q.args, c.Reply)
+		}
+		if err != nil {
+			c.ReplyError(err)
+		}
+	}
+	return nil
+}
+
+// DISCARD
+func discard(c *Call) error {
+	if !c.transaction.open {
+		return command.Errorf("DISCARD without MULTI")
+	}
+	c.AfterUnlock(c.discardTransaction)
+	return c.OK()
+}
+
+// WATCH key [key ...]
+func watchKeys(c *Call) error {
+	t := &c.transaction
+	if t.open {
+		return command.Errorf("WATCH inside MULTI is not allowed")
+	}
+	for _, name := range c.Args[1:] {
+		c.Engine.Watch(&t.watches, c.DB, name)
+	}
+	return c.OK()
+}
+
+// UNWATCH
+func unwatch(c *Call) error {
+	c.AfterUnlock(c.unwatchAll)
+	return c.OK()
+}
+
+func (t *transaction) close() { t.open, t.spoiled, t.queue, t.bytes = false, false, nil, 0 }
+
+// discardTransaction must hold no shard.
+func (s *Session) discardTransaction() {
+	s.transaction.close()
+	s.unwatchAll()
+}
+
+// unwatchAll must hold no shard. It touches no key, so it need not wait for a script.
+func (s *Session) unwatchAll() {
+	s.Tx.Lock(s.transaction.watches.Shards())
+	s.Engine.Unwatch(&s.transaction.watches)
+	s.Tx.Unlock()
+}
