@@ -13,9 +13,11 @@ COPY go.mod go.sum ./
 RUN ["go", "mod", "download"]
 COPY . .
 RUN ["go", "build", "-trimpath", "-ldflags=-s -w", "-o", "/out/ebb", "./cmd/ebb"]
+RUN ["go", "run", "-trimpath", "./internal/tools/notices", "./cmd/ebb", "/out/NOTICES"]
 
 FROM scratch
 COPY --from=build /out/ebb /bin/ebb
+COPY --from=build /out/NOTICES /usr/share/doc/ebb/NOTICES
 COPY --from=build --chown=65532:65532 /out/data /data
 USER 65532:65532
 WORKDIR /data

@@ -47,7 +47,7 @@ go_image() {
   root=$stage/$image
   mkdir -p "$root/usr/local/go" "$root/tmp"
   tar -C "$goroot" -ch --exclude=testdata --exclude='*_test.go' --exclude=src/cmd \
-    VERSION go.env bin/go lib pkg src | tar -C "$root/usr/local/go" -x
+    VERSION LICENSE PATENTS go.env bin/go lib pkg src | tar -C "$root/usr/local/go" -x
 
   # The host's module cache serves as a proxy, so the image gets only the
   # modules in go.mod. With -trimpath, what is compiled here is valid in there.

@@ -1,6 +1,7 @@
 #!/bin/sh
-# Installs Ebb in three ways outside the checkout, and runs a group and a lab
-# scenario with each. It needs Linux, and the files of "make dist".
+# Checks the licence notices in every archive and package. Then installs Ebb in three
+# ways outside the checkout, and runs a group and a lab scenario with each.
+# It needs Linux, and the files of "make dist".
 set -eu
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 arch=$(go env GOHOSTARCH)
@@ -37,6 +38,28 @@ check() { # PROGRAM
 	group=
 	"$1" lab run kill
 }
+
+# The binary's own record says what was linked into it.
+check_notices() { # PROGRAM NOTICES FROM
+	go version -m "$1" >linked
+	awk 'NR == 1 { print "Go", $2 } $1 == "dep" { print $2, $3 }' linked >sources
+	[ "$(wc -l <sources)" -gt 1 ] || fail "$3: its binary lists no modules"
+	while read -r source; do
+		grep -qF "==== $source: " "$2" || fail "$3 has no licence notice for $source"
+	done <sources
+}
+
+for file in "$checkout"/dist/*.tar.gz; do
+	mkdir unpacked
+	tar -C unpacked --strip-components=1 -xzf "$file"
+	check_notices unpacked/ebb unpacked/NOTICES "$file"
+	rm -r unpacked
+done
+for file in "$checkout"/dist/*.deb; do
+	dpkg-deb -x "$file" unpacked
+	check_notices unpacked/usr/bin/ebb unpacked/usr/share/doc/ebb/NOTICES "$file"
+	rm -r unpacked
+done
 
 mkdir archive
 tar -C archive --strip-components=1 -xzf "$checkout"/dist/ebb_*_linux_"$arch".tar.gz

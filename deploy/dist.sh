@@ -26,6 +26,7 @@ archive() { # OS ARCH
 	name=ebb_${version}_$1_$2
 	echo "$name"
 	build "$1" "$2" "$work/$name/ebb"
+	CGO_ENABLED=0 GOOS=$1 GOARCH=$2 "$work/notices" ./cmd/ebb "$work/$name/NOTICES"
 	cp -R README.md docs "$work/$name"
 	tar -C "$work" --owner=0 --group=0 -czf "dist/$name.tar.gz" "$name"
 }
@@ -38,6 +39,7 @@ place() { # MODE FILE PATH-IN-PACKAGE
 deb() { # ARCH
 	root=$work/deb-$1
 	place 755 "$work/ebb_${version}_linux_$1/ebb" usr/bin/ebb
+	place 644 "$work/ebb_${version}_linux_$1/NOTICES" usr/share/doc/ebb/NOTICES
 	place 640 deploy/deb/ebb.conf etc/ebb/ebb.conf
 	place 644 deploy/deb/ebb.service lib/systemd/system/ebb.service
 	place 644 "$work/bash" usr/share/bash-completion/completions/ebb
@@ -50,6 +52,7 @@ deb() { # ARCH
 	dpkg-deb --root-owner-group -Zgzip --build "$root" "dist/ebb_${version}_$1.deb"
 }
 
+go build -o "$work/notices" ./internal/tools/notices
 build "$(go env GOHOSTOS)" "$(go env GOHOSTARCH)" "$work/ebb"
 for shell in bash zsh fish; do "$work/ebb" completion $shell >"$work/$shell"; done
 

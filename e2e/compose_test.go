@@ -4,7 +4,9 @@ package e2e
 
 import (
 	"context"
+	"debug/buildinfo"
 	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -32,6 +34,7 @@ func TestCompose(t *testing.T) {
 	p.awaitHealthy(append(nodeServices, "prometheus")...)
 	p.checkExposure()
 	p.checkImage()
+	p.checkNotices()
 
 	checkKeyComesAndGoes(t, p.port)
 	p.awaitSample(`sum(up{job="ebb"})`, "3")
@@ -220,5 +223,29 @@ func (p *project) checkImage() {
 	p.t.Logf("the image has %s bytes", size)
 	if n, err := strconv.Atoi(size); err != nil || n > maxImageBytes {
 		p.t.Errorf("the image has %s bytes, want at most %d", size, maxImageBytes)
+	}
+}
+
+// checkNotices compares the image's licence notices with its binary's record of what is linked in.
+func (p *project) checkNotices() {
+	dir, container := p.t.TempDir(), p.inspect("node-1", "{{.Id}}")
+	p.run("docker", "cp", container+":/bin/ebb", dir)
+	p.run("docker", "cp", container+":/usr/share/doc/ebb/NOTICES", dir)
+	build, err := buildinfo.ReadFile(filepath.Join(dir, "ebb"))
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	notices, err := os.ReadFile(filepath.Join(dir, "NOTICES"))
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	sources := []string{"Go " + build.GoVersion}
+	for _, module := range build.Deps {
+		sources = append(sources, module.Path+" "+module.Version)
+	}
+	for _, source := range sources {
+		if !strings.Contains(string(notices), "==== "+source+": ") {
+			p.t.Errorf("the image has no licence notice for %s", source)
+		}
 	}
 }
