@@ -1,6 +1,6 @@
-# .ci/run does test, race, lint and containers, and installs what they need.
+# .ci/run does test, race, lint, api and containers, and installs what they need.
 
-.PHONY: build dist dist-check test race lint containers bench bench-engine bench-table soak soak-failover crash docs large chaos simulate simulate-nodes lua-differential fuzz
+.PHONY: build dist dist-check test race lint api containers bench bench-engine bench-table soak soak-failover crash docs large chaos simulate simulate-nodes lua-differential fuzz
 
 # A static binary, bin/ebb.
 build:
@@ -10,7 +10,7 @@ build:
 dist:
 	deploy/dist.sh $(VERSION)
 
-# After make dist: each way to install runs a group and a lab scenario.
+# After make dist: the licence notices are there, and each way to install runs a group and a lab scenario.
 dist-check:
 	deploy/dist-check.sh
 
@@ -27,6 +27,10 @@ docs:
 lint:
 	go vet -tags containers ./...
 	golangci-lint run ./...
+
+# The exported Go API against that of the last release.
+api:
+	.ci/api
 
 # docker-compose.yml, on base images made from this host's Go and Prometheus,
 # a group split across network namespaces, and a node under a memory cap. It needs root.
