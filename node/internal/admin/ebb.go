@@ -16,9 +16,15 @@ func (a *Admin) ebbCommands() []command.Spec {
 			{Name: "status", Arity: 2, Flags: command.Operator | command.AllowBusy, Run: session.Handler(ebbStatus)},
 			// POSITION is readOnly so that its reply is confirmed as a read's is. Inside a
 			// transaction or script, it would miss the writes that those have yet to replicate.
-			{Name: "position", Arity: 2, Flags: command.ReadOnly | command.Fast | command.NoScript | command.NoMulti, Categories: command.InKeyspace, Run: session.Handler(ebbPosition)},
+			{
+				Name: "position", Arity: 2, Flags: command.ReadOnly | command.Fast | command.NoScript | command.NoMulti,
+				Categories: command.InKeyspace, Run: session.Handler(ebbPosition),
+			},
 			{Name: "await", Arity: 4, Flags: command.Anytime | command.NoScript | command.NoMulti, Run: session.Handler(ebbAwait)},
-			{Name: "failover", Arity: -2, Flags: command.Admin | command.NoScript | command.Stale | command.NoMulti, GrantedWith: "failover", Run: session.Handler(a.ebbFailover)},
+			{
+				Name: "failover", Arity: -2, Flags: command.Admin | command.NoScript | command.Stale | command.NoMulti,
+				GrantedWith: "failover", Run: session.Handler(a.ebbFailover),
+			},
 			command.Help("EBB",
 				command.Usage{"STATUS", "Describe the group as this node sees it, in JSON."},
 				command.Usage{"POSITION", "On the master, return a token that stands for every write so far."},

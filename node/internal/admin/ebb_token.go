@@ -93,7 +93,7 @@ func ebbAwait(c *session.Call) error {
 	c.AfterUnlock(func() {
 		ctx, cancel := context.WithCancelCause(context.Background())
 		defer cancel(nil)
-		go func() { cancel(tokenRefusal(awaitFate(e, ctx, token))) }()
+		go func() { cancel(tokenRefusal(awaitFate(ctx, e, token))) }()
 		err := c.AwaitCancel(ctx, cancel, timeout)
 		if errors.Is(err, session.ErrTimeout) {
 			err = errTokenTimeout
@@ -117,7 +117,7 @@ func tokenRefusal(fate group.Fate) error {
 }
 
 // awaitFate returns Pending only if ctx ends.
-func awaitFate(e *engine.Engine, ctx context.Context, t positionToken) group.Fate {
+func awaitFate(ctx context.Context, e *engine.Engine, t positionToken) group.Fate {
 	review := time.NewTicker(tokenReviewPeriod)
 	defer review.Stop()
 	for {

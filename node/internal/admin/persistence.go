@@ -12,7 +12,10 @@ var persistenceCommands = []command.Spec{
 	{Name: "save", Arity: 1, Flags: command.Admin | command.NoScript | command.NoMulti, Run: session.Handler(save)},
 	{Name: "bgsave", Arity: -1, Flags: command.Admin | command.NoScript, Run: session.Handler(bgsave)},
 	{Name: "bgrewriteaof", Arity: 1, Flags: command.Admin | command.NoScript, Run: session.Handler(bgrewriteaof)},
-	{Name: "lastsave", Arity: 1, Flags: command.Fast | command.Dangerous | command.Anytime, Categories: command.InAdmin, Run: session.Handler(lastsave)},
+	{
+		Name: "lastsave", Arity: 1, Flags: command.Fast | command.Dangerous | command.Anytime,
+		Categories: command.InAdmin, Run: session.Handler(lastsave),
+	},
 }
 
 // SAVE

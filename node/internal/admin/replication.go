@@ -15,7 +15,10 @@ func (a *Admin) replicationCommands() []command.Spec {
 	return []command.Spec{
 		{Name: "replicaof", Arity: 3, Flags: command.Admin | command.NoScript | command.Stale, Run: session.Handler(a.replicaof)},
 		{Name: "slaveof", Arity: 3, Flags: command.Admin | command.NoScript | command.Stale, Run: session.Handler(a.replicaof)},
-		{Name: "role", Arity: 1, Flags: command.NoScript | command.Fast | command.Dangerous | command.Anytime, Categories: command.InAdmin, Run: session.Handler(role)},
+		{
+			Name: "role", Arity: 1, Flags: command.NoScript | command.Fast | command.Dangerous | command.Anytime,
+			Categories: command.InAdmin, Run: session.Handler(role),
+		},
 	}
 }
 

@@ -105,6 +105,7 @@ func (c *Call) Database(arg []byte) (keyspace.DB, error) {
 	return c.DatabaseAt(index)
 }
 
+// DatabaseAt returns the database with this index, or ErrDBRange.
 func (c *Call) DatabaseAt(index int) (keyspace.DB, error) {
 	if index < 0 || index >= c.Databases() {
 		return keyspace.DB{}, errDBRange

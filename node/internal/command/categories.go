@@ -5,6 +5,7 @@ import "slices"
 // category is a set of ACL categories.
 type category uint32
 
+// The categories.
 const (
 	InKeyspace category = 1 << iota
 	inRead

@@ -12,6 +12,7 @@ type TimeUnit struct {
 	Relative     bool
 }
 
+// The units: a TTL, or a Unix time.
 var (
 	InSeconds      = TimeUnit{1000, true}
 	InMilliseconds = TimeUnit{1, true}
@@ -71,6 +72,7 @@ func (c *Call) ExpireAt(key []byte, deadline int64) {
 
 type expireCondition struct{ nx, xx, gt, lt bool }
 
+// ParseExpireCondition reads the options of EXPIRE.
 func ParseExpireCondition(args [][]byte) (cond expireCondition, err error) {
 	for _, arg := range args {
 		switch {

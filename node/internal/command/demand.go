@@ -11,6 +11,7 @@ type Demand struct {
 	Streak bool
 }
 
+// Is reports whether the demand has any of the flags.
 func (d Demand) Is(f Flags) bool { return d.Flags&f != 0 }
 
 // Reveals is the flags that mark a reply as saying something of the data.

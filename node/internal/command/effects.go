@@ -38,6 +38,7 @@ type Effect struct {
 	words int
 }
 
+// Begin adds an effect for a database, or NoDB. Handlers use Call.Effect.
 func (e *Effects) Begin(db int, name string) *Effect {
 	if !e.Recording {
 		return nil
@@ -127,6 +128,7 @@ func (e *Effects) Collected() (commands []byte, firstDB, lastDB int, several boo
 	return e.buf, e.firstDB, e.lastDB, e.count > 1
 }
 
+// Reset drops the effects so far.
 func (e *Effects) Reset() {
 	e.buf, e.sealed, e.count = e.buf[:0], 0, 0
 	e.endCommand()

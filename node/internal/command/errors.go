@@ -33,8 +33,10 @@ func Errorf(format string, args ...any) error {
 	return Error("ERR " + fmt.Sprintf(format, args...))
 }
 
+// ErrArity returns the error for a wrong number of arguments.
 func ErrArity(s *Spec) error { return Errorf("wrong number of arguments for '%s' command", s.FullName) }
 
+// ErrSubcommandSyntax returns the error for a subcommand's wrong arguments.
 func (c *Call) ErrSubcommandSyntax() error {
 	return Errorf("unknown subcommand or wrong number of arguments for '%.128s'. Try %s HELP.", c.Args[1], strings.ToUpper(c.Spec.TopLevel().Name))
 }

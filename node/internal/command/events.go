@@ -9,6 +9,7 @@ var (
 	EventPersist = GenericEvent("persist")
 )
 
+// GenericEvent returns an event of the class that is not tied to a type.
 func GenericEvent(name string) keyspace.Event {
 	return keyspace.Event{Class: keyspace.ClassGeneric, Name: name}
 }

@@ -7,6 +7,7 @@ import "strings"
 // (OW) or removed (RM), then what becomes of the user's data in it.
 type KeyUse string
 
+// The uses.
 const (
 	Inspects   KeyUse = "RO"
 	Reads      KeyUse = "RO access"
@@ -24,6 +25,7 @@ const (
 	NamesChannel KeyUse = "not_key"
 )
 
+// Flags returns the words that COMMAND shows.
 func (u KeyUse) Flags() []string { return strings.Fields(string(u)) }
 
 // KeyUses returns what the command does with its first key and, if that

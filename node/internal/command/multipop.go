@@ -21,6 +21,7 @@ type MultiPopper[End any] struct {
 	PopAt func(c *Call, key []byte, end End, most int64) error
 }
 
+// Run is the handler of the form that does not block.
 func (m MultiPopper[End]) Run(c *Call) error {
 	pop, err := parseMultiPop(c.Args[1:], m.ParseEnd)
 	if err != nil {
@@ -33,6 +34,7 @@ func (m MultiPopper[End]) Run(c *Call) error {
 	return err
 }
 
+// RunOrBlock is the handler of the blocking form, whose first argument is a timeout.
 func (m MultiPopper[End]) RunOrBlock(c *Call) error {
 	pop, err := parseMultiPop(c.Args[2:], m.ParseEnd)
 	if err != nil {

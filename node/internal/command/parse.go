@@ -11,6 +11,7 @@ import (
 // Is reports whether arg is the lower-case keyword, in any letter case.
 func Is(arg []byte, keyword string) bool { return resp.IsKeyword(arg, keyword) }
 
+// ParseInt reads an integer, or returns ErrNotInteger.
 func ParseInt(arg []byte) (int64, error) {
 	n, ok := resp.ParseInt(arg)
 	if !ok {
@@ -28,6 +29,7 @@ func ParseInt32(arg []byte) (int, error) {
 	return int(n), err
 }
 
+// AddInts returns the sum, or ErrOverflow.
 func AddInts(a, b int64) (int64, error) {
 	sum := a + b
 	if (sum > a) != (b > 0) {
@@ -45,6 +47,7 @@ const (
 	longDoubleDecimals  = 17
 )
 
+// ParseLongDouble reads a number as Redis does for INCRBYFLOAT.
 func ParseLongDouble(text []byte) (*big.Float, bool) {
 	if len(text) == 0 || len(text) >= longDoubleMaxLength || bytes.ContainsRune(text, '_') {
 		return nil, false

@@ -38,12 +38,14 @@ func (c *Call) WordSet(words []string) {
 	}
 }
 
+// Strings replies with an array of strings.
 func (c *Call) Strings(texts []string) error {
 	c.Reply.Array(len(texts))
 	c.Bulks(texts...)
 	return nil
 }
 
+// OneIf returns 1 for true, and 0 for false.
 func OneIf(b bool) int64 {
 	if b {
 		return 1

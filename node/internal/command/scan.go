@@ -26,6 +26,7 @@ type Matcher []byte
 // Match lets "*" match the empty string too, as KEYS and SCAN do in Redis.
 func (m Matcher) Match(s []byte) bool { return string(m) == "*" || glob.Match(m, s) }
 
+// ScanOptions are MATCH, COUNT and TYPE. TypeName is nil without TYPE.
 type ScanOptions struct {
 	Matcher
 	Count    int
@@ -51,6 +52,7 @@ func ParseCursor(arg []byte) (uint64, error) {
 	return cursor, nil
 }
 
+// ParseScanOptions reads the words after a cursor.
 func ParseScanOptions(args [][]byte, allowType bool) (ScanOptions, error) {
 	opts := ScanOptions{Matcher: Matcher("*"), Count: 10}
 	for ; len(args) >= 2; args = args[2:] {

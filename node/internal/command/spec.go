@@ -63,10 +63,13 @@ type Spec struct {
 	oneKey bool
 }
 
+// Is reports whether the command has any of the flags.
 func (s *Spec) Is(f Flags) bool { return s.Flags&f != 0 }
 
+// Accepts reports whether the arity allows this many words.
 func (s *Spec) Accepts(words int) bool { return words == s.Arity || s.Arity < 0 && words >= -s.Arity }
 
+// MinWords returns the fewest words that the arity allows.
 func (s *Spec) MinWords() int { return max(s.Arity, -s.Arity) }
 
 // TopLevel returns the command itself, or a subcommand's parent.

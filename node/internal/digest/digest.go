@@ -45,6 +45,7 @@ func (d *Sum) addInOrder(b []byte) {
 
 func (d *Sum) addNumber(n uint32) { d.addInOrder(binary.BigEndian.AppendUint32(nil, n)) }
 
+// AddDatabase adds every key of db, with every shard held.
 func (d *Sum) AddDatabase(db keyspace.DB) {
 	if db.Len() == 0 {
 		return

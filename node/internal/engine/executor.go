@@ -50,6 +50,7 @@ func (e *Engine) NewExecutor() *Executor {
 	return x
 }
 
+// Init prepares an Executor that is part of a session. It must not be copied afterwards.
 func (x *Executor) Init(e *Engine) {
 	x.Engine, x.Host, x.Databases = e, e, e.Keyspace.Databases()
 	x.Random = rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
@@ -76,6 +77,7 @@ func (x *Executor) Flush() {
 	}
 }
 
+// SetClock reads the wall clock.
 func (x *Executor) SetClock() {
 	x.BatchStart = x.Engine.Clock.Now()
 	x.baseNs, x.Elapsed = x.BatchStart.UnixNano(), 0
@@ -84,6 +86,7 @@ func (x *Executor) SetClock() {
 // Tick advances the time.
 func (x *Executor) Tick() { x.Elapsed = x.Engine.Clock.Since(x.BatchStart) }
 
+// NowMs returns Time in Unix milliseconds.
 func (x *Executor) NowMs() int64 { return (x.baseNs + int64(x.Elapsed)) / int64(time.Millisecond) }
 
 // Lock takes shards, unless a script that runs long has a claim on all of
@@ -140,6 +143,7 @@ func (x *Executor) Commit(atomic bool) {
 	}
 }
 
+// SendInvalidations tells the clients that cache keys of the changes so far.
 func (x *Executor) SendInvalidations() {
 	if !x.invalidations.Empty() {
 		x.Engine.Tracking.Send(&x.invalidations, x.Cache, nil)

@@ -26,12 +26,14 @@ func (e *Engine) CompileLibraries(codes [][]byte) (*script.Libraries, error) {
 // InstallLibraries replaces the libraries in force. The caller must hold every shard.
 func (e *Engine) InstallLibraries(libraries *script.Libraries) { e.libraries.Store(libraries) }
 
+// NoLibraries returns an empty set of libraries.
 func (e *Engine) NoLibraries() *script.Libraries { return script.NewLibraries(e.ScriptOptions()) }
 
 var scriptLogLevels = [...]zapcore.Level{
 	script.LogDebug: zap.DebugLevel, script.LogVerbose: zap.DebugLevel, script.LogNotice: zap.InfoLevel, script.LogWarning: zap.WarnLevel,
 }
 
+// ScriptOptions returns what Lua needs of the node.
 func (e *Engine) ScriptOptions() script.Options {
 	return script.Options{
 		RedisVersion: report.RedisVersion,

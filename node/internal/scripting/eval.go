@@ -14,10 +14,19 @@ var scriptKeys = command.KeySpec{CountAt: 2}
 
 func (s *Scripts) evalCommands() []command.Spec {
 	return []command.Spec{
-		{Name: "eval", Arity: -3, Flags: scriptFlags | command.MayReplicate, Keys: scriptKeys, Use: command.Modifies, Demand: evalDemand, Run: session.Handler(s.eval)},
+		{
+			Name: "eval", Arity: -3, Flags: scriptFlags | command.MayReplicate, Keys: scriptKeys,
+			Use: command.Modifies, Demand: evalDemand, Run: session.Handler(s.eval),
+		},
 		{Name: "eval_ro", Arity: -3, Flags: scriptFlags | command.ReadOnly, Keys: scriptKeys, Demand: evalDemand, Run: session.Handler(s.eval)},
-		{Name: "evalsha", Arity: -3, Flags: scriptFlags | command.MayReplicate, Keys: scriptKeys, Use: command.Modifies, Demand: s.evalshaDemand, Run: session.Handler(s.evalsha)},
-		{Name: "evalsha_ro", Arity: -3, Flags: scriptFlags | command.ReadOnly, Keys: scriptKeys, Demand: s.evalshaDemand, Run: session.Handler(s.evalsha)},
+		{
+			Name: "evalsha", Arity: -3, Flags: scriptFlags | command.MayReplicate, Keys: scriptKeys,
+			Use: command.Modifies, Demand: s.evalshaDemand, Run: session.Handler(s.evalsha),
+		},
+		{
+			Name: "evalsha_ro", Arity: -3, Flags: scriptFlags | command.ReadOnly, Keys: scriptKeys,
+			Demand: s.evalshaDemand, Run: session.Handler(s.evalsha),
+		},
 		{Name: "script", Arity: -2, Subcommands: []command.Spec{
 			{Name: "load", Arity: 3, Flags: command.NoScript | command.Stale, Run: session.Handler(s.scriptLoad)},
 			{Name: "exists", Arity: -3, Flags: command.NoScript, Run: session.Handler(s.scriptExists)},

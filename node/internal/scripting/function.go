@@ -13,16 +13,31 @@ import (
 
 func (s *Scripts) functionCommands() []command.Spec {
 	return []command.Spec{
-		{Name: "fcall", Arity: -3, Flags: scriptFlags | command.MayReplicate, Keys: scriptKeys, Use: command.Modifies, Demand: s.fcallDemand, Run: session.Handler(s.fcall)},
-		{Name: "fcall_ro", Arity: -3, Flags: scriptFlags | command.ReadOnly, Keys: scriptKeys, Demand: s.fcallDemand, Run: session.Handler(s.fcall)},
+		{
+			Name: "fcall", Arity: -3, Flags: scriptFlags | command.MayReplicate, Keys: scriptKeys,
+			Use: command.Modifies, Demand: s.fcallDemand, Run: session.Handler(s.fcall),
+		},
+		{
+			Name: "fcall_ro", Arity: -3, Flags: scriptFlags | command.ReadOnly, Keys: scriptKeys,
+			Demand: s.fcallDemand, Run: session.Handler(s.fcall),
+		},
 		{Name: "function", Arity: -2, Subcommands: []command.Spec{
-			{Name: "load", Arity: -3, Flags: command.Write | command.DenyOOM | command.NoScript | command.AllShards, Run: session.Handler(functionLoad)},
+			{
+				Name: "load", Arity: -3, Flags: command.Write | command.DenyOOM | command.NoScript | command.AllShards,
+				Run: session.Handler(functionLoad),
+			},
 			{Name: "delete", Arity: 3, Flags: command.Write | command.NoScript | command.AllShards, Run: session.Handler(functionDelete)},
 			{Name: "flush", Arity: -2, Flags: command.Write | command.NoScript | command.AllShards, Run: session.Handler(functionFlush)},
-			{Name: "restore", Arity: -3, Flags: command.Write | command.DenyOOM | command.NoScript | command.AllShards, Run: session.Handler(functionRestore)},
+			{
+				Name: "restore", Arity: -3, Flags: command.Write | command.DenyOOM | command.NoScript | command.AllShards,
+				Run: session.Handler(functionRestore),
+			},
 			{Name: "dump", Arity: 2, Flags: command.NoScript | command.AllShards | command.ShowsData, Run: session.Handler(functionDump)},
 			{Name: "list", Arity: -2, Flags: command.NoScript | command.AllShards | command.ShowsData, Run: session.Handler(functionList)},
-			{Name: "stats", Arity: 2, Flags: command.NoScript | command.AllowBusy | command.AllShards | command.ShowsData, Run: session.Handler(s.functionStats)},
+			{
+				Name: "stats", Arity: 2, Flags: command.NoScript | command.AllowBusy | command.AllShards | command.ShowsData,
+				Run: session.Handler(s.functionStats),
+			},
 			{Name: "kill", Arity: 2, Flags: command.NoScript | command.AllowBusy | command.AllShards, Run: session.Handler(s.kill(functionKind))},
 			command.Help("FUNCTION",
 				command.Usage{"LOAD [REPLACE] <code>", "Add a library, whose first line is #!lua name=<library>."},

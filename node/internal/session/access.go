@@ -36,6 +36,7 @@ func (s *Session) UserName() string {
 	return acl.DefaultName
 }
 
+// ACLCatalog returns the commands as ACL rules see them.
 func ACLCatalog(t *command.Table) *acl.Catalog {
 	catalog := &acl.Catalog{Categories: command.CategoryNames, Lacks: func(name string) bool {
 		parent, _, _ := strings.Cut(name, "|")

@@ -109,6 +109,7 @@ func (s *Session) Admit(d command.Demand) error {
 	return nil
 }
 
+// The refusals of a node that cannot run a command now.
 const (
 	ErrLoading    command.Error = "LOADING Redis is loading the dataset in memory"
 	errOOM        command.Error = "OOM command not allowed when used memory > 'maxmemory'."

@@ -16,6 +16,7 @@ import (
 // ClientType is what the TYPE filters select by.
 type ClientType uint8
 
+// The types of client.
 const (
 	NormalClient ClientType = iota
 	MasterClient
@@ -133,6 +134,7 @@ func (cl Client) Line(now time.Time) string {
 		events, last, cmp.Or(cl.User, "(superuser)"), RedirectID(cl.cache), protocolVersion(cl.resp3), cl.libName, cl.libVersion)
 }
 
+// KillClient closes a connection. The caller's own still gets its reply.
 func (c *Call) KillClient(cl Client) {
 	switch cl.Session {
 	case nil:

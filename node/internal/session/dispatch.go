@@ -159,6 +159,7 @@ func (s *Session) reject(spec *command.Spec, err error) error {
 	return s.spoilTransaction(spec, err)
 }
 
+// ReplyError replies with an error and counts it. A handler returns its error instead.
 func (s *Session) ReplyError(err error) {
 	text := err.Error()
 	s.Out.Error(text)

@@ -8,6 +8,7 @@ import (
 	"ebb/replication/group"
 )
 
+// The refusals of a group's member.
 const (
 	ErrNoLease      command.Error = "MASTERDOWN This master has lost touch with the majority of its group. Ask a Sentinel port for the current one."
 	errFormerMaster command.Error = "MASTERDOWN This node is no longer the master. Ask a Sentinel port for the current one."

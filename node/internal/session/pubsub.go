@@ -15,12 +15,24 @@ const (
 var pubsubCommands = []command.Spec{
 	{Name: "subscribe", Arity: -2, Flags: subscribing, Channels: command.EveryChannel, Run: Handler(subscribeTo(pubsub.Channel))},
 	{Name: "psubscribe", Arity: -2, Flags: subscribing, Channels: command.EveryPattern, Run: Handler(subscribeTo(pubsub.Pattern))},
-	{Name: "ssubscribe", Arity: -2, Flags: subscribing, Keys: command.EveryArg, Use: command.NamesChannel, Channels: command.EveryChannel, Run: Handler(subscribeTo(pubsub.Shard))},
+	{
+		Name: "ssubscribe", Arity: -2, Flags: subscribing, Keys: command.EveryArg,
+		Use: command.NamesChannel, Channels: command.EveryChannel, Run: Handler(subscribeTo(pubsub.Shard)),
+	},
 	{Name: "unsubscribe", Arity: -1, Flags: subscribing, Demand: unsubscribeDemand, Run: Handler(unsubscribeFrom(pubsub.Channel))},
 	{Name: "punsubscribe", Arity: -1, Flags: subscribing, Demand: unsubscribeDemand, Run: Handler(unsubscribeFrom(pubsub.Pattern))},
-	{Name: "sunsubscribe", Arity: -1, Flags: subscribing, Keys: command.EveryArg, Use: command.NamesChannel, Demand: unsubscribeDemand, Run: Handler(unsubscribeFrom(pubsub.Shard))},
-	{Name: "publish", Arity: 3, Flags: publishing, Channels: command.FirstChannel, Demand: publishDemand, Run: Handler(publishOn(pubsub.Channel, "PUBLISH"))},
-	{Name: "spublish", Arity: 3, Flags: publishing, Keys: command.FirstArg, Use: command.NamesChannel, Channels: command.FirstChannel, Demand: publishDemand, Run: Handler(publishOn(pubsub.Shard, "SPUBLISH"))},
+	{
+		Name: "sunsubscribe", Arity: -1, Flags: subscribing, Keys: command.EveryArg,
+		Use: command.NamesChannel, Demand: unsubscribeDemand, Run: Handler(unsubscribeFrom(pubsub.Shard)),
+	},
+	{
+		Name: "publish", Arity: 3, Flags: publishing,
+		Channels: command.FirstChannel, Demand: publishDemand, Run: Handler(publishOn(pubsub.Channel, "PUBLISH")),
+	},
+	{
+		Name: "spublish", Arity: 3, Flags: publishing, Keys: command.FirstArg,
+		Use: command.NamesChannel, Channels: command.FirstChannel, Demand: publishDemand, Run: Handler(publishOn(pubsub.Shard, "SPUBLISH")),
+	},
 	{Name: "pubsub", Arity: -2, Subcommands: []command.Spec{
 		{Name: "channels", Arity: -2, Flags: command.Messaging | command.Anytime, Run: Handler(pubsubNames(pubsub.Channel))},
 		{Name: "shardchannels", Arity: -2, Flags: command.Messaging | command.Anytime, Run: Handler(pubsubNames(pubsub.Shard))},

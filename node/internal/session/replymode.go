@@ -3,6 +3,7 @@ package session
 // replyMode is what CLIENT REPLY has asked for.
 type replyMode uint8
 
+// The modes.
 const (
 	RepliesOn replyMode = iota
 	RepliesOff

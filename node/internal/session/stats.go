@@ -75,6 +75,7 @@ func (srv *Server) ReportErrors() (byCode []report.Error, total int64) {
 	return byCode, s.errors.total
 }
 
+// ReportClients counts the connections.
 func (srv *Server) ReportClients(cfg *config.Config) report.Clients {
 	clients := report.Clients{Max: cfg.MaxClients}
 	if srv.engine.Replicator.LinkUp() {
@@ -95,6 +96,7 @@ func (srv *Server) ReportClients(cfg *config.Config) report.Clients {
 	return clients
 }
 
+// ReportCommands returns the figures of the commands that have been used, by name.
 func (srv *Server) ReportCommands() (used []report.Command) {
 	for _, spec := range srv.Table.All {
 		if c := srv.stats.commands[spec.ID].report(spec.FullName); c.Calls > 0 || c.Rejected > 0 || c.Failed > 0 {

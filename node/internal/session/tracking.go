@@ -37,6 +37,7 @@ func (s *Session) spendCaching(spec *command.Spec) {
 	}
 }
 
+// StopTracking turns CLIENT TRACKING off.
 func (s *Session) StopTracking() {
 	s.Engine.Tracking.Stop(s.Cache)
 	s.cachingAsked = false

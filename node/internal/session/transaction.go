@@ -12,9 +12,15 @@ const transactional = command.NoScript | command.Anytime | command.Fast | comman
 
 var transactionCommands = []command.Spec{
 	{Name: "multi", Arity: 1, Flags: transactional | command.Unqueued, Run: Handler(multi)},
-	{Name: "exec", Arity: 1, Flags: command.NoScript | command.Anytime | command.SkipSlowlog | command.Unqueued | command.RunsQueue, Demand: execDemand, Run: Handler(exec)},
+	{
+		Name: "exec", Arity: 1, Flags: command.NoScript | command.Anytime | command.SkipSlowlog | command.Unqueued | command.RunsQueue,
+		Demand: execDemand, Run: Handler(exec),
+	},
 	{Name: "discard", Arity: 1, Flags: transactional | command.Unqueued, Run: Handler(discard)},
-	{Name: "watch", Arity: -2, Flags: transactional | command.Unqueued, Keys: command.EveryArg, Use: command.Inspects, Run: Handler(watchKeys)},
+	{
+		Name: "watch", Arity: -2, Flags: transactional | command.Unqueued, Keys: command.EveryArg,
+		Use: command.Inspects, Run: Handler(watchKeys),
+	},
 	{Name: "unwatch", Arity: 1, Flags: transactional, Run: Handler(unwatch)},
 }
 

@@ -19,19 +19,37 @@ var Commands = []command.Family{
 var hashCommands = []command.Spec{
 	{Name: "hget", Arity: 3, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, MemberAt: 2, Run: readingHash(hget)},
 	{Name: "hmget", Arity: -3, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Run: readingHash(hmget)},
-	{Name: "hexists", Arity: 3, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, MemberAt: 2, Use: command.Inspects, Run: readingHash(hexists)},
-	{Name: "hstrlen", Arity: 3, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Use: command.Inspects, Run: readingHash(hstrlen)},
+	{
+		Name: "hexists", Arity: 3, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg,
+		MemberAt: 2, Use: command.Inspects, Run: readingHash(hexists),
+	},
+	{
+		Name: "hstrlen", Arity: 3, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg,
+		Use: command.Inspects, Run: readingHash(hstrlen),
+	},
 	{Name: "hlen", Arity: 2, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Use: command.Inspects, Run: readingHash(hlen)},
 	{Name: "hgetall", Arity: 2, Flags: command.ReadOnly, Keys: command.FirstArg, Run: readingHash(hgetall)},
 	{Name: "hkeys", Arity: 2, Flags: command.ReadOnly, Keys: command.FirstArg, Run: readingHash(hkeys)},
 	{Name: "hvals", Arity: 2, Flags: command.ReadOnly, Keys: command.FirstArg, Run: readingHash(hvals)},
 	{Name: "hrandfield", Arity: -2, Flags: command.ReadOnly, Keys: command.FirstArg, Run: hrandfield},
 	{Name: "hscan", Arity: -3, Flags: command.ReadOnly, Keys: command.FirstArg, Run: hscan},
-	{Name: "hset", Arity: -4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, MemberAt: 2, Use: command.Updates, Run: hset},
-	{Name: "hmset", Arity: -4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, MemberAt: 2, Use: command.Updates, Run: hmset},
-	{Name: "hsetnx", Arity: 4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, MemberAt: 2, Use: command.Extends, Run: hsetnx},
+	{
+		Name: "hset", Arity: -4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg,
+		MemberAt: 2, Use: command.Updates, Run: hset,
+	},
+	{
+		Name: "hmset", Arity: -4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg,
+		MemberAt: 2, Use: command.Updates, Run: hmset,
+	},
+	{
+		Name: "hsetnx", Arity: 4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg,
+		MemberAt: 2, Use: command.Extends, Run: hsetnx,
+	},
 	{Name: "hincrby", Arity: 4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, MemberAt: 2, Run: hincrby},
-	{Name: "hincrbyfloat", Arity: 4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, MemberAt: 2, Run: hincrbyfloat},
+	{
+		Name: "hincrbyfloat", Arity: 4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg,
+		MemberAt: 2, Run: hincrbyfloat,
+	},
 	{Name: "hdel", Arity: -3, Flags: command.Write | command.Fast, Keys: command.FirstArg, MemberAt: 2, Use: command.Shrinks, Run: hdel},
 }
 

@@ -7,7 +7,10 @@ import (
 
 var databaseCommands = []command.Spec{
 	{Name: "dbsize", Arity: 1, Flags: command.ReadOnly | command.Fast | command.AllShards, Categories: command.InKeyspace, Run: dbsize},
-	{Name: "swapdb", Arity: 3, Flags: command.Write | command.Fast | command.Dangerous | command.AllShards, Categories: command.InKeyspace, Run: swapdb},
+	{
+		Name: "swapdb", Arity: 3, Flags: command.Write | command.Fast | command.Dangerous | command.AllShards,
+		Categories: command.InKeyspace, Run: swapdb,
+	},
 	{Name: "flushdb", Arity: -1, Flags: command.Write | command.Dangerous | command.AllShards, Categories: command.InKeyspace, Run: flushdb},
 	{Name: "flushall", Arity: -1, Flags: command.Write | command.Dangerous | command.AllShards, Categories: command.InKeyspace, Run: flushall},
 }

@@ -11,7 +11,10 @@ import (
 
 var dumpCommands = []command.Spec{
 	{Name: "dump", Arity: 2, Flags: command.ReadOnly, Keys: command.FirstArg, Run: dump},
-	{Name: "restore", Arity: -4, Flags: command.Write | command.DenyOOM | command.Dangerous, Keys: command.FirstArg, Use: command.Overwrites, Run: restore},
+	{
+		Name: "restore", Arity: -4, Flags: command.Write | command.DenyOOM | command.Dangerous, Keys: command.FirstArg,
+		Use: command.Overwrites, Run: restore,
+	},
 }
 
 const errBusyKey command.Error = "BUSYKEY Target key name already exists."

@@ -6,10 +6,22 @@ import (
 )
 
 var expiryCommands = []command.Spec{
-	{Name: "expire", Arity: -3, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Updates, Run: expire(command.InSeconds)},
-	{Name: "pexpire", Arity: -3, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Updates, Run: expire(command.InMilliseconds)},
-	{Name: "expireat", Arity: -3, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Updates, Run: expire(command.AtSeconds)},
-	{Name: "pexpireat", Arity: -3, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Updates, Run: expire(command.AtMilliseconds)},
+	{
+		Name: "expire", Arity: -3, Flags: command.Write | command.Fast, Keys: command.FirstArg,
+		Use: command.Updates, Run: expire(command.InSeconds),
+	},
+	{
+		Name: "pexpire", Arity: -3, Flags: command.Write | command.Fast, Keys: command.FirstArg,
+		Use: command.Updates, Run: expire(command.InMilliseconds),
+	},
+	{
+		Name: "expireat", Arity: -3, Flags: command.Write | command.Fast, Keys: command.FirstArg,
+		Use: command.Updates, Run: expire(command.AtSeconds),
+	},
+	{
+		Name: "pexpireat", Arity: -3, Flags: command.Write | command.Fast, Keys: command.FirstArg,
+		Use: command.Updates, Run: expire(command.AtMilliseconds),
+	},
 	{Name: "persist", Arity: 2, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Updates, Run: persistKey},
 	{Name: "ttl", Arity: 2, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Run: ttl(command.InSeconds)},
 	{Name: "pttl", Arity: 2, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Run: ttl(command.InMilliseconds)},

@@ -26,10 +26,19 @@ var keyCommands = []command.Spec{
 	{Name: "exists", Arity: -2, Flags: command.ReadOnly | command.Fast, Keys: command.EveryArg, Use: command.Inspects, Run: exists},
 	{Name: "touch", Arity: -2, Flags: command.ReadOnly | command.Fast, Keys: command.EveryArg, Use: command.Inspects, Run: touch},
 	{Name: "type", Arity: 2, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Use: command.Inspects, Run: typeOf},
-	{Name: "rename", Arity: 3, Flags: command.Write, Keys: command.FirstTwoArgs, Use: command.Takes, OtherUse: command.Overwrites, Run: rename},
-	{Name: "renamenx", Arity: 3, Flags: command.Write | command.Fast, Keys: command.FirstTwoArgs, Use: command.Takes, OtherUse: command.Creates, Run: renamenx},
+	{
+		Name: "rename", Arity: 3, Flags: command.Write, Keys: command.FirstTwoArgs,
+		Use: command.Takes, OtherUse: command.Overwrites, Run: rename,
+	},
+	{
+		Name: "renamenx", Arity: 3, Flags: command.Write | command.Fast, Keys: command.FirstTwoArgs,
+		Use: command.Takes, OtherUse: command.Creates, Run: renamenx,
+	},
 	{Name: "move", Arity: 3, Flags: command.Write | command.Fast, Keys: command.FirstArg, Run: move},
-	{Name: "copy", Arity: -3, Flags: command.Write | command.DenyOOM, Keys: command.FirstTwoArgs, Use: command.Reads, OtherUse: command.Overwrites, Run: copyKey},
+	{
+		Name: "copy", Arity: -3, Flags: command.Write | command.DenyOOM, Keys: command.FirstTwoArgs,
+		Use: command.Reads, OtherUse: command.Overwrites, Run: copyKey,
+	},
 	{Name: "keys", Arity: 2, Flags: command.ReadOnly | command.Dangerous | command.AllShards, Run: keys},
 	{Name: "scan", Arity: -2, Flags: command.ReadOnly | command.AllShards | command.FindsKeys, Run: scan},
 	{Name: "randomkey", Arity: 1, Flags: command.ReadOnly | command.AllShards | command.FindsKeys, Run: randomkey},

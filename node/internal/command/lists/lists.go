@@ -18,21 +18,51 @@ var Commands = []command.Family{
 }
 
 var listCommands = []command.Spec{
-	{Name: "lpush", Arity: -3, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, Use: command.Extends, Run: listLeft.push},
-	{Name: "rpush", Arity: -3, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, Use: command.Extends, Run: listRight.push},
-	{Name: "lpushx", Arity: -3, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, Use: command.Extends, Run: listLeft.pushIfExists},
-	{Name: "rpushx", Arity: -3, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, Use: command.Extends, Run: listRight.pushIfExists},
+	{
+		Name: "lpush", Arity: -3, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg,
+		Use: command.Extends, Run: listLeft.push,
+	},
+	{
+		Name: "rpush", Arity: -3, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg,
+		Use: command.Extends, Run: listRight.push,
+	},
+	{
+		Name: "lpushx", Arity: -3, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg,
+		Use: command.Extends, Run: listLeft.pushIfExists,
+	},
+	{
+		Name: "rpushx", Arity: -3, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg,
+		Use: command.Extends, Run: listRight.pushIfExists,
+	},
 	{Name: "lpop", Arity: -2, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Takes, Run: listLeft.pop},
 	{Name: "rpop", Arity: -2, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Takes, Run: listRight.pop},
 	{Name: "lmpop", Arity: -4, Flags: command.Write, Keys: command.KeySpec{CountAt: 1}, Use: command.Takes, Run: lmpop},
-	{Name: "lmove", Arity: 5, Flags: command.Write | command.DenyOOM, Keys: command.FirstTwoArgs, Use: command.Takes, OtherUse: command.Extends, Run: lmove},
-	{Name: "rpoplpush", Arity: 3, Flags: command.Write | command.DenyOOM, Keys: command.FirstTwoArgs, Use: command.Takes, OtherUse: command.Extends, Run: rpoplpush},
+	{
+		Name: "lmove", Arity: 5, Flags: command.Write | command.DenyOOM, Keys: command.FirstTwoArgs,
+		Use: command.Takes, OtherUse: command.Extends, Run: lmove,
+	},
+	{
+		Name: "rpoplpush", Arity: 3, Flags: command.Write | command.DenyOOM, Keys: command.FirstTwoArgs,
+		Use: command.Takes, OtherUse: command.Extends, Run: rpoplpush,
+	},
 
-	{Name: "blpop", Arity: -3, Flags: command.Write | command.Blocking, Keys: command.AllButLastArg, Use: command.Takes, Run: listLeft.popOrBlock},
-	{Name: "brpop", Arity: -3, Flags: command.Write | command.Blocking, Keys: command.AllButLastArg, Use: command.Takes, Run: listRight.popOrBlock},
+	{
+		Name: "blpop", Arity: -3, Flags: command.Write | command.Blocking, Keys: command.AllButLastArg,
+		Use: command.Takes, Run: listLeft.popOrBlock,
+	},
+	{
+		Name: "brpop", Arity: -3, Flags: command.Write | command.Blocking, Keys: command.AllButLastArg,
+		Use: command.Takes, Run: listRight.popOrBlock,
+	},
 	{Name: "blmpop", Arity: -5, Flags: command.Write | command.Blocking, Keys: command.KeySpec{CountAt: 2}, Use: command.Takes, Run: blmpop},
-	{Name: "blmove", Arity: 6, Flags: command.Write | command.DenyOOM | command.Blocking, Keys: command.FirstTwoArgs, Use: command.Takes, OtherUse: command.Extends, Run: blmove},
-	{Name: "brpoplpush", Arity: 4, Flags: command.Write | command.DenyOOM | command.Blocking, Keys: command.FirstTwoArgs, Use: command.Takes, OtherUse: command.Extends, Run: brpoplpush},
+	{
+		Name: "blmove", Arity: 6, Flags: command.Write | command.DenyOOM | command.Blocking, Keys: command.FirstTwoArgs,
+		Use: command.Takes, OtherUse: command.Extends, Run: blmove,
+	},
+	{
+		Name: "brpoplpush", Arity: 4, Flags: command.Write | command.DenyOOM | command.Blocking, Keys: command.FirstTwoArgs,
+		Use: command.Takes, OtherUse: command.Extends, Run: brpoplpush,
+	},
 
 	{Name: "llen", Arity: 2, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Use: command.Inspects, Run: llen},
 	{Name: "lindex", Arity: 3, Flags: command.ReadOnly, Keys: command.FirstArg, Run: lindex},

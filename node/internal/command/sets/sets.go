@@ -17,22 +17,40 @@ var Commands = []command.Family{
 
 var setCommands = []command.Spec{
 	{Name: "scard", Arity: 2, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Use: command.Inspects, Run: readingSet(scard)},
-	{Name: "sismember", Arity: 3, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, MemberAt: 2, Use: command.Inspects, Run: readingSet(sismember)},
+	{
+		Name: "sismember", Arity: 3, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg,
+		MemberAt: 2, Use: command.Inspects, Run: readingSet(sismember),
+	},
 	{Name: "smismember", Arity: -3, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Run: readingSet(smismember)},
 	{Name: "smembers", Arity: 2, Flags: command.ReadOnly, Keys: command.FirstArg, Run: readingSet(smembers)},
 	{Name: "srandmember", Arity: -2, Flags: command.ReadOnly, Keys: command.FirstArg, Run: srandmember},
 	{Name: "sscan", Arity: -3, Flags: command.ReadOnly, Keys: command.FirstArg, Run: sscan},
-	{Name: "sadd", Arity: -3, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, MemberAt: 2, Use: command.Extends, Run: sadd},
+	{
+		Name: "sadd", Arity: -3, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg,
+		MemberAt: 2, Use: command.Extends, Run: sadd,
+	},
 	{Name: "srem", Arity: -3, Flags: command.Write | command.Fast, Keys: command.FirstArg, MemberAt: 2, Use: command.Shrinks, Run: srem},
-	{Name: "smove", Arity: 4, Flags: command.Write | command.Fast, Keys: command.FirstTwoArgs, Use: command.Takes, OtherUse: command.Extends, Run: smove},
+	{
+		Name: "smove", Arity: 4, Flags: command.Write | command.Fast, Keys: command.FirstTwoArgs,
+		Use: command.Takes, OtherUse: command.Extends, Run: smove,
+	},
 	{Name: "spop", Arity: -2, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Takes, Run: spop},
 	{Name: "sinter", Arity: -2, Flags: command.ReadOnly, Keys: command.EveryArg, Run: replyingSets(intersectSets)},
 	{Name: "sunion", Arity: -2, Flags: command.ReadOnly, Keys: command.EveryArg, Run: replyingSets(uniteSets)},
 	{Name: "sdiff", Arity: -2, Flags: command.ReadOnly, Keys: command.EveryArg, Run: replyingSets(subtractSets)},
 	{Name: "sintercard", Arity: -3, Flags: command.ReadOnly, Keys: command.KeySpec{CountAt: 1}, Run: sintercard},
-	{Name: "sinterstore", Arity: -3, Flags: command.Write | command.DenyOOM, Keys: command.EveryArg, Use: command.Updates, OtherUse: command.Reads, Run: storingSets(intersectSets)},
-	{Name: "sunionstore", Arity: -3, Flags: command.Write | command.DenyOOM, Keys: command.EveryArg, Use: command.Overwrites, OtherUse: command.Reads, Run: storingSets(uniteSets)},
-	{Name: "sdiffstore", Arity: -3, Flags: command.Write | command.DenyOOM, Keys: command.EveryArg, Use: command.Overwrites, OtherUse: command.Reads, Run: storingSets(subtractSets)},
+	{
+		Name: "sinterstore", Arity: -3, Flags: command.Write | command.DenyOOM, Keys: command.EveryArg,
+		Use: command.Updates, OtherUse: command.Reads, Run: storingSets(intersectSets),
+	},
+	{
+		Name: "sunionstore", Arity: -3, Flags: command.Write | command.DenyOOM, Keys: command.EveryArg,
+		Use: command.Overwrites, OtherUse: command.Reads, Run: storingSets(uniteSets),
+	},
+	{
+		Name: "sdiffstore", Arity: -3, Flags: command.Write | command.DenyOOM, Keys: command.EveryArg,
+		Use: command.Overwrites, OtherUse: command.Reads, Run: storingSets(subtractSets),
+	},
 }
 
 // setEvent returns the named event if something changed, or else none.

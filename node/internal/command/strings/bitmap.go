@@ -17,8 +17,14 @@ var bitmapCommands = []command.Spec{
 	{Name: "setbit", Arity: 4, Flags: command.Write | command.DenyOOM, Keys: command.FirstArg, Run: setbit},
 	{Name: "bitcount", Arity: -2, Flags: command.ReadOnly, Keys: command.FirstArg, Run: bitcount},
 	{Name: "bitpos", Arity: -3, Flags: command.ReadOnly, Keys: command.FirstArg, Run: bitpos},
-	{Name: "bitop", Arity: -4, Flags: command.Write | command.DenyOOM, Keys: command.KeySpec{First: 2, Last: -1, Step: 1}, Use: command.Overwrites, OtherUse: command.Reads, Run: bitop},
-	{Name: "bitfield", Arity: -2, Flags: command.Write | command.DenyOOM, Keys: command.FirstArg, Use: command.MayModify, UseFor: bitfieldKeyUse, Run: bitfield},
+	{
+		Name: "bitop", Arity: -4, Flags: command.Write | command.DenyOOM, Keys: command.KeySpec{First: 2, Last: -1, Step: 1},
+		Use: command.Overwrites, OtherUse: command.Reads, Run: bitop,
+	},
+	{
+		Name: "bitfield", Arity: -2, Flags: command.Write | command.DenyOOM, Keys: command.FirstArg,
+		Use: command.MayModify, UseFor: bitfieldKeyUse, Run: bitfield,
+	},
 	{Name: "bitfield_ro", Arity: -2, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Run: bitfield},
 }
 

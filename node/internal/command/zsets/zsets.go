@@ -17,8 +17,14 @@ var Commands = []command.Family{
 }
 
 var zsetCommands = []command.Spec{
-	{Name: "zadd", Arity: -4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, MemberAt: 3, Use: command.Updates, Run: zadd(zaddOptions{})},
-	{Name: "zincrby", Arity: 4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg, MemberAt: 3, Run: zadd(zaddOptions{incr: true})},
+	{
+		Name: "zadd", Arity: -4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg,
+		MemberAt: 3, Use: command.Updates, Run: zadd(zaddOptions{}),
+	},
+	{
+		Name: "zincrby", Arity: 4, Flags: command.Write | command.DenyOOM | command.Fast, Keys: command.FirstArg,
+		MemberAt: 3, Run: zadd(zaddOptions{incr: true}),
+	},
 	{Name: "zrem", Arity: -3, Flags: command.Write | command.Fast, Keys: command.FirstArg, MemberAt: 2, Use: command.Shrinks, Run: zrem},
 	{Name: "zcard", Arity: 2, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Use: command.Inspects, Run: zcard},
 	{Name: "zscore", Arity: 3, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, MemberAt: 2, Run: zscore},
@@ -32,11 +38,18 @@ var zsetCommands = []command.Spec{
 	{Name: "zrevrange", Arity: -4, Flags: command.ReadOnly, Keys: command.FirstArg, Run: zrange(zsetQuery{order: highestFirst})},
 	{Name: "zrangebyscore", Arity: -4, Flags: command.ReadOnly, Keys: command.FirstArg, Run: zrange(zsetQuery{by: byScore})},
 	{Name: "zrangebylex", Arity: -4, Flags: command.ReadOnly, Keys: command.FirstArg, Run: zrange(zsetQuery{by: byLex})},
-	{Name: "zrevrangebyscore", Arity: -4, Flags: command.ReadOnly, Keys: command.FirstArg,
-		Run: zrange(zsetQuery{by: byScore, order: highestFirst})},
-	{Name: "zrevrangebylex", Arity: -4, Flags: command.ReadOnly, Keys: command.FirstArg,
-		Run: zrange(zsetQuery{by: byLex, order: highestFirst})},
-	{Name: "zrangestore", Arity: -5, Flags: command.Write | command.DenyOOM, Keys: command.FirstTwoArgs, Use: command.Overwrites, OtherUse: command.Reads, Run: zrangestore},
+	{
+		Name: "zrevrangebyscore", Arity: -4, Flags: command.ReadOnly, Keys: command.FirstArg,
+		Run: zrange(zsetQuery{by: byScore, order: highestFirst}),
+	},
+	{
+		Name: "zrevrangebylex", Arity: -4, Flags: command.ReadOnly, Keys: command.FirstArg,
+		Run: zrange(zsetQuery{by: byLex, order: highestFirst}),
+	},
+	{
+		Name: "zrangestore", Arity: -5, Flags: command.Write | command.DenyOOM, Keys: command.FirstTwoArgs,
+		Use: command.Overwrites, OtherUse: command.Reads, Run: zrangestore,
+	},
 	{Name: "zcount", Arity: 4, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Run: zcount(byScore)},
 	{Name: "zlexcount", Arity: 4, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Run: zcount(byLex)},
 	{Name: "zremrangebyrank", Arity: 4, Flags: command.Write, Keys: command.FirstArg, Use: command.Shrinks, Run: zremrange(byRank)},
@@ -47,17 +60,30 @@ var zsetCommands = []command.Spec{
 	{Name: "zinter", Arity: -3, Flags: command.ReadOnly, Keys: zsetSources, Run: zcombine(zsetIntersection)},
 	{Name: "zdiff", Arity: -3, Flags: command.ReadOnly, Keys: zsetSources, Run: zcombine(zsetDifference)},
 	{Name: "zintercard", Arity: -3, Flags: command.ReadOnly, Keys: zsetSources, Run: zintercard},
-	{Name: "zunionstore", Arity: -4, Flags: command.Write | command.DenyOOM, Keys: zsetTargetAndSources, Use: command.Overwrites, OtherUse: command.Reads, Run: zstore(zsetUnion)},
-	{Name: "zinterstore", Arity: -4, Flags: command.Write | command.DenyOOM, Keys: zsetTargetAndSources, Use: command.Overwrites, OtherUse: command.Reads, Run: zstore(zsetIntersection)},
-	{Name: "zdiffstore", Arity: -4, Flags: command.Write | command.DenyOOM, Keys: zsetTargetAndSources, Use: command.Overwrites, OtherUse: command.Reads, Run: zstore(zsetDifference)},
+	{
+		Name: "zunionstore", Arity: -4, Flags: command.Write | command.DenyOOM, Keys: zsetTargetAndSources,
+		Use: command.Overwrites, OtherUse: command.Reads, Run: zstore(zsetUnion),
+	},
+	{
+		Name: "zinterstore", Arity: -4, Flags: command.Write | command.DenyOOM, Keys: zsetTargetAndSources,
+		Use: command.Overwrites, OtherUse: command.Reads, Run: zstore(zsetIntersection),
+	},
+	{
+		Name: "zdiffstore", Arity: -4, Flags: command.Write | command.DenyOOM, Keys: zsetTargetAndSources,
+		Use: command.Overwrites, OtherUse: command.Reads, Run: zstore(zsetDifference),
+	},
 
 	{Name: "zpopmin", Arity: -2, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Takes, Run: zpop(lowestFirst)},
 	{Name: "zpopmax", Arity: -2, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Takes, Run: zpop(highestFirst)},
 	{Name: "zmpop", Arity: -4, Flags: command.Write, Keys: command.KeySpec{CountAt: 1}, Use: command.Takes, Run: zmpop},
-	{Name: "bzpopmin", Arity: -3, Flags: command.Write | command.Fast | command.Blocking, Keys: command.AllButLastArg, Use: command.Takes,
-		Run: bzpop(lowestFirst)},
-	{Name: "bzpopmax", Arity: -3, Flags: command.Write | command.Fast | command.Blocking, Keys: command.AllButLastArg, Use: command.Takes,
-		Run: bzpop(highestFirst)},
+	{
+		Name: "bzpopmin", Arity: -3, Flags: command.Write | command.Fast | command.Blocking, Keys: command.AllButLastArg,
+		Use: command.Takes, Run: bzpop(lowestFirst),
+	},
+	{
+		Name: "bzpopmax", Arity: -3, Flags: command.Write | command.Fast | command.Blocking, Keys: command.AllButLastArg,
+		Use: command.Takes, Run: bzpop(highestFirst),
+	},
 	{Name: "bzmpop", Arity: -5, Flags: command.Write | command.Blocking, Keys: command.KeySpec{CountAt: 2}, Use: command.Takes, Run: bzmpop},
 }
 
