@@ -41,12 +41,12 @@ func TestFaultsStrikeFilesAndRaft(t *testing.T) {
 
 		const delay = 60 * time.Millisecond
 		for name, op := range map[string]struct {
-			run   func() error
-			syncs time.Duration
+			run    func() error
+			slowed time.Duration
 		}{
-			"a write":      {func() error { return errors.Join(write(file, "x"), file.Sync()) }, 1},
-			"a vote":       {func() error { return store.SetUint64([]byte("term"), 2) }, 2},
-			"a Raft entry": {func() error { return store.StoreLog(&raft.Log{Index: 1}) }, 2},
+			"a write":      {func() error { return errors.Join(write(file, "x"), file.Sync()) }, delay},
+			"a vote":       {func() error { return store.SetUint64([]byte("term"), 2) }, 2 * delay},
+			"a Raft entry": {func() error { return store.StoreLog(&raft.Log{Index: 1}) }, 2 * delay},
 		} {
 			disk.Set(Fault{Full: true})
 			if err := op.run(); !errors.Is(err, syscall.ENOSPC) {
@@ -55,7 +55,7 @@ func TestFaultsStrikeFilesAndRaft(t *testing.T) {
 
 			disk.Set(Fault{Delay: delay})
 			began := time.Now()
-			if err := op.run(); err != nil || time.Since(began) != op.syncs*delay {
+			if err := op.run(); err != nil || time.Since(began) != op.slowed {
 				t.Errorf("%s on a slow disk took %s: %v", name, time.Since(began), err)
 			}
 
