@@ -30,7 +30,7 @@ func (b *Buffer) Close() {
 	s := b.thread.state
 	s.buffersInUse--
 	if b.thread, b.bytes = nil, b.bytes[:0]; cap(b.bytes) > keptBufferBytes {
-		s.used -= cap(b.bytes)
+		s.refund(cap(b.bytes))
 		b.bytes = nil
 	}
 }
@@ -57,7 +57,7 @@ func (b *Buffer) reserve(n int) {
 func (b *Buffer) grow(n int) {
 	s, capacity := b.thread.state, max(len(b.bytes)+n, len(b.bytes)*3/2, 256)
 	s.charge(capacity)
-	s.used -= cap(b.bytes)
+	s.refund(cap(b.bytes))
 	b.bytes = append(make([]byte, 0, capacity), b.bytes...)
 }
 

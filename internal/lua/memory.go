@@ -48,6 +48,9 @@ func (s *State) charge(bytes int) {
 	s.allocated += bytes
 }
 
+// refund takes back the charge for memory that is known to be dropped.
+func (s *State) refund(bytes int) { s.used -= bytes }
+
 func (s *State) findRoom(bytes int) {
 	s.main.Poll()
 	s.Collect()
@@ -65,6 +68,7 @@ func (s *State) planCensus(live int) { s.nextCensus = min(s.limit, live+max(live
 
 // Collect takes a census: the count drops to what is reachable, and weak tables lose what is not.
 func (s *State) Collect() {
+	s.recycler.forgetTables()
 	s.visited = s.visited%255 + 1
 	c := census{visited: s.visited}
 	c.reachAll(s.kept)
@@ -86,7 +90,7 @@ func (t *Thread) Hold(bytes int) {
 // Release undoes Hold.
 func (t *Thread) Release(bytes int) {
 	t.state.held -= bytes
-	t.state.used -= bytes
+	t.state.refund(bytes)
 }
 
 // textBytes is the size of a counted string: its bytes and its mark, in whole words.
@@ -99,7 +103,7 @@ func (t *Thread) MakeString(length int) (Value, []byte) {
 		t.Raise(Literal(outOfMemory(min(t.state.limit, maxLength)).Error()))
 	}
 	t.state.charge(textBytes(length))
-	b := make([]byte, length+1)
+	b := t.state.recycler.bytes(length + 1)
 	return countedText(b), b[:length:length]
 }
 

@@ -32,6 +32,7 @@ type State struct {
 	// nesting counts the calls from Go into Lua that are in progress, in all threads.
 	nesting int
 	memory
+	recycler recycler
 }
 
 // NewState returns a State whose values may take up to limit bytes.
@@ -49,6 +50,7 @@ func (s *State) Main() *Thread { return s.main }
 // code is running, and must afterwards use no value that is not in Globals or kept.
 func (s *State) Rest() {
 	s.main.rest()
+	s.recycler.takeBack()
 	// A census costs as much as what is live, so it waits for as much garbage.
 	if s.allocated > max(s.liveAtRest, leastGrowth) {
 		s.Collect()

@@ -6,8 +6,8 @@ import (
 )
 
 const (
-	// maxUnindexed is the most entries that are searched without an index.
-	maxUnindexed = 8
+	// A part with a capacity up to smallPart is never shrunk, and has no index.
+	smallPart = 8
 	// leastGrown is the capacity that a part gets when it first grows, to spare the steps before.
 	leastGrown = 4
 	// maxItemBits bounds the array at 2^maxItemBits items.
@@ -18,12 +18,15 @@ const (
 func (t *Thread) NewTable(items, others int) *Table {
 	room := roomFor(others)
 	t.state.charge(tableBytes + partsBytes(items, room))
-	table := new(Table)
-	if items > 0 {
+	table := t.state.recycler.table()
+	if items > cap(table.items) {
 		table.items = make([]Value, items)
 	}
-	if room > 0 {
-		table.resetEntries(room, room)
+	table.items = table.items[:items]
+	table.resetEntries(room, max(room, cap(table.entries)))
+	// A recycled table may be a little larger than was asked for.
+	if spare := partsBytes(cap(table.items)-items, 0) + (cap(table.entries)-room)*entryBytes; spare > 0 {
+		t.state.charge(spare)
 	}
 	return table
 }
@@ -42,7 +45,7 @@ func roomFor(n int) int {
 // partsBytes is the size of a table's parts, given their capacities.
 func partsBytes(items, entries int) int {
 	const indexBytesPerEntry = 2 * 4
-	if entries > maxUnindexed {
+	if entries > smallPart {
 		return items*valueBytes + entries*(entryBytes+indexBytesPerEntry)
 	}
 	return items*valueBytes + entries*entryBytes
@@ -179,7 +182,7 @@ func (t *Thread) reshape(table *Table, items, room int) {
 		grown, dropped = grown+partsBytes(0, entriesCap), dropped+partsBytes(0, cap(table.entries))
 	}
 	t.state.charge(grown)
-	t.state.used -= dropped
+	t.state.refund(dropped)
 
 	oldItems, oldEntries := table.items, table.entries
 	if itemsCap != cap(oldItems) {
@@ -204,7 +207,7 @@ func (t *Thread) reshape(table *Table, items, room int) {
 }
 
 func capacityFor(size, present int) int {
-	if size <= present && present <= leastGrown {
+	if size <= present && present <= smallPart {
 		return present
 	}
 	return max(size, min(size, 1)*leastGrown)
@@ -220,7 +223,7 @@ func (t *Table) resetEntries(room, capacity int) {
 		return
 	}
 	t.entries, t.index = make([]entry, 0, capacity), nil
-	if capacity > maxUnindexed {
+	if capacity > smallPart {
 		t.index = &keyIndex{make([]int32, 2*capacity)}
 	}
 }

@@ -74,7 +74,7 @@ func (t *Thread) extend(end int) {
 	if end+len(registers{}) > len(t.stack) {
 		size := end + end/2 + len(registers{})
 		t.state.charge(size * valueBytes)
-		t.state.used -= len(t.stack) * valueBytes
+		t.state.refund(len(t.stack) * valueBytes)
 		t.stack = append(make([]Value, 0, size), t.stack...)[:size]
 	}
 	t.reach = end
@@ -97,7 +97,7 @@ func (t *Thread) growFrames() {
 	}
 	size := min(max(2*n, 4), maxFrames)
 	t.state.charge(size * frameBytes)
-	t.state.used -= n * frameBytes
+	t.state.refund(n * frameBytes)
 	t.frames = append(make([]frame, 0, size), t.frames...)
 }
 
@@ -119,7 +119,7 @@ func (t *Thread) liveEnd() int {
 // rest empties a thread that has no call in progress.
 func (t *Thread) rest() {
 	if len(t.stack) > keptValues || cap(t.frames) > keptFrames {
-		t.state.used -= len(t.stack)*valueBytes + cap(t.frames)*frameBytes
+		t.state.refund(len(t.stack)*valueBytes + cap(t.frames)*frameBytes)
 		t.stack, t.frames, t.reach = nil, nil, 0
 	}
 	clear(t.stack[:t.reach])

@@ -5,6 +5,7 @@ import (
 	"crypto/sha1"
 	"encoding/hex"
 	"sync"
+	"sync/atomic"
 
 	"ebb/internal/lua"
 )
@@ -42,6 +43,9 @@ func digestOf(source []byte) (d digest) {
 // Cache holds compiled scripts by their SHA-1. It is safe for concurrent use,
 // and its zero value is empty.
 type Cache struct {
+	// latest is the script that was used last, which can be found without the lock. It changes under mu.
+	latest atomic.Pointer[Script]
+
 	mu    sync.Mutex
 	bySHA map[string]*Script
 	// passing lists the scripts that may be dropped, the latest used first.
@@ -51,6 +55,9 @@ type Cache struct {
 
 // Find returns the script with this SHA-1, in any letter case, or nil.
 func (c *Cache) Find(sha []byte) *Script {
+	if s := c.latest.Load(); s != nil && s.SHA == string(sha) {
+		return s
+	}
 	var lower digest
 	if len(sha) != len(lower) {
 		return nil
@@ -71,6 +78,7 @@ func (c *Cache) use(sha digest) *Script {
 	if s != nil && s.place != nil {
 		c.passing.MoveToFront(s.place)
 	}
+	c.latest.Store(s)
 	return s
 }
 
@@ -126,6 +134,7 @@ func (c *Cache) add(s *Script) {
 	}
 	c.bySHA[s.SHA], s.place = s, c.passing.PushFront(s)
 	c.passingBytes += s.bytes
+	c.latest.Store(s)
 }
 
 func (c *Cache) unlist(s *Script) {
@@ -140,6 +149,7 @@ func (c *Cache) Flush() {
 	defer c.mu.Unlock()
 	c.bySHA, c.passingBytes, c.pinnedBytes = nil, 0, 0
 	c.passing.Init()
+	c.latest.Store(nil)
 }
 
 // Size returns the number of scripts, and the bytes that they are charged.

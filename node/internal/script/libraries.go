@@ -145,7 +145,9 @@ func (l *Libraries) Delete(name string) bool {
 	next := l.catalog.Load().clone()
 	found := next.remove(name)
 	l.catalog.Store(next)
-	l.releaseUnlisted()
+	if l.releaseUnlisted(); found {
+		l.loader.Load().vm.collect()
+	}
 	return found
 }
 

@@ -120,6 +120,27 @@ func TestABugInACommandIsNoLuaError(t *testing.T) {
 	eval(t, NewVM(testOptions), `coroutine.resume(coroutine.create(function() pcall(redis.pcall, 'panic') end))`)
 }
 
+func TestAScriptFindsNothingOfTheOneBefore(t *testing.T) {
+	v := NewVM(testOptions)
+	s, _ := new(Cache).Compile([]byte(`
+		cjson.decode_array_with_array_mt(true)
+		for i = 1, 20 do local t = setmetatable({1, 2, 3, x = i}, {__index = cjson.decode('[]')}) end
+		return {err = 'MINE ' .. #ARGV}`))
+	err := v.Eval(s, new(Run), new(resp.Writer))
+	if got := eval(t, v, `
+		for i = 1, 100 do
+			local t, text = {nil, nil, nil}, 'overwritten ' .. i
+			if next(t) or getmetatable(t) then return 'not empty' end
+			t.x = text
+		end
+		return 'empty'`); got != `"empty"` {
+		t.Errorf("the second script gave %s", got)
+	}
+	if err == nil || err.Error() != "MINE 0" {
+		t.Errorf("the first script's error is now %v", err)
+	}
+}
+
 func TestKillCannotBeCaught(t *testing.T) {
 	const loop = `function() redis.call('kill') while true do end end`
 	expectErrors(t, "ERR killed",
@@ -190,6 +211,28 @@ func TestCacheDropsOnlyIdleScriptsThatWereNotLoaded(t *testing.T) {
 
 func library(name, function string) []byte {
 	return fmt.Appendf(nil, "#!lua name=%s\nredis.register_function('%s', function() end)", name, function)
+}
+
+func TestALibraryIsChargedForWhatItKeeps(t *testing.T) {
+	l := NewLibraries(testOptions)
+	if _, err := l.Load([]byte(`#!lua name=keeper
+		local kept
+		redis.register_function('keep', function() kept = string.rep('x', 1e7) end)
+		redis.register_function('count', function() collectgarbage() return collectgarbage('count') > 1e7 / 1024 end)`), false, time.Minute); err != nil {
+		t.Fatal(err)
+	}
+	var reply resp.Writer
+	for _, name := range []string{"keep", "count"} {
+		if err := l.Function([]byte(name)).Call(new(Run), &reply); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if string(reply.Buf) != "$-1\r\n:1\r\n" || l.Memory() < 1e7 {
+		t.Errorf("the functions gave %q, and the VM has %d bytes", reply.Buf, l.Memory())
+	}
+	if l.Delete("keeper"); l.Memory() > 1e6 {
+		t.Errorf("without the library the VM has %d bytes", l.Memory())
+	}
 }
 
 func TestFailedLoadChangesNothing(t *testing.T) {

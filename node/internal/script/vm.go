@@ -11,6 +11,7 @@ package script
 
 import (
 	"fmt"
+	"strings"
 	"sync/atomic"
 
 	"ebb/internal/lua"
@@ -103,11 +104,14 @@ var keysName, argsName = lua.Literal("KEYS"), lua.Literal("ARGV")
 func NewVM(opts Options) *VM { return newEvalVM(opts, maxMemory) }
 
 func newEvalVM(opts Options, memoryLimit int) *VM {
-	return newVM(opts, memoryLimit, func(t *lua.Thread, api *lua.Table) {
+	v := newVM(opts, memoryLimit, func(t *lua.Thread, api *lua.Table) {
 		t.Register(api, evalOnlyAPI)
 		t.Set(t.State().Globals, keysName, lua.Bool(false))
 		t.Set(t.State().Globals, argsName, lua.Bool(false))
 	})
+	// Unlike a library, a script has nowhere to leave a value.
+	v.state.ForgetAtRest()
+	return v
 }
 
 // newVM lets extend, if it is not nil, add to the sandbox before that is sealed.
@@ -120,8 +124,7 @@ func newVM(opts Options, memoryLimit int, extend func(t *lua.Thread, api *lua.Ta
 		extend(t, api)
 	}
 	seal(t, v.state.Globals)
-	v.state.Collect()
-	v.rest()
+	v.collect()
 	return v
 }
 
@@ -184,6 +187,12 @@ func (v *VM) rest() {
 	v.used.Store(int64(v.state.Used()))
 }
 
+// collect brings Memory up to date. No script may be running.
+func (v *VM) collect() {
+	v.state.Collect()
+	v.rest()
+}
+
 // failure turns what a script raised into an error reply.
 func (v *VM) failure(raised *lua.Error) *Error {
 	if v.run.Killed() {
@@ -204,7 +213,7 @@ func (v *VM) errorIn(value lua.Value) *Error {
 	if !ok {
 		return nil
 	}
-	return &Error{Text: lua.CString(text), FromHost: text != "" && text == v.hostError}
+	return &Error{Text: strings.Clone(lua.CString(text)), FromHost: text != "" && text == v.hostError}
 }
 
 func stringList(t *lua.Thread, words [][]byte) lua.Value {
