@@ -45,10 +45,21 @@ func (m *Mount) admit(op, name string) error {
 	switch speed, full := m.state(); {
 	case op == "sync" || op == "syncdir":
 		time.Sleep(speed.Fsync)
-	case full && (op == "mkdir" || op == "write" && filepath.Base(name) != raftFile):
+	case full && op == "write" && filepath.Base(name) != raftFile:
 		return syscall.ENOSPC
 	}
 	return nil
+}
+
+// Mkdir makes a directory, unless it exists.
+func (m *Mount) Mkdir(name string) error {
+	if exists, err := vfs.Exists(m, name); exists || err != nil {
+		return err
+	}
+	if _, full := m.state(); full {
+		return &os.PathError{Op: "mkdir", Path: name, Err: syscall.ENOSPC}
+	}
+	return m.Disk.Mkdir(name)
 }
 
 // TempFile is machine.Machine.TempFile. Its callers need a real file, so the
