@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -122,8 +123,20 @@ func (rep *replica) reachBack(at *resumption) error {
 		return errors.Join(fmt.Errorf("the AOF reaches offset %d, and from there %w", to, err), older.Close())
 	}
 	rest.cursor.catchingUp.Store(true)
-	at.cursor, at.older = rest.cursor, older
+	// Once the reply has gone out there are no keep-alives, and a member takes silence
+	// for a stalled link. If the first read came after that, a slow one would never end.
+	primed := bufio.NewReader(older)
+	if _, err := primed.Peek(1); err != nil {
+		rest.cursor.close()
+		return errors.Join(err, older.Close())
+	}
+	at.cursor, at.older = rest.cursor, readCloser{primed, older}
 	return nil
+}
+
+type readCloser struct {
+	io.Reader
+	io.Closer
 }
 
 // sendOlder sends the bytes from disk. The rest waits as it does in a full sync.

@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"ebb/internal/sim/simdisk"
 	"ebb/internal/sim/simnet"
 )
 
@@ -60,5 +61,26 @@ func TestLaggingReplicaDoesNotDelayAFailover(t *testing.T) {
 		r := w.awaitSteady(1500 * time.Millisecond)
 		r.master.mustHold(gap)
 		replicas[1].mustHold(gap)
+	})
+}
+
+// The AOF is read back a megabyte at a time, which takes this disk two timeouts.
+func TestReplicaResumesFromASlowAOF(t *testing.T) {
+	data, disk := dataset{"data", 200, 4 << 10}, simdisk.Speed{BytesPerSecond: 400 << 10}
+	play(t, func(w *world) {
+		master, replicas := w.form(3, withAlways...)
+		master.store(data)
+		time.Sleep(timeout)
+		w.cut(master, replicas[1])
+		master.do("SET", "last", "1")
+		for _, h := range w.hosts {
+			h.kill()
+			h.disk.SetSpeed(disk)
+		}
+		startAll(replicas)
+		w.awaitSteady(3*timeout + 2*disk.Transfer(data.bytes()))
+		if got := replicas[1].do("GET", "last"); got.Text != "1" {
+			w.failf(lostWrite, "%v has %v", replicas[1], got)
+		}
 	})
 }

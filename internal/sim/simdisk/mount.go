@@ -77,7 +77,7 @@ func (m *Mount) Open(name string) (io.ReadCloser, error) {
 	if err != nil {
 		return nil, err
 	}
-	return timedReader{file, m}, nil
+	return timedReader{file.(io.ReadSeekCloser), m}, nil
 }
 
 // Create makes an empty file.
@@ -99,12 +99,12 @@ func (m *Mount) transfer(bytes int) {
 }
 
 type timedReader struct {
-	io.ReadCloser
+	io.ReadSeekCloser
 	mount *Mount
 }
 
 func (r timedReader) Read(p []byte) (int, error) {
-	n, err := r.ReadCloser.Read(p)
+	n, err := r.ReadSeekCloser.Read(p)
 	r.mount.transfer(n)
 	return n, err
 }

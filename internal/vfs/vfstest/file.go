@@ -24,6 +24,8 @@ func (r *reader) Read(p []byte) (n int, err error) {
 	return n, err
 }
 
+func (r *reader) Seek(offset int64, whence int) (int64, error) { return r.rest.Seek(offset, whence) }
+
 func (r *reader) Close() error { return nil }
 
 type file struct {
