@@ -98,23 +98,29 @@ func allAreKilledBeforeAnySave(t *testing.T) {
 }
 
 func founderIsKilledInTheFirstSync(t *testing.T) {
-	g, founder := planAroundData(t)
-	g.configure()
-	restartAll(g.Others(founder))
-	founder.launch()
-	// A small sync is over within the pauses of Eventually.
-	for deadline := time.Now().Add(patience()); founder.fullSyncs() == 0; time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("no sync began")
+	// A small sync may be over before the kill. The data must survive then too,
+	// but the case is worth another try.
+	for range 5 {
+		g, founder := planAroundData(t)
+		g.configure()
+		restartAll(g.Others(founder))
+		founder.launch()
+		// The pauses of Eventually are too long.
+		for deadline := time.Now().Add(patience()); founder.fullSyncs() == 0; time.Sleep(time.Millisecond) {
+			if time.Now().After(deadline) {
+				t.Fatal("no sync began")
+			}
 		}
+		founder.Kill()
+		tooLate := slices.ContainsFunc(g.Others(founder), func(m *groupMember) bool { return m.ask("DBSIZE").Int > 0 })
+		founder.Restart()
+		g.AwaitHealthy()
+		if g.expectBallast(); !tooLate {
+			return
+		}
+		t.Log("a sync was over before the kill")
+		g.KillAll()
 	}
-	founder.Kill()
-	for _, m := range g.Others(founder) {
-		t.Logf("at the kill, %s answers DBSIZE with %s", m.Addr, m.ask("DBSIZE"))
-	}
-	founder.Restart()
-	g.AwaitHealthy()
-	g.expectBallast()
 }
 
 func TestKillsOfTheMaster(t *testing.T) {
