@@ -68,7 +68,7 @@ func (g *Group) noteTroubleLocked() (trouble string) {
 // a partition TCP waits about as long again before it sends anything, and the
 // master's messages, which have a fresh connection, show that it need not.
 func (g *Group) keepLink() {
-	var owedSince, unheardSince time.Time
+	owedSince, unheardSince := time.Now(), time.Now()
 	var acked int64
 	for timeout := g.opts.Timeout; g.sleep(timeout/10, nil); {
 		link := g.opts.Replicator.Status().Link

@@ -176,6 +176,7 @@ func (s *Store) loadAOF(ctx context.Context, found *aof.Manifest, cfg *config.Co
 	}
 	if log.Continue(result); result.Altered != nil {
 		s.Logger.Warn("The AOF has been edited or damaged, so nobody can resume from this node's data", zap.Error(result.Altered))
+		s.changedAt = s.Clock.Now() // damage leaves the file's own time as it was
 	}
 	s.Logger.Info("Loaded the AOF", zap.String("dir", found.Dir))
 	s.mu.Lock()
