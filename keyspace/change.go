@@ -192,6 +192,7 @@ func (s *site) remove() {
 func (db DB) put(s *site, v value.Value, handOver bool, deadline int64) {
 	timer := db.tx.timerFlags(deadline)
 	if s.ref == 0 {
+		s.store = db.tx.ks.occupy(s.shard, db.index)
 		s.ref = s.store.create(s.key, v, handOver, timer)
 		s.record().setUsage(db.tx.firstUsage())
 		s.store.table.Insert(s.hash, s.ref)

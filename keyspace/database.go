@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"iter"
+	"math/bits"
 
 	"ebb/keyspace/value"
 )
@@ -36,7 +37,7 @@ func (db DB) FlushAs(occasion Freeing) {
 	db.tx.observer.Replacing(db, nil)
 	for i, s := range db.stores() {
 		db.tx.ks.discardStore(s, occasion)
-		db.tx.ks.shards[i].exchange(db.index, new(store))
+		db.tx.ks.exchange(i, db.index, vacant)
 	}
 }
 
@@ -44,9 +45,10 @@ func (db DB) FlushAs(occasion Freeing) {
 func (db DB) Swap(other DB) {
 	db.tx.observer.Replacing(db, &other)
 	db.tx.observer.Replacing(other, &db)
-	for i := range db.stores() {
-		stores := db.tx.ks.shards[i].stores
-		stores[db.index], stores[other.index] = stores[other.index], stores[db.index]
+	ks := db.tx.ks
+	for i, s := range db.stores() {
+		ks.place(i, db.index, ks.shards[i].stores[other.index])
+		ks.place(i, other.index, s)
 	}
 	db.tx.counts().Changes++
 }
@@ -62,19 +64,10 @@ func (tx *Tx) Install(loaded *Keyspace) {
 	for i := range tx.ks.shards {
 		for db, s := range loaded.shards[i].stores {
 			tx.ks.discardStore(tx.ks.shards[i].stores[db], FreeInstalled)
-			tx.ks.shards[i].exchange(db, s)
+			tx.ks.exchange(i, db, s)
 		}
 	}
 	tx.ks.ReviewAll()
-}
-
-// exchange leaves the old store to the collector, or to a snapshot that is
-// still walking it.
-func (sh *shard) exchange(db int, s *store) {
-	old := sh.stores[db]
-	sh.stores[db] = s
-	sh.used.Add(s.size() - old.size())
-	sh.counts.Changes += int64(old.table.Len() + s.table.Len())
 }
 
 func (tx *Tx) visible(r record) bool { return tx.Due == IgnoreDue || !r.dueAt(tx.Now) }
@@ -102,7 +95,13 @@ func (db DB) Scan(cursor uint64, count int, visit func(key []byte, t value.Type)
 	const keptRefs = 1024
 	tx := db.tx
 	tx.mustHold(AllShards)
-	shard, from := int(cursor>>32), uint32(cursor)
+	if cursor >= shardCount<<32 {
+		return 0
+	}
+	// A small table stops only at hashes whose low bits are zero. With the bits
+	// reversed, a cursor is therefore about as small as the table, as in Redis.
+	// Some clients keep it in 31 bits.
+	shard, from := int(cursor%shardCount), bits.Reverse32(uint32(cursor/shardCount))
 	for ; shard < shardCount && count > 0; count -= len(tx.refs) {
 		store := tx.ks.shards[shard].stores[db.index]
 		tx.refs, from = store.table.Scan(tx.refs[:0], from, min(count, keptRefs))
@@ -121,7 +120,7 @@ func (db DB) Scan(cursor uint64, count int, visit func(key []byte, t value.Type)
 	if shard >= shardCount {
 		return 0
 	}
-	return uint64(shard)<<32 | uint64(from)
+	return uint64(bits.Reverse32(from))*shardCount + uint64(shard)
 }
 
 // RandomKey returns a visible key, if there is one.

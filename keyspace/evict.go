@@ -101,7 +101,7 @@ func (ev *evictor) survey(ks *Keyspace, how Eviction) {
 	}
 	ev.sources, ev.total = ev.sources[:0], 0
 	for shard := range ks.shards {
-		for db, s := range ks.shards[shard].stores {
+		for db, s := range ks.shards[shard].each() {
 			keys := s.table.Len()
 			if keys > 0 && how.TimedOnly {
 				keys = s.timedCount()

@@ -69,7 +69,7 @@ func (ks *Keyspace) reviewBy(shard int, review int64) {
 func (tx *Tx) ExpireDue(limit int) (reviewed int) {
 	for shard := range tx.held.indexes() {
 		left, next := limit, int64(NoReview)
-		for i, s := range tx.ks.shards[shard].stores {
+		for i, s := range tx.ks.shards[shard].each() {
 			if s.local.Len() > 0 {
 				left -= tx.DB(i).review(shard, &s.local, left)
 				next = min(next, s.local.NextReview())

@@ -62,23 +62,14 @@ func ShardOf(key []byte) Shards {
 	return 1 << shard
 }
 
-type shard struct {
-	stores []*store // by database
-	// Every core reads stores, so what changes is kept out of its cache line.
-	_ [64]byte
-	// counts may be of any shard's keys: see Tx.counts.
-	counts Counts
-	// used is the sum of the stores' sizes. It changes under the lock.
-	used atomic.Int64
-	_    [64]byte
-}
-
 // Keyspace is a set of numbered databases.
 type Keyspace struct {
 	locks     locks.Set
 	shards    [shardCount]shard
 	databases int
-	ranking   atomic.Pointer[Ranking]
+	// storeCount counts the stores that are not vacant.
+	storeCount atomic.Int64
+	ranking    atomic.Pointer[Ranking]
 
 	// reviews[i] is no later than the next review that shard i needs.
 	// Otherwise the expirer would sleep through a deadline.
@@ -103,7 +94,7 @@ func New(databases int) *Keyspace {
 		ks.reviews[i].Store(deadline.Never)
 		ks.shards[i].stores = make([]*store, databases)
 		for db := range databases {
-			ks.shards[i].stores[db] = new(store)
+			ks.shards[i].stores[db] = vacant
 		}
 	}
 	return ks
@@ -121,9 +112,10 @@ func (ks *Keyspace) Barrier() {
 // Databases returns the number of databases.
 func (ks *Keyspace) Databases() int { return ks.databases }
 
-// Overhead returns the bytes that the databases take even when they are empty.
+// Overhead returns the bytes that the databases take besides their keys: a little
+// for each, and more for one that has been written to since it was last flushed.
 func (ks *Keyspace) Overhead() int64 {
-	return int64(ks.databases) * shardCount * int64(unsafe.Sizeof(store{}))
+	return int64(ks.databases)*shardCount*int64(unsafe.Sizeof(vacant)) + ks.storeCount.Load()*int64(unsafe.Sizeof(store{}))
 }
 
 // Used returns the bytes that keys, values and their indexes take. It needs no lock.

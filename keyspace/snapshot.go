@@ -69,7 +69,7 @@ func (tx *Tx) Snapshot() (*Snapshot, error) {
 	tx.ks.snapshots.Or(uint32(snap.mark))
 	for i := range snap.shards {
 		part := &snap.shards[i]
-		for db, s := range tx.ks.shards[i].stores {
+		for db, s := range tx.ks.shards[i].each() {
 			if s.table.Len() > 0 {
 				c := &capture{shardSnapshot: part, store: s, db: db, mark: snap.mark, end: s.heap.End()}
 				s.captures = append(s.captures, c)

@@ -72,6 +72,9 @@ type Summary struct {
 func (db DB) Summary() (sum Summary) {
 	var high, low, carry uint64
 	for _, s := range db.stores() {
+		if s == vacant {
+			continue
+		}
 		sum.Keys += s.table.Len()
 		sum.Deadlines += s.timedCount()
 		sum.Due += s.estimateDue(db.tx.Now)
@@ -93,7 +96,7 @@ func (s *store) estimateDue(now int64) int {
 // Slack returns the bytes of the held shards' pages that hold no record.
 func (tx *Tx) Slack() (bytes int64) {
 	for i := range tx.held.indexes() {
-		for _, s := range tx.ks.shards[i].stores {
+		for _, s := range tx.ks.shards[i].each() {
 			bytes += s.heap.Held() - s.heap.Used()
 		}
 	}
@@ -104,7 +107,7 @@ func (tx *Tx) Slack() (bytes int64) {
 // their records, and returns how many it emptied.
 func (tx *Tx) Compact(limit int) (emptied int) {
 	for i := range tx.held.indexes() {
-		for _, s := range tx.ks.shards[i].stores {
+		for _, s := range tx.ks.shards[i].each() {
 			for emptied < limit && s.heap.Held() > 0 && s.heap.Compact(s.moved) {
 				emptied++
 			}
