@@ -8,8 +8,10 @@ package logging
 import (
 	"fmt"
 	"os"
+	"strings"
 
 	"go.uber.org/zap"
+	"go.uber.org/zap/buffer"
 	"go.uber.org/zap/zapcore"
 
 	"ebb/node/internal/config"
@@ -75,7 +77,20 @@ func newEncoder(format config.LogFormat) zapcore.Encoder {
 	if format == config.LogJSON {
 		return zapcore.NewJSONEncoder(layout)
 	}
-	return zapcore.NewConsoleEncoder(layout)
+	return oneLineEncoder{zapcore.NewConsoleEncoder(layout)}
+}
+
+// oneLineEncoder keeps a message from passing for several lines of the log. A
+// script can log any text, and zap's console format escapes only the fields.
+type oneLineEncoder struct{ zapcore.Encoder }
+
+var lineBreaks = strings.NewReplacer("\r", `\r`, "\n", `\n`)
+
+func (e oneLineEncoder) Clone() zapcore.Encoder { return oneLineEncoder{e.Encoder.Clone()} }
+
+func (e oneLineEncoder) EncodeEntry(entry zapcore.Entry, fields []zapcore.Field) (*buffer.Buffer, error) {
+	entry.Message = lineBreaks.Replace(entry.Message)
+	return e.Encoder.EncodeEntry(entry, fields)
 }
 
 // encodeLevel writes Redis's name for a level. Those above warning keep zap's.
