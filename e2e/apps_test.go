@@ -58,6 +58,41 @@ func TestSidekiqRunsJobs(t *testing.T) {
 	checkNothingWasRefused(t, server.Addr)
 }
 
+// Workers wait in BRPOP. One that is sent an error there, and not just a close, exits.
+func TestWorkersOutliveAPlannedSwitch(t *testing.T) {
+	t.Parallel()
+	interpreter, sidekiq, ruby := python(t, "celery, redis"), testenv.Program(t, "sidekiq"), testenv.Program(t, "ruby")
+	g := startGroup(t)
+	throughSentinels := func(path string, args ...string) *process.Process {
+		opts := application(t, "", path, args...)
+		opts.Env = append(opts.Env, "SENTINELS="+strings.Join(g.SentinelAddrs(), ","))
+		return testenv.Start(t, opts)
+	}
+	workers := []*process.Process{
+		throughSentinels(interpreter, "-m", "celery", "-A", "celery_app", "worker", "--pool", "threads", "--without-mingle"),
+		throughSentinels(sidekiq, "-r", "./sidekiq_app.rb", "-c", "1"),
+	}
+	old := dial(t, g.AwaitHealthy().Addr)
+	testenv.Eventually(t, "both workers to wait for jobs", func() bool { return old.info("blocked_clients") == "2" })
+	if reply := old.do("EBB", "FAILOVER"); reply.Err() != nil {
+		t.Fatal(reply)
+	}
+
+	celeryClient := throughSentinels(interpreter, "celery_app.py")
+	if err := awaitExit(t, throughSentinels(ruby, "sidekiq_app.rb")); err != nil {
+		t.Fatal(err)
+	}
+	if err := awaitExit(t, celeryClient); err != nil || !strings.Contains(celeryClient.Output(), sumOfSquares+" retried") {
+		t.Fatalf("the client ended with %v and printed:\n%s\nIts worker printed:\n%s", err, celeryClient.Output(), workers[0].Output())
+	}
+	testenv.Eventually(t, "Sidekiq to run every job", func() bool { return g.Master().ask("GET", "total").Text == sumOfSquares })
+	for _, worker := range workers {
+		if hasExited(worker) {
+			t.Errorf("a worker has exited:\n%s", worker.Output())
+		}
+	}
+}
+
 func checkNothingWasRefused(t *testing.T, addr string) {
 	t.Helper()
 	for line := range strings.Lines(dial(t, addr).do("INFO", "errorstats").Text) {

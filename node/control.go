@@ -1,7 +1,9 @@
 package node
 
 import (
+	"context"
 	"errors"
+	"time"
 
 	"ebb/internal/machine/baddisk"
 	"ebb/keyspace"
@@ -59,6 +61,12 @@ func (c control) Disk() *baddisk.Disk { return c.disk }
 
 // Shutdown begins to stop the node.
 func (c control) Shutdown(opts admin.ShutdownOptions) error { return c.shutdown(opts) }
+
+// Context ends when the node begins to stop.
+func (c control) Context() context.Context { return c.ctx }
+
+// ShutdownDeadline says until when a shutdown waits for replicas, if one does.
+func (c control) ShutdownDeadline() *time.Time { return c.stopping.waitsUntil.Load() }
 
 // AbortShutdown calls off a shutdown that is still waiting for replicas.
 func (c control) AbortShutdown() bool {

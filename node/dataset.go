@@ -78,6 +78,7 @@ func (s *staged) Install(switched func()) {
 func (s *staged) install(switched func()) {
 	s.node.exclusive(func(tx *keyspace.Tx) {
 		tx.Install(s.loaded.Keys)
+		s.node.engine.NoteLoad(s.node.loadedKeys.Load())
 		s.node.engine.InstallLibraries(s.libraries)
 		switched()
 	})

@@ -44,6 +44,8 @@ func (n *Node) serveSentinel(port sentinelPort, g *group.Group) {
 	server := sentinel.New(sentinel.Options{
 		Group: g, External: port.external, Version: Version, Port: port.number,
 		Users: n.sessions.Users, LogDenial: n.sessions.LogDenial,
+		Timeout:    n.engine.Config().Group.Timeout(),
+		Public:     func() bool { return n.engine.Config().Group.SentinelPublic },
 		MaxClients: func() int { return n.engine.Config().MaxClients },
 	})
 	serve := func(socket net.Conn) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -18,6 +19,9 @@ var errShutdownAborted = errors.New("the node keeps running, because of SHUTDOWN
 
 // stopRequests joins the requests to stop that overlap into one attempt.
 type stopRequests struct {
+	// waitsUntil is set while an attempt waits for replicas.
+	waitsUntil atomic.Pointer[time.Time]
+
 	mu sync.Mutex
 	// current is nil unless an attempt is under way.
 	current *stopAttempt
@@ -159,7 +163,7 @@ func (n *Node) awaitReplicas(hurried <-chan struct{}) {
 	status := n.replicator.Status()
 	online := func(status replication.Status) (count int) {
 		for _, replica := range status.Replicas {
-			if replica.State == replication.ReplicaOnline && replica.Offset > 0 {
+			if replica.State == replication.ReplicaOnline {
 				count++
 			}
 		}
@@ -170,7 +174,10 @@ func (n *Node) awaitReplicas(hurried <-chan struct{}) {
 	}
 	done, cancel := n.replicator.AwaitAcks(status.Offset, replication.Applied, online(status))
 	defer cancel()
-	timeout := time.After(n.engine.Config().ShutdownTimeout)
+	patience := n.engine.Config().ShutdownTimeout
+	n.stopping.waitsUntil.Store(new(time.Now().Add(patience)))
+	defer n.stopping.waitsUntil.Store(nil)
+	timeout := time.After(patience)
 	// A replica that leaves meanwhile is no longer worth waiting for.
 	recount := time.NewTicker(20 * time.Millisecond)
 	defer recount.Stop()

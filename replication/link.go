@@ -40,6 +40,8 @@ type link struct {
 	// mustSyncFully is set by a halt, since resuming would meet the same
 	// command again. It belongs to run until done is closed.
 	mustSyncFully bool
+	// handOver is set until the master has answered a request to become one. It belongs to run.
+	handOver chan<- error
 
 	up     atomic.Bool
 	member Member

@@ -42,7 +42,7 @@ func (s *session) synchronize() error {
 			return err
 		}
 	}
-	reply, err := s.ask("PSYNC", id, strconv.FormatInt(offset, 10))
+	reply, err := s.askToSync(id, offset)
 	if err != nil {
 		return err
 	}

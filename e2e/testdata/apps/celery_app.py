@@ -3,7 +3,11 @@ import os
 
 from celery import Celery, chord
 
-app = Celery("celery_app", broker=os.environ["REDIS_URL"], backend=os.environ["REDIS_URL"])
+sentinels = os.environ.get("SENTINELS")
+url = ";".join("sentinel://" + addr for addr in sentinels.split(",")) if sentinels else os.environ["REDIS_URL"]
+app = Celery("celery_app", broker=url, backend=url)
+if sentinels:
+    app.conf.broker_transport_options = app.conf.result_backend_transport_options = {"master_name": "mymaster"}
 
 
 @app.task(name="square")

@@ -3,6 +3,11 @@ require "sidekiq"
 
 Sidekiq.options[:poll_interval_average] = 0.1
 
+if ENV["SENTINELS"]
+  sentinels = ENV["SENTINELS"].split(",").map { |addr| addr.split(":") }.map { |host, port| { host: host, port: port.to_i } }
+  Sidekiq.redis = { url: "redis://mymaster", sentinels: sentinels, role: :master }
+end
+
 class Square
   include Sidekiq::Worker
 

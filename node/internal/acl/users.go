@@ -97,6 +97,21 @@ func (us *Users) MayRun(u *User, command string) bool {
 	return id >= 0 && slices.ContainsFunc(u.selectors, func(s selector) bool { return s.allowed[id] })
 }
 
+// NamedRule reports what the user's last rule for a subcommand, or for its
+// parent, says. It is for commands that are not in the Catalog.
+func (u *User) NamedRule(subcommand string) (allows, found bool) {
+	parent, _, _ := strings.Cut(subcommand, "|")
+	for _, s := range u.selectors {
+		for _, rule := range slices.Backward(s.rules) {
+			if rule[1:] == subcommand || rule[1:] == parent {
+				allows, found = allows || rule[0] == '+', true
+				break
+			}
+		}
+	}
+	return allows, found
+}
+
 // Find returns nil if there is no such user.
 func (us *Users) Find(name string) *Account {
 	us.mu.Lock()

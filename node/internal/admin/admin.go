@@ -14,6 +14,7 @@ import (
 	"ebb/internal/machine/baddisk"
 	"ebb/internal/mutex"
 	"ebb/node/internal/command"
+	"ebb/node/internal/config"
 	"ebb/node/internal/engine"
 	"ebb/node/internal/report"
 	"ebb/node/internal/scripting"
@@ -22,12 +23,16 @@ import (
 
 // Node is what commands ask of the server around them.
 type Node interface {
+	// Context ends when the server begins to stop.
+	Context() context.Context
 	// Reload replaces the data with the RDB's. same says that it is known to be equal.
 	Reload(same bool) error
 	// Shutdown stops the server. It returns once that is certain to happen.
 	Shutdown(ShutdownOptions) error
 	// AbortShutdown reports whether there was a shutdown that it could call off.
 	AbortShutdown() bool
+	// ShutdownDeadline says until when a shutdown waits for replicas, or is nil.
+	ShutdownDeadline() *time.Time
 	// Disk is what DEBUG DISK acts on. It is nil if nobody may run DEBUG.
 	Disk() *baddisk.Disk
 }
@@ -65,8 +70,8 @@ type Admin struct {
 
 	// following keeps the role and the replicaof directive in step.
 	following mutex.Long
-	// abortFailover is set while a failover that a command asked for is under way.
-	abortFailover atomic.Pointer[context.CancelFunc]
+	// switching is the failover that a command asked for, while it is under way.
+	switching atomic.Pointer[switchover]
 
 	// Sample keeps these up to date.
 	meter      report.Meter
@@ -76,10 +81,12 @@ type Admin struct {
 
 // New returns the Admin of a node that starts now.
 func New(opts Options) *Admin {
-	return &Admin{
+	a := &Admin{
 		node: opts.Node, engine: opts.Engine, server: opts.Server, scripts: opts.Scripts,
 		version: opts.Version, runID: newRunID(), started: opts.Engine.Clock.Now(),
 	}
+	a.server.Promote = func() { a.Follow(config.Master{}) }
+	return a
 }
 
 // Commands returns the package's Specs.
@@ -87,7 +94,7 @@ func (a *Admin) Commands() []command.Family {
 	return []command.Family{
 		{Name: "connection", Category: command.InConnection, Specs: clientCommands},
 		{Name: "server", Specs: slices.Concat(
-			a.serverCommands(), a.configCommands(), aclCommands, a.debugCommands(), introspectionCommands, a.infoCommands(),
+			a.serverCommands(), a.memoryCommands(), a.configCommands(), aclCommands, a.debugCommands(), introspectionCommands, a.infoCommands(),
 			slowlogCommands, latencyCommands, a.replicationCommands(), persistenceCommands, a.failoverCommands(), a.ebbCommands(),
 		)},
 	}

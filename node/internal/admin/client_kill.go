@@ -15,13 +15,14 @@ type clientFilter func(session.Client) bool
 // CLIENT KILL filter value [filter value ...]
 func clientKill(c *session.Call) error {
 	if len(c.Args) == 3 {
-		if killClients(c, map[string]clientFilter{"addr": fromAddress(c.Args[2])}) == 0 {
+		if killClients(c, c.Clients(), map[string]clientFilter{"addr": fromAddress(c.Args[2])}) == 0 {
 			return command.Errorf("No such client")
 		}
 		return c.OK()
 	}
 	// By name, so that a filter given twice keeps its last value.
 	filters := map[string]clientFilter{"skipme": otherThan(c.Session)}
+	candidates := c.Clients
 	for args := c.Args[2:]; len(args) > 0; args = args[2:] {
 		if len(args) == 1 {
 			return command.ErrSyntax
@@ -31,9 +32,12 @@ func clientKill(c *session.Call) error {
 		if err != nil {
 			return err
 		}
-		filters[name] = filter
+		if filters[name] = filter; name == "id" {
+			id, _ := resp.ParseInt(args[1])
+			candidates = func() []session.Client { return c.ClientWithID(id) }
+		}
 	}
-	return c.Count(killClients(c, filters))
+	return c.Count(killClients(c, candidates(), filters))
 }
 
 func parseClientFilter(c *session.Call, name string, arg []byte) (clientFilter, error) {
@@ -73,8 +77,8 @@ func otherThan(s *session.Session) clientFilter {
 }
 
 // killClients closes the connections that pass every filter, and counts them.
-func killClients(c *session.Call, filters map[string]clientFilter) (killed int) {
-	for _, cl := range c.Clients() {
+func killClients(c *session.Call, candidates []session.Client, filters map[string]clientFilter) (killed int) {
+	for _, cl := range candidates {
 		passes := true
 		for _, filter := range filters {
 			passes = passes && filter(cl)

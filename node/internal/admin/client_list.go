@@ -43,32 +43,29 @@ func clientInfo(c *session.Call) error {
 
 // CLIENT LIST [TYPE type | ID id [id ...]]
 func clientList(c *session.Call) error {
-	clients := c.Clients()
 	switch args := c.Args[2:]; {
 	case len(args) == 0:
-		return replyClients(c, clients...)
+		return replyClients(c, c.Clients()...)
 	case len(args) == 2 && command.Is(args[0], "type"):
 		kind, err := parseClientType(args[1])
 		if err != nil {
 			return err
 		}
-		return replyClients(c, slices.DeleteFunc(clients, func(cl session.Client) bool { return cl.Kind != kind })...)
+		return replyClients(c, slices.DeleteFunc(c.Clients(), func(cl session.Client) bool { return cl.Kind != kind })...)
 	case len(args) >= 2 && command.Is(args[0], "id"):
-		return replyClientsByID(c, clients, args[1:])
+		return replyClientsByID(c, args[1:])
 	}
 	return command.ErrSyntax
 }
 
-func replyClientsByID(c *session.Call, clients []session.Client, ids [][]byte) error {
+func replyClientsByID(c *session.Call, ids [][]byte) error {
 	var chosen []session.Client
 	for _, arg := range ids {
 		id, ok := resp.ParseInt(arg)
 		if !ok {
 			return command.Errorf("Invalid client ID")
 		}
-		if i := slices.IndexFunc(clients, func(cl session.Client) bool { return cl.ID == id }); i >= 0 {
-			chosen = append(chosen, clients[i])
-		}
+		chosen = append(chosen, c.ClientWithID(id)...)
 	}
 	return replyClients(c, chosen...)
 }

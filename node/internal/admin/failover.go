@@ -23,9 +23,7 @@ func (a *Admin) failoverCommands() []command.Spec {
 const (
 	errFailoverRunning command.Error = "ERR FAILOVER already in progress."
 	errFailoverReplica command.Error = "ERR FAILOVER is not valid when server is a replica."
-	errFailoverAlone   command.Error = "ERR FAILOVER is supported only in a group. Start the nodes with group-join, " +
-		"or use CLIENT PAUSE WRITE, WAIT and REPLICAOF."
-	errFailoverForce command.Error = "ERR FAILOVER FORCE is not supported: a group never promotes a replica that lacks acknowledged writes. " +
+	errFailoverForce   command.Error = "ERR FAILOVER FORCE is not supported: a group never promotes a replica that lacks acknowledged writes. " +
 		"Leave out FORCE, or if the majority is gone, use \"ebb failover --force\"."
 )
 
@@ -56,7 +54,7 @@ func parseFailover(c *session.Call, args [][]byte, nameWords int) (o failoverOpt
 			err = command.ErrSyntax
 		}
 	}
-	if o.timeout == 0 {
+	if o.timeout == 0 && c.Engine.Group() != nil {
 		o.timeout = defaultFailoverTimeouts * c.Engine.Config().Group.Timeout()
 	}
 	return o, err
@@ -78,15 +76,16 @@ func parseFailoverTimeout(arg []byte) (time.Duration, error) {
 	return time.Duration(min(ms, math.MaxInt64/int64(time.Millisecond))) * time.Millisecond, err
 }
 
-// FAILOVER [TO host port] [TIMEOUT milliseconds]
+// FAILOVER [TO host port [FORCE]] [TIMEOUT milliseconds]
 // FAILOVER ABORT
 func (a *Admin) failover(c *session.Call) error {
 	if len(c.Args) == 2 && command.Is(c.Args[1], "abort") {
-		abort := a.abortFailover.Load()
-		if abort == nil {
+		running := a.switching.Load()
+		if running == nil {
 			return command.Errorf("No failover in progress.")
 		}
-		(*abort)()
+		running.abort()
+		c.AfterUnlock(func() { <-running.done })
 		return c.OK()
 	}
 	o, err := parseFailover(c, c.Args[1:], 2)
@@ -94,7 +93,7 @@ func (a *Admin) failover(c *session.Call) error {
 	case err != nil:
 		return err
 	case c.Engine.Group() == nil:
-		return errFailoverAlone
+		return a.failoverToReplica(c, o)
 	case o.force:
 		return errFailoverForce
 	}
@@ -148,13 +147,13 @@ func (a *Admin) startFailover(s *session.Session, o failoverOptions, report func
 		}
 		change = g.Handover
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), o.timeout)
-	if !a.abortFailover.CompareAndSwap(nil, &cancel) {
-		cancel()
-		return errFailoverRunning
+	running, err := a.beginSwitch()
+	if err != nil {
+		return err
 	}
 	s.Spare(term != nil)
 	go func() {
+		ctx, cancel := context.WithTimeout(running.ctx, o.timeout)
 		defer cancel()
 		master, err := change(ctx, o.to)
 		if g.Term() == term {
@@ -163,7 +162,7 @@ func (a *Admin) startFailover(s *session.Session, o failoverOptions, report func
 		if err != nil {
 			e.Log.Warn("A requested failover failed", zap.Error(err))
 		}
-		a.abortFailover.Store(nil)
+		a.endSwitch(running)
 		report(master, err)
 	}()
 	return nil

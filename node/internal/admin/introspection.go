@@ -110,7 +110,7 @@ func replyKeysOf(c *session.Call, args [][]byte, replyKey func([]byte, command.K
 		return command.Errorf("Invalid number of arguments specified for command")
 	}
 	positions := slices.Collect(s.Keys.Positions(args))
-	if len(positions) == 0 {
+	if len(positions) == 0 && !s.Is(command.NoMandatoryKeys) {
 		return command.Errorf("Invalid arguments specified for command")
 	}
 	c.Reply.Array(len(positions))

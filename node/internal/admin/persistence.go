@@ -43,6 +43,8 @@ func bgsave(c *session.Call) error {
 	if len(c.Args) > 2 || len(c.Args) == 2 && !command.Is(c.Args[1], "schedule") {
 		return command.ErrSyntax
 	}
+	// The file must hold the data as of the reply, whatever the client does next.
+	c.AfterUnlock(c.Engine.Store.AwaitCapture)
 	return replyStarted(c, "Background saving", c.Engine.Store.SaveInBackground())
 }
 

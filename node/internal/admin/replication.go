@@ -11,10 +11,12 @@ import (
 	"ebb/replication"
 )
 
+const changesRole = command.Admin | command.NoScript | command.Stale | command.ChangesRole
+
 func (a *Admin) replicationCommands() []command.Spec {
 	return []command.Spec{
-		{Name: "replicaof", Arity: 3, Flags: command.Admin | command.NoScript | command.Stale, Run: session.Handler(a.replicaof)},
-		{Name: "slaveof", Arity: 3, Flags: command.Admin | command.NoScript | command.Stale, Run: session.Handler(a.replicaof)},
+		{Name: "replicaof", Arity: 3, Flags: changesRole, Run: session.Handler(a.replicaof)},
+		{Name: "slaveof", Arity: 3, Flags: changesRole, Run: session.Handler(a.replicaof)},
 		{
 			Name: "role", Arity: 1, Flags: command.NoScript | command.Fast | command.Dangerous | command.Anytime,
 			Categories: command.InAdmin, Run: session.Handler(role),
@@ -30,6 +32,9 @@ const errMember command.Error = "ERR REPLICAOF is not allowed in a group, which 
 func (a *Admin) replicaof(c *session.Call) error {
 	if c.Engine.Config().Group.On() {
 		return errMember
+	}
+	if a.switching.Load() != nil {
+		return command.Errorf("REPLICAOF not allowed while failing over.")
 	}
 	var master config.Master
 	if !command.Is(c.Args[1], "no") || !command.Is(c.Args[2], "one") {
@@ -54,14 +59,20 @@ func (a *Admin) replicaof(c *session.Call) error {
 // Follow makes the node a replica of master, or a master if that is no one.
 // The caller must hold no shard.
 func (a *Admin) Follow(master config.Master) {
-	e := a.engine
+	a.changeMaster(master, func() {
+		if master.IsZero() {
+			a.engine.Replicator.Promote()
+		} else {
+			a.engine.Replicator.Follow(master.Host, master.Port)
+		}
+	})
+}
+
+// changeMaster calls change, and makes the replicaof directive agree with it.
+func (a *Admin) changeMaster(master config.Master, change func()) {
 	a.following.Lock()
 	defer a.following.Unlock()
-	if master.IsZero() {
-		e.Replicator.Promote()
-	} else {
-		e.Replicator.Follow(master.Host, master.Port)
-	}
+	change()
 	_ = a.server.Reconfigure(func(cfg *config.Config) (*config.Config, error) { return cfg.WithReplicaOf(master), nil }) // cannot fail
 }
 

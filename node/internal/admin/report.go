@@ -40,6 +40,7 @@ func (a *Admin) report(tx *keyspace.Tx) *report.Report {
 		Keyspace:    a.reportKeyspace(tx),
 		Stats:       a.reportStats(counts),
 	}
+	r.Persistence.LastLoad = a.engine.LastLoad()
 	r.Errors, r.Stats.ErrorReplies = a.server.ReportErrors()
 	return r
 }
@@ -60,7 +61,7 @@ func (a *Admin) reportServer(cfg *config.Config) report.Server {
 	return report.Server{
 		Version: a.version, RunID: a.runID, ProcessID: os.Getpid(), Port: cmp.Or(cfg.Port, cfg.TLS.Port), Hz: cfg.Hz, Databases: cfg.Databases,
 		Executable: executable(), ConfigFile: cfg.File, Started: a.started, Uptime: a.engine.Clock.Since(a.started),
-		Starting: a.engine.Loading(),
+		Starting: a.engine.Loading(), ShutdownDeadline: a.node.ShutdownDeadline(), Percentiles: cfg.TrackedPercentiles(),
 	}
 }
 
@@ -117,6 +118,7 @@ func (a *Admin) Sample() {
 func (a *Admin) reportReplication(cfg *config.Config) report.Replication {
 	r := report.Replication{
 		Status:        a.engine.Replicator.Status(),
+		FailoverState: a.failoverState(),
 		Priority:      cfg.ReplicaPriority,
 		ReadOnly:      cfg.ReplicaReadOnly,
 		NeedsReplicas: cfg.MinReplicasToWrite > 0 && cfg.MinReplicasMaxLag > 0,

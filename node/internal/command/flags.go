@@ -61,6 +61,11 @@ const (
 	OnMemberLink
 	// ShowsData commands read data that is not keys, and so are not readOnly in Redis.
 	ShowsData
+	// ChangesRole commands do their work with no shard held. In a transaction it
+	// is done before the next command, which may depend on it.
+	ChangesRole
+	// SavesFirst commands reply only once the save that they call for is done.
+	SavesFirst
 	// Unsupported subcommands are there only to be refused by name.
 	Unsupported
 

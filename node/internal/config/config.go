@@ -41,6 +41,8 @@ type Config struct {
 	EnableProtected    Permission
 	Supervised         Supervisor
 	BusyReplyThreshold time.Duration
+	latencyTracking    bool
+	percentiles        []float64
 	ShutdownTimeout    time.Duration
 	LogLevel           LogLevel
 	LogFile            string // as written; see Path

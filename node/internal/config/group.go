@@ -40,6 +40,9 @@ var groupDirectives = []directive{
 	{name: "sentinel-port", initial: "0", access: immutable,
 		field: integer(0, math.MaxUint16, func(c *Config) *int { return &c.Group.sentinelPort }),
 		doc:   "The port for Sentinel clients; 0 for port + 20000."},
+	{name: "sentinel-public", initial: "no",
+		field: boolean(func(c *Config) *bool { return &c.Group.SentinelPublic }),
+		doc:   "Lets anyone ask a Sentinel port where the master and the replicas are. Changes still need a user with rights."},
 	{name: "sentinel-external-port", initial: "0", access: immutable,
 		field: integer(0, math.MaxUint16, func(c *Config) *int { return &c.Group.SentinelExternalPort }),
 		doc:   "A second port for Sentinel clients, which gives out the members' external addresses; 0 for none."},
@@ -61,6 +64,7 @@ type Group struct {
 	Durability Durability
 
 	SentinelExternalPort                     int
+	SentinelPublic                           bool
 	ExternalAddress, ExternalSentinelAddress string
 
 	timeoutMs                          int

@@ -38,8 +38,6 @@ var unusedDirectives = slices.Concat(
 		yesNo("activerehashing", "yes"), yesNo("dynamic-hz", "yes"), number("active-expire-effort", "1"),
 		number("maxmemory-eviction-tenacity", "10"), amount("loading-process-events-interval-bytes", "2097152"),
 		number("key-load-delay", "0"), number("rdb-key-save-delay", "0"), number("repl-diskless-sync-max-replicas", "0")),
-	unused("Ebb's latency statistics have no settings",
-		yesNo("latency-tracking", "yes"), phrase("latency-tracking-info-percentiles", "50 99 99.9")),
 	unused("Ebb checks every payload that it loads",
 		choice("sanitize-dump-payload", "no", "yes", "clients")),
 	unused("Ebb has no streams, HyperLogLogs or modules",

@@ -6,6 +6,7 @@ import (
 	"ebb/keyspace"
 	"ebb/node/internal/digest"
 	"ebb/node/internal/persist"
+	"ebb/node/internal/report"
 )
 
 // Changes counts the changes ever made to the data. The caller must hold no shard.
@@ -68,10 +69,19 @@ func (e *Engine) FinishLoading() {
 	x.Do(keyspace.AllShards, func(tx *keyspace.Tx) {
 		e.loading.Store(false)
 		tx.Due = e.duePolicy()
+		before := tx.Counts().Expired[keyspace.Actively]
 		tx.ExpireDue(math.MaxInt)
+		e.lastLoad.Expired = min(tx.Counts().Expired[keyspace.Actively]-before, e.lastLoad.Kept)
+		e.lastLoad.Kept -= e.lastLoad.Expired
 		e.Keyspace.ReviewAll()
 	})
 }
+
+// NoteLoad records that an RDB with this many keys was loaded. It needs every shard held.
+func (e *Engine) NoteLoad(keys int64) { e.lastLoad = report.LastLoad{Kept: keys} }
+
+// LastLoad describes the last RDB that was loaded. It needs every shard held.
+func (e *Engine) LastLoad() report.LastLoad { return e.lastLoad }
 
 // Contents returns a digest of the data, or nothing if there is none. The caller
 // must hold no shard.

@@ -20,6 +20,7 @@ import (
 	"ebb/node/internal/latency"
 	"ebb/node/internal/persist"
 	"ebb/node/internal/pubsub"
+	"ebb/node/internal/report"
 	"ebb/node/internal/script"
 	"ebb/node/internal/tracking"
 	"ebb/replication"
@@ -89,6 +90,7 @@ type Engine struct {
 	libraries atomic.Pointer[script.Libraries]
 	// keylessChanges counts changes that the keyspace does not, such as to functions.
 	keylessChanges atomic.Int64
+	lastLoad       report.LastLoad
 	// busy is the script that has run past its time, if any.
 	busy atomic.Pointer[LongRun]
 

@@ -30,6 +30,7 @@ const (
 	ForReload
 	ForShutdown
 	ForFailover
+	forTransaction
 	pauseReasons
 )
 
@@ -105,6 +106,23 @@ func (e *Engine) changePauses(change func()) {
 		defer e.pauses.mu.Unlock()
 		change()
 	})
+}
+
+// StepOut calls fn with no shard held, in the middle of a transaction that holds
+// them all. Other clients are paused meanwhile, so that none sees half of it.
+func (x *Executor) StepOut(fn func()) {
+	e := x.Engine
+	e.pauses.mu.Lock()
+	e.pauses.set(forTransaction, PauseAll)
+	e.pauses.mu.Unlock()
+	x.Unlock(true)
+	fn()
+	// No script can have begun, and so none can be busy.
+	x.Tx.Lock(keyspace.AllShards)
+	e.pauses.mu.Lock()
+	e.resume(forTransaction)
+	e.pauses.mu.Unlock()
+	x.locked(true)
 }
 
 func (e *Engine) resume(reason PauseReason) {

@@ -9,10 +9,17 @@ import (
 
 // Watches are the keys that one client has named in WATCH. The zero value has none.
 type Watches struct {
-	keys map[dbKey]*watch
+	keys  map[dbKey]*watch
+	bytes int64
 	// conflict is set, by whichever goroutine makes it, on a change to a watched key.
 	conflict atomic.Bool
 }
+
+// watchOverhead is about what a watch takes in the two maps that hold it.
+const watchOverhead = 160
+
+// Bytes returns the memory that the watches take.
+func (ws *Watches) Bytes() int64 { return ws.bytes }
 
 // Shards returns the shards of the watched keys.
 func (ws *Watches) Shards() (shards keyspace.Shards) {
@@ -30,6 +37,7 @@ func (e *Engine) Watch(ws *Watches, db keyspace.DB, name []byte) {
 	if key := (dbKey{db.Index(), string(name)}); ws.keys[key] == nil {
 		ws.keys[key] = &watch{conflict: &ws.conflict, existed: db.Peek(name).Exists()}
 		e.watchers.add(key, ws.keys[key])
+		ws.bytes += int64(len(name)) + watchOverhead
 	}
 }
 
@@ -38,7 +46,7 @@ func (e *Engine) Unwatch(ws *Watches) {
 	for key, w := range ws.keys {
 		e.watchers.remove(key, w)
 	}
-	ws.keys = nil
+	ws.keys, ws.bytes = nil, 0
 	ws.conflict.Store(false)
 }
 

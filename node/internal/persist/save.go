@@ -59,8 +59,37 @@ func (s *Store) Flushed() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.config.Load().SavePoints) > 0 {
+		s.flushes++
 		if s.save.scheduled = true; s.save.current != nil {
 			s.save.current.cancel()
+		}
+	}
+}
+
+// AwaitFlushSaved waits until the save that Flushed asked for has ended, well or
+// badly. It waits for a snapshot.
+func (s *Store) AwaitFlushSaved() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for wanted := s.flushes; s.savedFlushes < wanted && s.ctx.Err() == nil; s.mu.Lock() {
+		a := s.save.current
+		if a == nil {
+			a = s.startSaveLocked()
+		}
+		s.mu.Unlock()
+		<-a.done
+	}
+}
+
+// AwaitCapture waits until the save that is running, if any, has taken its snapshot.
+func (s *Store) AwaitCapture() {
+	s.mu.Lock()
+	a, captured := s.save.current, s.captured
+	s.mu.Unlock()
+	if a != nil {
+		select {
+		case <-captured:
+		case <-a.done:
 		}
 	}
 }
@@ -78,10 +107,24 @@ func (s *Store) startSave() (*attempt, error) {
 	if s.save.current != nil {
 		return nil, ErrSaving
 	}
-	return s.startLocked(&s.save, "Saving the RDB", s.writeRDB), nil
+	return s.startSaveLocked(), nil
 }
 
-func (s *Store) writeRDB(ctx context.Context) error {
+func (s *Store) startSaveLocked() *attempt {
+	flushes, captured := s.flushes, make(chan struct{})
+	s.captured = captured
+	return s.startLocked(&s.save, "Saving the RDB", func(ctx context.Context) error {
+		err := s.writeRDB(ctx, captured)
+		if !errors.Is(err, context.Canceled) {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.savedFlushes = flushes
+		}
+		return err
+	})
+}
+
+func (s *Store) writeRDB(ctx context.Context, captured chan<- struct{}) error {
 	path := s.config.Load().RDBPath()
 	s.mu.Lock()
 	err := s.claimLocked(path)
@@ -91,7 +134,10 @@ func (s *Store) writeRDB(ctx context.Context) error {
 	}
 	var changes int64
 	if err := vfs.Replace(s.FS, path, func(w io.Writer) error {
-		return s.write(ctx, w, false, func(snapshot *Snapshot) { changes = snapshot.Changes })
+		return s.write(ctx, w, false, func(snapshot *Snapshot) {
+			changes = snapshot.Changes
+			close(captured)
+		})
 	}); err != nil {
 		return fmt.Errorf("save %s: %w", path, err)
 	}

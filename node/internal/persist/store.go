@@ -86,6 +86,10 @@ type Store struct {
 	lastSave      time.Time
 	// savedChanges is Data.Changes as of the last save.
 	savedChanges int64
+	// flushes counts the calls of Flushed, and savedFlushes those that a save has followed.
+	flushes, savedFlushes int64
+	// captured is closed when the latest save has its snapshot.
+	captured chan struct{}
 	// baseSize is the AOF's size after the last rewrite or load.
 	baseSize int64
 }

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"ebb/internal/resp"
 )
@@ -32,7 +33,8 @@ func (c Counts) confirmed(kind Kind) int64 {
 
 // Subscriber is one connection. It is safe for concurrent use.
 type Subscriber struct {
-	sink Sink
+	sink  Sink
+	bytes atomic.Int64
 
 	// mu is held across each Push, so that once a change of protocol or of
 	// subscriptions is made, no frame meant for the old state is still to come.
@@ -50,6 +52,12 @@ func (s *Subscriber) SetRESP3(resp3 bool) {
 	defer s.mu.Unlock()
 	s.resp3 = resp3
 }
+
+// subscriptionOverhead is about what a subscription takes here and in the Hub.
+const subscriptionOverhead = 160
+
+// Bytes returns the memory that the subscriptions take.
+func (s *Subscriber) Bytes() int64 { return s.bytes.Load() }
 
 // Counts returns the number of subscriptions.
 func (s *Subscriber) Counts() Counts {
@@ -101,11 +109,17 @@ func (s *Subscriber) add(kind Kind, name string) {
 	if s.names[kind] == nil {
 		s.names[kind] = map[string]struct{}{}
 	}
-	s.names[kind][name] = struct{}{}
+	if _, known := s.names[kind][name]; !known {
+		s.names[kind][name] = struct{}{}
+		s.bytes.Add(int64(len(name)) + subscriptionOverhead)
+	}
 }
 
 func (s *Subscriber) remove(kind Kind, name string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	delete(s.names[kind], name)
+	if _, known := s.names[kind][name]; known {
+		delete(s.names[kind], name)
+		s.bytes.Add(-int64(len(name)) - subscriptionOverhead)
+	}
 }

@@ -26,6 +26,7 @@ var sections = []section{
 	{title: "CPU", write: writeCPU},
 	{title: "Commandstats", write: writeCommands, onRequest: true},
 	{title: "Errorstats", write: writeErrors},
+	{title: "Latencystats", write: writeLatencies, onRequest: true},
 	{title: "Cluster", write: writeCluster},
 	{title: "Keyspace", write: writeKeyspace},
 }
@@ -90,6 +91,9 @@ func writeServer(t *text, r *Report) {
 	t.count("configured_hz", s.Hz)
 	t.field("executable", s.Executable)
 	t.field("config_file", s.ConfigFile)
+	if s.ShutdownDeadline != nil {
+		t.integer("shutdown_in_milliseconds", max(time.Until(*s.ShutdownDeadline).Milliseconds(), 0))
+	}
 }
 
 func writeClients(t *text, r *Report) {
@@ -146,6 +150,7 @@ func writeStats(t *text, r *Report) {
 	t.integer("expired_time_cap_reached_count", s.Expiry.TimeUps)
 	t.integer("expire_cycle_cpu_milliseconds", s.Expiry.Spent.Milliseconds())
 	t.integer("evicted_keys", s.Evicted)
+	t.integer("evicted_clients", r.Clients.Evicted)
 	t.integer("keyspace_hits", s.Hits)
 	t.integer("keyspace_misses", s.Misses)
 	t.count("pubsub_channels", r.Messaging.Channels)

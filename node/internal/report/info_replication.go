@@ -17,8 +17,9 @@ func writeReplication(t *text, r *Report) {
 	}
 	for i, replica := range s.Replicas {
 		t.fieldf("slave"+strconv.Itoa(i), "ip=%s,port=%d,state=%s,offset=%d,lag=%d",
-			replica.IP, replica.Port, replica.State, replica.Offset, int64(replica.Lag/time.Second))
+			oneField.Replace(replica.IP), replica.Port, replica.State, replica.Offset, int64(replica.Lag/time.Second))
 	}
+	t.field("master_failover_state", s.FailoverState)
 	t.field("master_replid", s.ID)
 	t.field("master_replid2", s.ID2)
 	t.integer("master_repl_offset", s.Offset)

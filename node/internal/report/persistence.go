@@ -11,9 +11,13 @@ type Persistence struct {
 	// LastSave is when that succeeded, or else when the node started.
 	LastSave      time.Time
 	Save, Rewrite Job
+	LastLoad      LastLoad
 	// AOF is nil while appendonly is off.
 	AOF *AOF
 }
+
+// LastLoad counts the keys of the last RDB loaded: those that were due, and the others.
+type LastLoad struct{ Kept, Expired int64 }
 
 // Loading is the progress of the load at start-up.
 type Loading struct {
@@ -76,6 +80,8 @@ func writePersistence(t *text, r *Report) {
 	t.integer("rdb_last_bgsave_time_sec", p.Save.LastSeconds())
 	t.integer("rdb_current_bgsave_time_sec", p.Save.ElapsedSeconds())
 	t.integer("rdb_saves", p.Save.Runs)
+	t.integer("rdb_last_load_keys_expired", p.LastLoad.Expired)
+	t.integer("rdb_last_load_keys_loaded", p.LastLoad.Kept)
 	t.flag("aof_enabled", p.AOF != nil)
 	t.flag("aof_rewrite_in_progress", p.Rewrite.Running)
 	t.flag("aof_rewrite_scheduled", p.Rewrite.Scheduled)

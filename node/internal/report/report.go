@@ -51,11 +51,17 @@ type Server struct {
 	Uptime                 time.Duration
 	// Starting holds until the data is loaded and the node has taken up its role.
 	Starting bool
+	// ShutdownDeadline is set while a shutdown waits for replicas.
+	ShutdownDeadline *time.Time
+	// Percentiles are those of latencystats, which is empty without any.
+	Percentiles []float64
 }
 
 // Clients counts connections. As in Redis, a replica is not a client and the master is.
 type Clients struct {
 	Connected, Blocked, Max int
+	// Evicted counts those that maxmemory-clients has closed, and Bytes is what counts toward it.
+	Evicted, Bytes int64
 }
 
 // Memory is what the node and its process hold.
@@ -158,8 +164,9 @@ type Bucket struct {
 // Replication is the replicator's status and the settings that bear on it.
 type Replication struct {
 	replication.Status
-	Priority int
-	ReadOnly bool
+	FailoverState string
+	Priority      int
+	ReadOnly      bool
 	// NeedsReplicas means that writes depend on the number of good replicas.
 	NeedsReplicas bool
 	// Delays has, for each of Replicas, the age of the oldest byte that it has

@@ -13,6 +13,9 @@ type text struct{ strings.Builder }
 // master's error, from starting a field of its own.
 var oneLine = strings.NewReplacer("\r", " ", "\n", " ")
 
+// oneField does the same for a part of a value, such as the address that a replica announces.
+var oneField = strings.NewReplacer(",", "_", "=", "_")
+
 func (t *text) field(name, value string) {
 	t.WriteString(name + ":" + oneLine.Replace(value) + "\r\n")
 }

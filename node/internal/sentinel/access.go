@@ -2,6 +2,7 @@ package sentinel
 
 import (
 	"fmt"
+	"strings"
 
 	"ebb/node/internal/acl"
 	"ebb/node/internal/wire"
@@ -14,8 +15,8 @@ const (
 		"HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time"
 )
 
-// anonymousLimits leave room for HELLO and AUTH, and for little else.
-var anonymousLimits = wire.Limits{QueryBuffer: 64 << 10, MaxBulkLen: limits.MaxBulkLen, MaxArgs: 10, OutputHard: 64 << 10}
+// anonymousLimits leave room for HELLO, AUTH and the questions that sentinel-public allows.
+var anonymousLimits = wire.Limits{QueryBuffer: 64 << 10, MaxBulkLen: limits.MaxBulkLen, MaxArgs: 32, OutputHard: 256 << 10}
 
 // login is who a session is. Its zero value is nobody.
 type login struct {
@@ -67,15 +68,46 @@ func (c *session) logDenial(reason acl.Reason, object, user string) {
 	c.server.opts.LogDenial(acl.Denial{Reason: reason, Context: "toplevel", Object: object, User: user}, client)
 }
 
-// needs keeps a handler for the users who may run a command on the data port.
-func needs(command string, run func(*session, []string) error) func(*session, []string) error {
-	return func(c *session, args []string) error {
-		if user := c.login.account.User(); !c.server.opts.Users.MayRun(user, command) {
-			c.logDenial(acl.ForCommand, command, user.Name)
-			return replyError("NOPERM User " + user.Name + " has no permissions to run the '" + command + "' command")
-		}
-		return run(c, args)
+func (s *Server) isPublic() bool { return s.opts.Public != nil && s.opts.Public() }
+
+// authorize says why the client may not run a command, if it may not. Any user
+// may ask questions, and one with the right to FAILOVER may make changes, unless
+// a rule such as +sentinel|failover or -sentinel|masters says otherwise.
+func (c *session) authorize(cmd *command, name string) error {
+	if cmd.beforeLogin || !cmd.private && c.server.isPublic() {
+		return nil
 	}
+	if c.needsLogin() {
+		return errNoAuth
+	}
+	user := c.login.account.User()
+	allowed, ruled := user.NamedRule(name)
+	switch {
+	case !strings.HasPrefix(name, "sentinel|"):
+		allowed = !cmd.private || c.server.opts.Users.MayRun(user, name)
+	case !ruled && cmd.private:
+		name, allowed = "failover", c.server.opts.Users.MayRun(user, "failover")
+	case !ruled:
+		allowed = true
+	}
+	if allowed {
+		return nil
+	}
+	c.logDenial(acl.ForCommand, name, user.Name)
+	return replyError("NOPERM User " + user.Name + " has no permissions to run the '" + name + "' command")
+}
+
+// ACL WHOAMI
+func whoAmI(c *session, _ []string) error {
+	c.bulks(c.userName())
+	return nil
+}
+
+func (c *session) userName() string {
+	if c.login.account == nil {
+		return acl.DefaultName
+	}
+	return c.login.account.User().Name
 }
 
 // AUTH [username] password

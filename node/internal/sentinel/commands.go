@@ -17,6 +17,8 @@ type command struct {
 	whileSubscribed bool
 	// beforeLogin commands are all that a client without credentials may run.
 	beforeLogin bool
+	// private commands need rights, even with sentinel-public.
+	private bool
 	// run is given the words after the name. It writes a reply or returns an error.
 	run         func(c *session, args []string) error
 	subcommands []command
@@ -31,11 +33,13 @@ var commands = []command{
 		{name: "slaves", arity: 3, run: named(replicas)},
 		{name: "sentinels", arity: 3, run: named(sentinels)},
 		{name: "ckquorum", arity: 3, run: named(checkQuorum)},
-		{name: "failover", arity: 3, run: needs("failover", named(failover))},
+		{name: "failover", arity: 3, private: true, run: named(failover)},
+		{name: "reset", arity: 3, private: true, run: reset},
 		{name: "myid", arity: 2, run: myID},
 		{name: "help", arity: 2, run: help},
 	}},
 	{name: "info", arity: -1, run: info},
+	{name: "acl", arity: -2, subcommands: []command{{name: "whoami", arity: 2, run: whoAmI}}},
 	{name: "role", arity: 1, run: showRole},
 
 	{name: "subscribe", arity: -2, whileSubscribed: true, run: subscribeTo(pubsub.Channel)},
@@ -49,10 +53,12 @@ var commands = []command{
 	{name: "auth", arity: -2, beforeLogin: true, run: auth},
 	{name: "client", arity: -2, subcommands: []command{
 		{name: "id", arity: 2, run: clientID},
+		{name: "list", arity: 2, private: true, run: clientList},
+		{name: "info", arity: 2, run: clientInfo},
 		{name: "getname", arity: 2, run: clientGetName},
 		{name: "setname", arity: 3, run: clientSetName},
 		// Libraries send these on every connection. This port has no keys to
-		// track, evicts no client and lists none.
+		// track, and evicts no client.
 		{name: "setinfo", arity: 4, run: agree},
 		{name: "tracking", arity: -3, run: agree},
 		{name: "no-evict", arity: 3, run: agree},
@@ -100,12 +106,15 @@ func (c *session) dispatch(args []string) error {
 		}
 		name, rest = name+"|"+cmd.name, rest[1:]
 	}
-	switch {
-	case cmd.arity > 0 && len(args) != cmd.arity, len(args) < -cmd.arity:
+	if cmd.arity > 0 && len(args) != cmd.arity || len(args) < -cmd.arity {
 		return errArity(name)
-	case !cmd.beforeLogin && c.needsLogin():
-		return errNoAuth
-	case c.inSubscribedMode() && !cmd.whileSubscribed:
+	}
+	if err := c.authorize(cmd, name); err != nil {
+		return err
+	}
+	c.publish(name)
+	defer c.publish(name)
+	if c.inSubscribedMode() && !cmd.whileSubscribed {
 		return errorf("Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context", name)
 	}
 	return cmd.run(c, rest)

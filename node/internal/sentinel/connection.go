@@ -77,7 +77,7 @@ func hello(c *session, args []string) error {
 		c.subscriber.SetRESP3(version == 3)
 		c.conn.TakePushes()
 	}
-	if c.needsLogin() {
+	if c.needsLogin() && !c.server.isPublic() {
 		return errHelloNoAuth
 	}
 	protocol := int64(2)

@@ -5,6 +5,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"ebb/node/internal/report"
 )
@@ -39,7 +40,7 @@ type section struct {
 }
 
 func (s *Server) sections() []section {
-	t := s.refresh()
+	t, uptime := s.refresh(), int64(time.Since(s.started).Seconds())
 	status := "ok"
 	if t.master.down() {
 		status = "sdown"
@@ -48,10 +49,13 @@ func (s *Server) sections() []section {
 		{"Server", []string{
 			"redis_version:" + report.RedisVersion, "ebb_version:" + s.opts.Version, "redis_mode:sentinel",
 			"process_id:" + decimal(os.Getpid()), "run_id:" + t.selfID(), "tcp_port:" + decimal(s.opts.Port),
+			"uptime_in_seconds:" + decimal(uptime), "uptime_in_days:" + decimal(uptime/(24*60*60)),
 		}},
 		{"Clients", []string{"connected_clients:" + decimal(s.clients.Load()), "maxclients:" + decimal(s.opts.MaxClients())}},
 		{"Sentinel", []string{
-			"sentinel_masters:1",
+			// A group goes by monotonic clocks, so it never tilts, and it runs no scripts.
+			"sentinel_masters:1", "sentinel_tilt:0", "sentinel_tilt_since_seconds:-1", "sentinel_running_scripts:0",
+			"sentinel_scripts_queue_length:0", "sentinel_simulate_failure_flags:0",
 			fmt.Sprintf("master0:name=%s,status=%s,address=%s,slaves=%d,sentinels=%d",
 				t.view.Name, status, t.master.address, len(t.replicas), len(t.sentinels)+1),
 		}},

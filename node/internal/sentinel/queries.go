@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"ebb/internal/glob"
 	"ebb/replication/group"
 )
 
@@ -75,6 +76,19 @@ func failover(c *session, _ topology) error {
 	return nil
 }
 
+// SENTINEL RESET pattern
+//
+// Sentinel then forgets the instances that it knew, and finds them again. Here
+// every answer is made afresh from the group, which forgets members by itself.
+func reset(c *session, args []string) error {
+	matched := int64(0)
+	if glob.Match([]byte(args[0]), []byte(c.server.refresh().view.Name)) {
+		matched = 1
+	}
+	c.reply.Int(matched)
+	return nil
+}
+
 // SENTINEL MYID
 func myID(c *session, _ []string) error {
 	c.bulks(c.server.refresh().selfID())
@@ -101,6 +115,7 @@ func help(c *session, _ []string) error {
 		"SENTINELS <group-name>", "    Describe the other members' Sentinel ports.",
 		"CKQUORUM <group-name>", "    Say whether a majority of voters is within reach.",
 		"FAILOVER <group-name>", "    Ask the master to hand over, without losing a write.",
+		"RESET <pattern>", "    Count the groups that match. There is nothing to forget.",
 		"MYID", "    Give this member's ID.",
 	}
 	c.reply.Array(len(lines))
@@ -118,18 +133,31 @@ func (c *session) describeAll(t topology, instances []instance) error {
 	return nil
 }
 
-// describe writes those of Sentinel's fields that mean something in a group.
+// describe writes Sentinel's fields, in its order, since some clients read them by
+// position. A member's messages stand for both the pings and the INFO of Sentinel.
 func (c *session) describe(t topology, i instance) {
-	fields := []string{"name", t.name(i), "ip", i.host, "port", i.port, "runid", i.member.ID, "flags", i.flags()}
+	silence, timeout := decimal(i.member.Silence.Milliseconds()), c.server.opts.Timeout
+	fields := []string{
+		"name", t.name(i), "ip", i.host, "port", i.port, "runid", i.member.ID, "flags", i.flags(),
+		"link-pending-commands", "0", "link-refcount", "1", "last-ping-sent", "0", "last-ok-ping-reply", silence, "last-ping-reply", silence,
+	}
+	downTime := "0"
 	if i.down() {
 		// Some clients look for this field, and not at the flags.
-		fields = append(fields, "s-down-time", decimal(time.Since(i.downSince).Milliseconds()))
+		downTime = decimal(time.Since(i.downSince).Milliseconds())
+		fields = append(fields, "s-down-time", downTime)
+	}
+	fields = append(fields, "down-after-milliseconds", decimal(timeout.Milliseconds()))
+	if i.role != roleSentinel {
+		fields = append(fields, "info-refresh", silence, "role-reported", string(i.role),
+			"role-reported-time", decimal(time.Since(t.masterSince).Milliseconds()))
 	}
 	switch i.role {
 	case roleMaster:
 		needed, _ := t.quorum()
-		fields = append(fields, "role-reported", string(i.role), "config-epoch", decimal(t.view.Epoch),
-			"num-slaves", decimal(len(t.replicas)), "num-other-sentinels", decimal(len(t.sentinels)), "quorum", decimal(needed))
+		fields = append(fields, "config-epoch", decimal(t.view.Epoch),
+			"num-slaves", decimal(len(t.replicas)), "num-other-sentinels", decimal(len(t.sentinels)), "quorum", decimal(needed),
+			"failover-timeout", decimal(handoverTimeouts*timeout.Milliseconds()), "parallel-syncs", decimal(max(len(t.replicas), 1)))
 	case roleReplica:
 		link, priority := "ok", i.member.Priority
 		if i.down() {
@@ -138,15 +166,18 @@ func (c *session) describe(t topology, i instance) {
 		if !i.member.Voter {
 			priority = 0 // Sentinel's way to say that it is never promoted
 		}
-		fields = append(fields, "role-reported", string(i.role), "master-link-status", link,
+		fields = append(fields, "master-link-down-time", downTime, "master-link-status", link,
 			"master-host", t.master.host, "master-port", t.master.port,
-			"slave-priority", decimal(priority), "slave-repl-offset", decimal(i.member.Offset))
+			"slave-priority", decimal(priority), "slave-repl-offset", decimal(i.member.Offset), "replica-announced", "1")
 	case roleSentinel:
-		fields = append(fields, "last-hello-message", decimal(i.member.Silence.Milliseconds()))
+		fields = append(fields, "last-hello-message", silence, "voted-leader", "?", "voted-leader-epoch", "0")
 	}
 	c.reply.Map(len(fields) / 2)
 	c.bulks(fields...)
 }
+
+// handoverTimeouts is how many timeouts a group gives SENTINEL FAILOVER.
+const handoverTimeouts = 5
 
 func (i instance) flags() string {
 	if i.down() {

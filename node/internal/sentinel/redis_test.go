@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -33,6 +34,7 @@ func TestRepliesAgreeWithRedisSentinel(t *testing.T) {
 		for _, line := range []string{
 			"HELLO " + protocol, "SENTINEL master mymaster", "SENTINEL masters", "SENTINEL replicas mymaster", "SENTINEL slaves mymaster",
 			"SENTINEL sentinels mymaster", "SENTINEL get-master-addr-by-name mymaster", "SENTINEL myid", "CLIENT ID", "INFO",
+			"CLIENT LIST", "CLIENT INFO", "COMMAND COUNT",
 		} {
 			checkShape(t, line, ours.do(line), theirs.do(line))
 		}
@@ -40,7 +42,7 @@ func TestRepliesAgreeWithRedisSentinel(t *testing.T) {
 			"ROLE", "PING", "PING x", "PING x y", "GET k", "HELLO 4", "HELLO x", "HELLO 3 x", "HELLO 3 AUTH nobody x", "AUTH x", "AUTH default x",
 			"CLIENT GETNAME", "CLIENT SETNAME app", "CLIENT GETNAME", "CLIENT SETNAME é", "CLIENT TRACKING ON OPTIN", "CLIENT x",
 			"SENTINEL", "SENTINEL x", "SENTINEL master", "SENTINEL master x", "SENTINEL replicas x", "SENTINEL sentinels x",
-			"SENTINEL failover x", "SENTINEL ckquorum x", "SENTINEL get-master-addr-by-name x", "INFO x",
+			"SENTINEL failover x", "SENTINEL ckquorum x", "SENTINEL get-master-addr-by-name x", "INFO x", "ACL WHOAMI", "SENTINEL reset x*",
 			"UNSUBSCRIBE", "SUBSCRIBE x", "PSUBSCRIBE y*", "PING", "ROLE", "UNSUBSCRIBE", "PUNSUBSCRIBE y*",
 		} {
 			if got, want := ours.do(line), theirs.do(line); got.Kind != want.Kind || got.String() != want.String() {
@@ -48,27 +50,34 @@ func TestRepliesAgreeWithRedisSentinel(t *testing.T) {
 			}
 		}
 	}
-	for _, line := range []string{"redis_mode:sentinel", "sentinel_masters:1", "master0:name=mymaster,status=ok,address=a:1,slaves=2,sentinels=3"} {
+	for _, line := range []string{"redis_mode:sentinel", "sentinel_tilt:0", "uptime_in_days:0", "sentinel_masters:1", "master0:name=mymaster,status=ok,address=a:1,slaves=2,sentinels=3"} {
 		if text := dial(t, serve(t, newFakeGroup(), false)).do("INFO").Text; !strings.Contains(text, line+"\r\n") {
 			t.Errorf("INFO lacks %s:\n%s", line, text)
 		}
 	}
 }
 
-// checkShape requires the same kinds, and no field that Redis lacks.
+// checkShape requires the same kinds, and the same fields in the same order.
 func checkShape(t *testing.T, line string, got, want resp.Reply) {
 	t.Helper()
 	switch {
 	case got.Kind != want.Kind:
 		t.Errorf("%s: got the kind %v, want %v", line, got.Kind, want.Kind)
 	case len(want.Elems) > 2:
-		known := fieldsOf(want)
-		for name, value := range fieldsOf(got) {
-			if theirs, ok := known[name]; !ok || name == "mode" && value != theirs {
-				t.Errorf("%s: Redis has no %s %s", line, name, value)
-			}
+		if ours, theirs := namesIn(got), namesIn(want); !slices.Equal(ours, theirs) || fieldsOf(got)["mode"] != fieldsOf(want)["mode"] {
+			t.Errorf("%s: got the fields\n%v, want\n%v", line, ours, theirs)
 		}
 	case len(want.Elems) > 0:
 		checkShape(t, line, got.Elems[0], want.Elems[0])
 	}
+}
+
+// namesIn leaves out the one field that comes and goes with an instance's health.
+func namesIn(reply resp.Reply) (names []string) {
+	for pair := range slices.Chunk(reply.Elems, 2) {
+		if pair[0].Text != "s-down-time" {
+			names = append(names, pair[0].Text)
+		}
+	}
+	return names
 }

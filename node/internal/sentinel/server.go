@@ -35,8 +35,12 @@ type Options struct {
 	// External makes it give out the members' external addresses, and leave out
 	// the members that have none.
 	External bool
+	// Public returns the current sentinel-public. Nil means no.
+	Public func() bool
 	// MaxClients returns the current limit on connections.
 	MaxClients func() int
+	// Timeout is group-failover-timeout.
+	Timeout time.Duration
 	// Version is Ebb's, and Port the one served. Both are for INFO.
 	Version string
 	Port    int
@@ -47,6 +51,8 @@ type Server struct {
 	opts            Options
 	hub             pubsub.Hub
 	clients, lastID atomic.Int64
+	started         time.Time
+	listed          roster
 
 	mu mutex.Long
 	// announced is what subscribers have been told.
@@ -55,7 +61,7 @@ type Server struct {
 
 // New returns a Server. Run Watch beside it.
 func New(opts Options) *Server {
-	s := &Server{opts: opts, announced: topology{master: instance{role: roleMaster, address: nowhere}}}
+	s := &Server{opts: opts, started: time.Now(), announced: topology{masterSince: time.Now(), master: instance{role: roleMaster, address: nowhere}}}
 	s.refresh()
 	return s
 }

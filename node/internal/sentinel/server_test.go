@@ -79,7 +79,7 @@ func serve(t *testing.T, g Group, external bool) (addr string) {
 	context.AfterFunc(ctx, func() { _ = listener.Close() })
 	s := New(Options{
 		Group: g, External: external, MaxClients: func() int { return testMaxClients },
-		Users: acl.New(&acl.Catalog{Commands: []acl.Command{{Name: "failover"}}}), LogDenial: func(acl.Denial, string) {},
+		Users: acl.New(&acl.Catalog{Commands: []acl.Command{{Name: "failover"}, {Name: "client|list"}}}), LogDenial: func(acl.Denial, string) {},
 	})
 	var running sync.WaitGroup
 	t.Cleanup(running.Wait)

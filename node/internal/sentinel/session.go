@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"time"
 
 	"ebb/internal/resp"
 	"ebb/node/internal/pubsub"
@@ -23,6 +24,7 @@ type session struct {
 	name       string
 	ended      bool
 	peer       net.Addr
+	opened     time.Time
 	login      login
 }
 
@@ -37,7 +39,9 @@ func (s *Server) Serve(ctx context.Context, socket net.Conn) {
 		return
 	}
 	c := &session{server: s, conn: conn, reply: &conn.Reply, subscriber: pubsub.NewSubscriber(conn), id: s.lastID.Add(1)}
-	c.peer = socket.RemoteAddr()
+	c.peer, c.opened = socket.RemoteAddr(), time.Now()
+	c.publish("NULL")
+	defer s.listed.remove(c.id)
 	defer s.hub.Forget(c.subscriber)
 	c.greet()
 	defer c.logOut()

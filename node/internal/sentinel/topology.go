@@ -42,18 +42,23 @@ type topology struct {
 	view group.View
 	// master is the last that served, and is down if none serves now.
 	master instance
+	// masterSince is when this member learned of that master.
+	masterSince time.Time
 	// No address is listed twice. sentinels leaves out this member's own.
 	replicas, sentinels []instance
 }
 
 // next returns the topology that follows t, given a later view.
 func (t topology) next(view group.View, external bool, now time.Time) topology {
-	n := topology{view: view, master: t.master}
+	n := topology{view: view, master: t.master, masterSince: t.masterSince}
 	n.master.downSince = cmp.Or(t.master.downSince, now)
 	if view.Master != nil {
 		if at, ok := locate(*view.Master, roleMaster, external); ok {
 			n.master = instance{role: roleMaster, address: at, member: *view.Master}
 		}
+	}
+	if n.master.address != t.master.address {
+		n.masterSince = now
 	}
 	// Of the members that have had an address, the one heard last has it now.
 	members := slices.SortedStableFunc(slices.Values(view.Members), func(a, b group.Member) int {

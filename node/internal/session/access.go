@@ -41,7 +41,7 @@ func ACLCatalog(t *command.Table) *acl.Catalog {
 	catalog := &acl.Catalog{Categories: command.CategoryNames, Lacks: func(name string) bool {
 		parent, _, _ := strings.Cut(name, "|")
 		_, found := command.LackingFeature([]byte(parent))
-		return found
+		return found || parent == "sentinel" // a Sentinel port reads those rules
 	}}
 	for _, s := range t.All {
 		catalog.Commands = append(catalog.Commands, acl.Command{Name: s.FullName, Categories: uint32(s.ACLCategories()), Like: s.GrantedWith})

@@ -57,6 +57,18 @@ func (c *Call) Clients() []Client {
 	return clients
 }
 
+// ClientWithID returns the connection with this ID, if there is one, without visiting the others.
+func (c *Call) ClientWithID(id int64) []Client {
+	c.publish()
+	if s := c.Server.sessions.find(id); s != nil {
+		return []Client{s.asClient()}
+	}
+	if link := c.Engine.Replicator.Status().Link; link.State == replication.LinkConnected && id == c.Server.sessions.idOfMaster() {
+		return []Client{c.Server.masterAsClient(link)}
+	}
+	return nil
+}
+
 // asClient may be called from any goroutine, on a session with a connection.
 func (s *Session) asClient() Client {
 	cl := Client{

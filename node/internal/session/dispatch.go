@@ -133,6 +133,9 @@ func (s *Session) run(c *command.Call) error {
 	if s.Cache != nil {
 		s.trackReads(c)
 	}
+	if spec.Is(command.SavesFirst) && s.conn != nil {
+		s.AfterUnlock(s.Engine.Store.AwaitFlushSaved)
+	}
 
 	if monitored && !spec.Is(command.SkipMonitor) {
 		s.showToMonitors(c)

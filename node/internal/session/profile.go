@@ -15,6 +15,7 @@ const (
 	stateNormal sessionState = iota
 	stateBlocked
 	stateReplica
+	sessionStates
 )
 
 // profile is what other goroutines may know of a session.
@@ -59,11 +60,15 @@ func (s *Session) publish() {
 	p.queued = s.transaction.length()
 	p.noEvict, p.noTouch = s.noEvict, s.Tx.NoTouch
 	p.mu.Unlock()
+	if s.conn != nil {
+		s.conn.SetKept(s.transaction.bytes + s.transaction.watches.Bytes() + s.subscriber.Bytes())
+	}
 }
 
 func (s *Session) setState(state sessionState) {
 	s.publish()
 	s.profile.update(func(v *profileView) { v.state = state })
+	s.Server.sessions.recount(s, state)
 }
 
 // Name returns what CLIENT SETNAME has set. It may be called from any goroutine.

@@ -30,16 +30,35 @@ func replconf(c *Call) error {
 	return c.OK()
 }
 
-// PSYNC replicationid offset
+// PSYNC replicationid offset [FAILOVER]
 func psync(c *Call) error {
 	offset, err := command.ParseInt(c.Args[2])
 	if err != nil {
 		return err
 	}
-	if len(c.Args) > 3 {
-		return command.Errorf("PSYNC FAILOVER is not supported")
+	request := replication.Request{Peer: c.peer, ID: string(c.Args[1]), Offset: offset}
+	if len(c.Args) > 3 && command.Is(c.Args[3], "failover") {
+		return c.takeOver(request)
 	}
-	return c.becomeReplica(replication.Request{Peer: c.peer, ID: string(c.Args[1]), Offset: offset})
+	return c.becomeReplica(request)
+}
+
+// takeOver answers a master that has made itself this node's replica, with FAILOVER.
+func (c *Call) takeOver(request replication.Request) error {
+	switch status := c.Engine.Replicator.Status(); {
+	case c.conn == nil || c.Engine.Config().Group.On():
+		return command.Errorf("PSYNC FAILOVER is not allowed in a group, which chooses its own master")
+	case status.Master && status.ID2 == request.ID:
+		// It did not get the answer, and would take a refusal as leave to be master too.
+	case status.Master:
+		return command.Errorf("PSYNC FAILOVER can't be sent to a master.")
+	case status.ID != request.ID:
+		return command.Errorf("PSYNC FAILOVER replid must match my replid.")
+	default:
+		c.AfterUnlock(c.Server.Promote)
+	}
+	c.serveReplica(request)
+	return nil
 }
 
 // SYNC
@@ -58,6 +77,11 @@ func (c *Call) becomeReplica(request replication.Request) error {
 	if err := c.Engine.Replicator.CanServe(request.Peer); err != nil {
 		return err
 	}
+	c.serveReplica(request)
+	return nil
+}
+
+func (c *Call) serveReplica(request replication.Request) {
 	c.ended = true
 	c.AfterUnlock(func() {
 		c.Flush()
@@ -69,5 +93,4 @@ func (c *Call) becomeReplica(request replication.Request) error {
 		}
 		c.Engine.Log.Debug("a replica's session ended", zap.Int64("client", c.ID), zap.Error(err))
 	})
-	return nil
 }

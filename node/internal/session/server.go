@@ -32,6 +32,9 @@ type Server struct {
 	Table *command.Table
 	Users *acl.Users
 
+	// Promote makes the node a master, for PSYNC FAILOVER. The caller must hold no shard.
+	Promote func()
+
 	Denials acl.Log
 	SlowLog latency.SlowLog
 

@@ -94,6 +94,8 @@ type Session struct {
 	tally     tally
 
 	profile profile
+	// counted is the state under which the list of sessions counts this one. Its lock guards it.
+	counted sessionState
 }
 
 // forget withdraws the session from everything it has signed up for. It must

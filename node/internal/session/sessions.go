@@ -14,10 +14,12 @@ const errMaxClients command.Error = "ERR max number of clients reached"
 
 // sessions is the list of connected clients.
 type sessions struct {
-	mu     sync.Mutex
-	byID   map[int64]*Session
-	lastID int64
-	closed bool
+	mu   sync.Mutex
+	byID map[int64]*Session
+	// inState counts the sessions by their counted field, so that INFO need not visit them.
+	inState [sessionStates]int
+	lastID  int64
+	closed  bool
 	// masterID stands for the link to the master, which has no session here.
 	masterID int64
 	// budget is maxmemory-clients. It has a lock of its own.
@@ -38,13 +40,33 @@ func (l *sessions) add(s *Session, limit int) error {
 	l.lastID++
 	s.ID = l.lastID
 	l.byID[s.ID] = s
+	l.inState[s.counted]++
 	return nil
 }
 
 func (l *sessions) remove(s *Session) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	delete(l.byID, s.ID)
+	if l.byID[s.ID] == s {
+		delete(l.byID, s.ID)
+		l.inState[s.counted]--
+	}
+}
+
+func (l *sessions) recount(s *Session, state sessionState) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.byID[s.ID] == s {
+		l.inState[s.counted]--
+		l.inState[state]++
+		s.counted = state
+	}
+}
+
+func (l *sessions) counts() [sessionStates]int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.inState
 }
 
 // find returns nil if there is no such session.

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"unicode"
+	"unicode/utf8"
 
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
@@ -36,7 +38,7 @@ func (srv *Server) ResetStats() {
 	for i := range s.commands {
 		s.commands[i].reset()
 	}
-	zero(&s.traffic.In, &s.traffic.Out, &s.connections, &s.rejectedConnections)
+	zero(&s.traffic.In, &s.traffic.Out, &s.connections, &s.rejectedConnections, &srv.sessions.budget.Evicted)
 
 	s.errors.Lock()
 	defer s.errors.Unlock()
@@ -49,8 +51,27 @@ func zero(counts ...*atomic.Int64) {
 	}
 }
 
+// errorCode returns an error's first word, fit to be a name in INFO and a label
+// in the metrics. A script can make an error of any bytes.
+func errorCode(text string) string {
+	const longest = 32
+	end := strings.IndexAny(text, " \r\n")
+	if end < 0 {
+		end = len(text)
+	}
+	if end == 0 || end > longest {
+		return "ERR"
+	}
+	return strings.Map(func(r rune) rune {
+		if r == '#' || r == ':' || r == utf8.RuneError || !unicode.IsPrint(r) {
+			return '_'
+		}
+		return r
+	}, text[:end])
+}
+
 func (s *stats) countError(text string) {
-	code, _, _ := strings.Cut(text, " ")
+	code := errorCode(text)
 	s.errors.Lock()
 	defer s.errors.Unlock()
 	s.errors.total++
@@ -77,21 +98,13 @@ func (srv *Server) ReportErrors() (byCode []report.Error, total int64) {
 
 // ReportClients counts the connections.
 func (srv *Server) ReportClients(cfg *config.Config) report.Clients {
-	clients := report.Clients{Max: cfg.MaxClients}
+	in := srv.sessions.counts()
+	clients := report.Clients{
+		Connected: in[stateNormal] + in[stateBlocked], Blocked: in[stateBlocked], Max: cfg.MaxClients,
+		Evicted: srv.sessions.budget.Evicted.Load(), Bytes: srv.sessions.budget.Total(),
+	}
 	if srv.engine.Replicator.LinkUp() {
 		clients.Connected++
-	}
-	for _, s := range srv.sessions.list() {
-		if s.conn == nil {
-			continue
-		}
-		state := s.profile.read().state
-		if state != stateReplica {
-			clients.Connected++
-		}
-		if state == stateBlocked {
-			clients.Blocked++
-		}
 	}
 	return clients
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"strings"
 
+	"ebb/keyspace"
 	"ebb/node/internal/command"
 	"ebb/node/internal/engine"
 )
@@ -116,7 +117,9 @@ func execDemand(from command.Caller, _ [][]byte, d *command.Demand) {
 	t := &s.transaction
 	for _, q := range t.queue {
 		inner := q.spec.DemandOf(&s.current, q.args)
-		d.Shards |= inner.Shards
+		if d.Shards |= inner.Shards; inner.Is(command.ChangesRole) {
+			d.Shards = keyspace.AllShards
+		}
 		d.Flags = d.Flags&(inner.Flags|^ifAll) | inner.Flags&ifAny
 	}
 	d.Shards |= t.watches.Shards()
@@ -140,20 +143,47 @@ func exec(c *Call) error {
 	}
 	c.OmitEffect() // only the queued commands are replicated
 	c.Reply.Array(len(queue))
+	roleChanged := false
 	for _, q := range queue {
-		// The user may have changed since the command was queued.
-		err := c.Authorize(q.spec, q.args)
-		if err != nil {
-			err = command.Error("NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. " +
-				"This command is no longer allowed for the following reason: " + strings.TrimPrefix(err.Error(), "NOPERM "))
-		} else {
-			err = c.RunNested(q.spec, q.args, c.Reply)
-		}
-		if err != nil {
+		before := len(c.postponed)
+		if err := c.runQueued(q, roleChanged); err != nil {
 			c.ReplyError(err)
+		}
+		if work := c.postponed[before:]; q.spec.Is(command.ChangesRole) && len(work) > 0 {
+			c.postponed, roleChanged = c.postponed[:before], true
+			c.changeRoleNow(work)
 		}
 	}
 	return nil
+}
+
+func (c *Call) runQueued(q queued, roleChanged bool) error {
+	// The user may have changed since the command was queued.
+	if err := c.Authorize(q.spec, q.args); err != nil {
+		return command.Error("NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. " +
+			"This command is no longer allowed for the following reason: " + strings.TrimPrefix(err.Error(), "NOPERM "))
+	}
+	// A replica's own writes reach no stream, and would stay after a partial resync.
+	if d := q.spec.DemandOf(&c.current, q.args); roleChanged && d.Is(command.Write) {
+		if err := c.Admit(d); err != nil {
+			return err
+		}
+	}
+	return c.RunNested(q.spec, q.args, c.Reply)
+}
+
+// changeRoleNow does a queued command's postponed work. Redis Sentinel sends
+// REPLICAOF and CONFIG REWRITE in one transaction, and the file must get the new role.
+func (s *Session) changeRoleNow(work []func()) {
+	if s.HasReadyKeys() {
+		s.Commit(true)
+		s.ServeWaiters()
+	}
+	s.StepOut(func() {
+		for _, fn := range work {
+			fn()
+		}
+	})
 }
 
 // DISCARD

@@ -1,6 +1,9 @@
 package wire
 
-import "sync"
+import (
+	"sync"
+	"sync/atomic"
+)
 
 // budgetUnit is the step in which a connection's bytes count. One that holds less
 // never touches the Budget, which keeps ordinary traffic off a shared lock.
@@ -16,6 +19,8 @@ type Budget struct {
 	limit   int64
 	total   int64 // the sum of holders
 	holders map[*Conn]int64
+	// Evicted counts the connections that it has closed.
+	Evicted atomic.Int64
 }
 
 // SetLimit sets the most bytes allowed, or 0 for no limit.
@@ -24,6 +29,13 @@ func (b *Budget) SetLimit(limit int64) {
 	defer b.mu.Unlock()
 	b.limit = limit
 	b.evictLocked(nil)
+}
+
+// Total returns what the connections hold together, leaving out those that hold little.
+func (b *Budget) Total() int64 {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.total
 }
 
 // charge records that c holds size bytes, and reports whether it may stay open.
@@ -54,6 +66,7 @@ func (b *Budget) evictLocked(caller *Conn) (callerEvicted bool) {
 			}
 		}
 		b.total -= most
+		b.Evicted.Add(1)
 		delete(b.holders, largest)
 		if largest == caller {
 			callerEvicted = true
@@ -81,13 +94,24 @@ func (c *Conn) SetBudget(budget *Budget) {
 func (c *Conn) chargeLocked() {
 	var size int64
 	if c.err == nil && c.budget != nil {
-		size = (c.unparsed.Load() + int64(c.building+c.unsentLocked())) / budgetUnit * budgetUnit
+		size = (c.unparsed.Load() + c.kept + int64(c.building+c.unsentLocked())) / budgetUnit * budgetUnit
 	}
 	if size == c.charged {
 		return
 	}
 	if c.charged = size; !c.budget.charge(c, size) {
 		_ = c.failLocked(ErrEvicted)
+	}
+}
+
+// SetKept says how much the owner keeps for this client besides input and output,
+// which then counts toward the budget too. Only the owner may call it.
+func (c *Conn) SetKept(bytes int64) {
+	if bytes/budgetUnit != c.kept/budgetUnit {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.kept = bytes
+		c.chargeLocked()
 	}
 }
 

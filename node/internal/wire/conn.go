@@ -103,6 +103,7 @@ type Conn struct {
 
 	budget   *Budget
 	charged  int64 // what budget was last told
+	kept     int64 // see SetKept; only the owner changes it
 	building int   // the length of Reply when it last grew large; only the owner changes it
 }
 

@@ -12,7 +12,7 @@ var databaseCommands = []command.Spec{
 		Categories: command.InKeyspace, Run: swapdb,
 	},
 	{Name: "flushdb", Arity: -1, Flags: command.Write | command.Dangerous | command.AllShards, Categories: command.InKeyspace, Run: flushdb},
-	{Name: "flushall", Arity: -1, Flags: command.Write | command.Dangerous | command.AllShards, Categories: command.InKeyspace, Run: flushall},
+	{Name: "flushall", Arity: -1, Flags: command.SavesFirst | command.Write | command.Dangerous | command.AllShards, Categories: command.InKeyspace, Run: flushall},
 }
 
 // DBSIZE

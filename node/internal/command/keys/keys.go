@@ -17,7 +17,6 @@ var Commands = []command.Family{
 	{Name: "generic", Category: command.InKeyspace, Specs: dumpCommands},
 	{Name: "generic", Category: command.InKeyspace, Specs: objectCommands},
 	{Name: "server", Specs: databaseCommands},
-	{Name: "server", Specs: memoryCommands},
 }
 
 var keyCommands = []command.Spec{
