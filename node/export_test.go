@@ -54,3 +54,9 @@ func (n *Node) Contents() map[string]string {
 
 // Serve runs one client's commands, as if it had connected.
 func (n *Node) Serve(socket net.Conn) { n.sessions.Serve(socket) }
+
+// Snapshot captures the keys. The caller must Close it.
+func (n *Node) Snapshot() (snapshot *keyspace.Snapshot, err error) {
+	n.exclusive(func(tx *keyspace.Tx) { snapshot, err = tx.Snapshot() })
+	return snapshot, err
+}

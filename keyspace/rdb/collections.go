@@ -35,21 +35,35 @@ func (b *builder) read(form *valueReader) value.Value {
 	return b.value
 }
 
+// add takes the next item of a collection.
 func (b *builder) add(item []byte) {
-	switch t := b.value.Type; {
-	case b.in.err != nil:
-	case t == value.TypeList:
-		b.value.List().PushBack(item, b.limits)
-	case t == value.TypeSet:
-		b.requireNew(b.value.Set().Add(item, b.limits), item)
-	case !b.halfway:
-		b.name, b.halfway = append(b.name[:0], item...), true
-	case t == value.TypeHash:
-		b.halfway = false
-		b.requireNew(b.value.Hash().Set(b.name, item, b.limits), b.name)
-	default:
-		b.addScore(parseScore(item))
+	if b.in.err != nil {
+		return
 	}
+	switch t := b.value.Type; t {
+	case value.TypeList:
+		b.value.List().PushBack(item, b.limits)
+	case value.TypeSet:
+		b.requireNew(b.value.Set().Add(item, b.limits), item)
+	case value.TypeHash:
+		if b.completesPair(item) {
+			b.requireNew(b.value.Hash().Set(b.name, item, b.limits), b.name)
+		}
+	case value.TypeZSet:
+		if b.completesPair(item) {
+			b.addScore(parseScore(item))
+		}
+	default:
+		panic("rdb: a layout found items in a " + t.String())
+	}
+}
+
+// completesPair reports whether item is the second of two, and otherwise keeps it as the name.
+func (b *builder) completesPair(item []byte) bool {
+	if b.halfway = !b.halfway; b.halfway {
+		b.name = append(b.name[:0], item...)
+	}
+	return !b.halfway
 }
 
 // addScore completes the member of a sorted set that was added last.

@@ -18,14 +18,30 @@ const (
 	TypeSet
 	TypeZSet
 	TypeHash
+
+	typeCount
 )
 
-var typeNames = [...]string{
-	None: "none", TypeString: "string", TypeList: "list", TypeSet: "set", TypeZSet: "zset", TypeHash: "hash",
+var types = [typeCount]struct {
+	name string
+	// keptEmpty means that a key may hold a value with no contents.
+	keptEmpty bool
+}{
+	None:       {name: "none"},
+	TypeString: {name: "string", keptEmpty: true},
+	TypeList:   {name: "list"},
+	TypeSet:    {name: "set"},
+	TypeZSet:   {name: "zset"},
+	TypeHash:   {name: "hash"},
 }
 
 // String returns the name that Redis gives the type.
-func (t Type) String() string { return typeNames[t] }
+func (t Type) String() string {
+	if t >= typeCount {
+		return "unknown"
+	}
+	return types[t].name
+}
 
 // Value is the contents of one key.
 type Value struct {
@@ -60,8 +76,11 @@ func (v Value) Clone() Value {
 
 // Empty reports whether v is a collection without elements, which no key holds.
 func (v Value) Empty() bool {
+	if v.Type < typeCount && types[v.Type].keptEmpty {
+		return false
+	}
 	if v.Large != nil {
 		return v.Large.Len() == 0
 	}
-	return v.Type != TypeString && len(v.Packed) == 0
+	return len(v.Packed) == 0
 }

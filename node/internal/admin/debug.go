@@ -8,7 +8,7 @@ import (
 
 	"ebb/keyspace"
 	"ebb/node/internal/command"
-	"ebb/node/internal/digest"
+	"ebb/node/internal/datatype"
 	"ebb/node/internal/engine"
 	"ebb/node/internal/session"
 )
@@ -82,7 +82,7 @@ func debugSleep(c *session.Call) error {
 // DEBUG DIGEST
 func debugDigest(c *session.Call) error {
 	defer revealDue(c)()
-	var sum digest.Sum
+	var sum datatype.Digest
 	for i := range c.Engine.Keyspace.Databases() {
 		sum.AddDatabase(c.Tx.DB(i))
 	}
@@ -95,7 +95,7 @@ func debugDigestValue(c *session.Call) error {
 	defer revealDue(c)()
 	c.Reply.Array(len(c.Args) - 2)
 	for _, key := range c.Args[2:] {
-		var sum digest.Sum
+		var sum datatype.Digest
 		if entry := c.DB.Peek(key); entry.Exists() {
 			sum.AddEntry(entry)
 		}

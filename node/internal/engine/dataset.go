@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"ebb/keyspace"
-	"ebb/node/internal/digest"
+	"ebb/node/internal/datatype"
 	"ebb/node/internal/persist"
 	"ebb/node/internal/report"
 )
@@ -86,7 +86,7 @@ func (e *Engine) LastLoad() report.LastLoad { return e.lastLoad }
 // Contents returns a digest of the data, or nothing if there is none. The caller
 // must hold no shard.
 func (e *Engine) Contents() string {
-	var sum digest.Sum
+	var sum datatype.Digest
 	e.NewExecutor().Do(keyspace.AllShards, func(tx *keyspace.Tx) {
 		tx.Due = keyspace.IgnoreDue
 		for i := range e.Keyspace.Databases() {
@@ -96,7 +96,7 @@ func (e *Engine) Contents() string {
 			sum.AddUnordered(code)
 		}
 	})
-	if sum == (digest.Sum{}) {
+	if sum == (datatype.Digest{}) {
 		return ""
 	}
 	return sum.String()

@@ -1,9 +1,8 @@
 package keys
 
 import (
-	"ebb/internal/resp"
-	"ebb/keyspace/value"
 	"ebb/node/internal/command"
+	"ebb/node/internal/datatype"
 )
 
 var subcommandKey = command.KeySpec{First: 2, Last: 2, Step: 1}
@@ -37,35 +36,8 @@ func objectEncoding(c *command.Call) error {
 	if !entry.Exists() {
 		return c.Null()
 	}
-	c.Reply.BulkString(encodingOf(&entry.Value))
+	c.Reply.BulkString(datatype.Encoding(entry.Value))
 	return nil
-}
-
-func encodingOf(v *value.Value) string {
-	switch v.Type {
-	case value.TypeList:
-		return v.List().Encoding()
-	case value.TypeSet:
-		return v.Set().Encoding()
-	case value.TypeZSet:
-		return v.ZSet().Encoding()
-	case value.TypeHash:
-		return v.Hash().Encoding()
-	default:
-		return stringEncoding(v.Packed)
-	}
-}
-
-// stringEncoding returns what Redis would say after a SET. Ebb has one form of string.
-func stringEncoding(s []byte) string {
-	const longestEmbedded = 44
-	if len(s) > longestEmbedded {
-		return "raw"
-	}
-	if _, ok := resp.ParseInt(s); ok {
-		return "int"
-	}
-	return "embstr"
 }
 
 // OBJECT REFCOUNT key
