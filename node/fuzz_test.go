@@ -19,7 +19,7 @@ import (
 // hang it on purpose, as a script can.
 const fuzzUser = "default on nopass ~* &* +@all -@admin -@scripting -client -ebb -monitor -quit -reset"
 
-// FuzzDispatch runs lines of words as one transaction, so that none can block.
+// FuzzDispatch runs lines of words as commands. The node must neither crash nor hang.
 func FuzzDispatch(f *testing.F) {
 	g := &generator{rand.New(rand.NewPCG(1, 1))}
 	var setup []string
@@ -31,41 +31,54 @@ func FuzzDispatch(f *testing.F) {
 		lines := slices.DeleteFunc(slices.Clone(setup), func(line string) bool { return len(line) > 200 })
 		f.Add(strings.Join(append(lines, strings.Join(words, " ")), "\n"))
 	}
-	n, err := node.Start(node.Options{Listener: nodetest.Listen(f), Logger: zap.NewNop(), Args: []string{
-		"--dir", f.TempDir(), "--save", "", "--proto-max-bulk-len", "1mb", "--notify-keyspace-events", "KEA", "--user", fuzzUser,
+	n := startFuzzNode(f)
+	f.Fuzz(func(t *testing.T, lines string) { runLines(t, n, lines) })
+}
+
+func TestABadFuzzedLineDoesNotStopTheOthers(t *testing.T) {
+	n := startFuzzNode(t)
+	runLines(t, n, "SET a 1\nNOSUCH x\nGET\nEXEC\nMULTI\nCONFIG GET dir\nBLPOP q 0\nINCR a")
+	if got, want := n.Contents()["0/a"], "string with deadline 0: 2"; got != want {
+		t.Errorf("the key is %q, want %q", got, want)
+	}
+}
+
+func startFuzzNode(t testing.TB) *node.Node {
+	n, err := node.Start(node.Options{Listener: nodetest.Listen(t), Logger: zap.NewNop(), Args: []string{
+		"--dir", t.TempDir(), "--save", "", "--proto-max-bulk-len", "1mb", "--notify-keyspace-events", "KEA", "--user", fuzzUser,
 		"--hash-max-listpack-entries", "3", "--zset-max-listpack-entries", "3", "--set-max-listpack-entries", "3", "--list-max-listpack-size", "3",
 	}})
 	if err != nil {
-		f.Fatal(err)
+		t.Fatal(err)
 	}
-	f.Cleanup(func() { _ = n.Close() })
+	t.Cleanup(func() { _ = n.Close() })
+	return n
+}
 
-	f.Fuzz(func(t *testing.T, lines string) {
-		ours, theirs := net.Pipe()
-		go n.Serve(theirs)
-		c := resp.NewClient(ours)
-		c.Timeout = testenv.Patience
-		defer c.Close()
-		c.Send("FLUSHALL")
+// runLines runs each line in a transaction of its own, where it cannot block,
+// and where its refusal aborts no other line.
+func runLines(t *testing.T, n *node.Node, lines string) {
+	ours, theirs := net.Pipe()
+	go n.Serve(theirs)
+	c := resp.NewClient(ours)
+	c.Timeout = testenv.Patience
+	defer c.Close()
+	c.Send("FLUSHALL")
+	for line := range strings.Lines(lines) {
 		c.Send("MULTI")
-		for line := range strings.Lines(lines) {
-			words := strings.Split(strings.TrimSuffix(line, "\n"), " ")
-			if !strings.EqualFold(words[0], "exec") && !strings.EqualFold(words[0], "discard") {
-				c.Send(words...)
-			}
-		}
-		const last = "the last reply"
+		c.Send(strings.Split(strings.TrimSuffix(line, "\n"), " ")...)
 		c.Send("EXEC")
-		c.Send("PING", last)
-		go func() { _ = c.Flush() }() // a failure shows in Receive
-		for {
-			reply, err := c.Receive()
-			if err != nil {
-				t.Fatalf("the node stopped answering: %v", err)
-			}
-			if strings.Contains(reply.String(), last) {
-				return
-			}
+	}
+	const last = "the last reply"
+	c.Send("PING", last)
+	go func() { _ = c.Flush() }() // a failure shows in Receive
+	for {
+		reply, err := c.Receive()
+		if err != nil {
+			t.Fatalf("the node stopped answering: %v", err)
 		}
-	})
+		if strings.Contains(reply.String(), last) {
+			return
+		}
+	}
 }
