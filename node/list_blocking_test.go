@@ -234,3 +234,24 @@ func consumeJobs(t *testing.T, c *resp.Client, command string, jobs chan<- strin
 		}
 	}
 }
+
+func TestARetriedCommandBelongsToTheClientThatSentIt(t *testing.T) {
+	r := newQueueRig(t, "--slowlog-log-slower-than", "0", "--maxmemory-policy", "allkeys-lfu", "--lfu-log-factor", "0", "--lfu-decay-time", "0")
+	r.run("RPUSH done first; CLIENT SETNAME writer; CLIENT NO-TOUCH ON")
+	uses := r.Do("OBJECT", "FREQ", "done").Int
+	waiter := blockedClient{Client: r.server.Dial(t), t: t}
+	waiter.Expect("OK", "CLIENT", "SETNAME", "waiter")
+	waiter.Post("BRPOPLPUSH", "q", "done", "0")
+	r.awaitBlocked(1)
+
+	r.run("SLOWLOG RESET; RPUSH q job")
+	waiter.gets(`"job"`)
+	entry := r.Do("SLOWLOG", "GET", "1").Elems[0].Elems
+	command, address, name := entry[3].Elems[0].Text, entry[4].Text, entry[5].Text
+	if want := waiter.Conn().LocalAddr().String(); command != "BRPOPLPUSH" || address != want || name != "waiter" {
+		t.Errorf("SLOWLOG has %s from %s, %q; want BRPOPLPUSH from %s, \"waiter\"", command, address, name, want)
+	}
+	if got := r.Do("OBJECT", "FREQ", "done").Int; got <= uses {
+		t.Errorf("the destination's frequency stayed at %d: the writer's NO-TOUCH applied to the waiter's command", got)
+	}
+}
