@@ -8,6 +8,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - durationcheck
     - errorlint
     - gocritic
@@ -18,6 +19,117 @@ linters:
     - usestdlibvars
     - wastedassign
   settings:
+    depguard:
+      rules:
+        # The tools use the server. Only the binary, the tools and tests use the tools.
+        tools:
+          files:
+            - "$all"
+            - "!$test"
+            - "!${base-path}/cmd/**"
+            - "!${base-path}/e2e/**"
+            - "!${base-path}/internal/tools/**"
+            - "!${base-path}/internal/testenv/**"
+            - "!${base-path}/node/internal/nodetest/**"
+          deny:
+            - { pkg: ebb/internal/tools/, desc: the server never imports a tool }
+        # Foundations lie below the node and the keyspace. The simulation drives whole nodes.
+        foundations:
+          files:
+            - "${base-path}/internal/**"
+            - "!$test"
+            - "!${base-path}/internal/tools/**"
+            - "!${base-path}/internal/sim/**"
+          deny:
+            - { pkg: ebb/node, desc: foundations lie below it }
+            - { pkg: ebb/keyspace, desc: foundations lie below it }
+        # The keyspace and replication do not know each other, or the node that joins them.
+        keyspace:
+          files:
+            - "${base-path}/keyspace/**"
+            - "!$test"
+          deny:
+            - { pkg: ebb/node, desc: the keyspace only stores }
+            - { pkg: ebb/replication, desc: the keyspace only stores }
+        # Replication reaches the data through its Host.
+        replication:
+          files:
+            - "${base-path}/replication/**"
+            - "!$test"
+          deny:
+            - { pkg: ebb/node, desc: use replication.Host }
+            - { pkg: ebb/keyspace, desc: use replication.Host }
+        # Packages that the command layers are built on.
+        parts:
+          files:
+            - "${base-path}/node/internal/**"
+            - "!$test"
+            - "!${base-path}/node/internal/command/**"
+            - "!${base-path}/node/internal/engine/**"
+            - "!${base-path}/node/internal/session/**"
+            - "!${base-path}/node/internal/scripting/**"
+            - "!${base-path}/node/internal/admin/**"
+            - "!${base-path}/node/internal/catalog/**"
+            - "!${base-path}/node/internal/nodetest/**"
+          deny:
+            - { pkg: ebb/node$, desc: it is built on this package }
+            - { pkg: ebb/node/internal/command, desc: it is built on this package }
+            - { pkg: ebb/node/internal/engine, desc: it is built on this package }
+            - { pkg: ebb/node/internal/session, desc: it is built on this package }
+            - { pkg: ebb/node/internal/scripting, desc: it is built on this package }
+            - { pkg: ebb/node/internal/admin, desc: it is built on this package }
+            - { pkg: ebb/node/internal/catalog, desc: it is built on this package }
+        # Commands and data handlers cannot name a session, a socket, a lock or the replicator.
+        command:
+          list-mode: strict
+          files:
+            - "${base-path}/node/internal/command/**"
+            - "!$test"
+          allow:
+            - $gostd
+            - ebb/internal/glob
+            - ebb/internal/resp
+            - ebb/keyspace
+            - ebb/node/internal/command$
+            - ebb/node/internal/config
+            - ebb/node/internal/datatype
+          deny:
+            - { pkg: net, desc: a handler does no I/O and takes no lock }
+            - { pkg: os, desc: a handler does no I/O and takes no lock }
+            - { pkg: sync, desc: a handler does no I/O and takes no lock }
+        # A data handler learns of settings through its Call.
+        handlers:
+          files:
+            - "${base-path}/node/internal/command/*/*.go"
+            - "!$test"
+            - "!${base-path}/node/internal/command/commandtest/**"
+          deny:
+            - { pkg: ebb/node/internal/config, desc: add a method to command.Call }
+        # The layers above command: engine, session, scripting, admin, catalog.
+        engine:
+          files:
+            - "${base-path}/node/internal/engine/**"
+            - "!$test"
+          deny:
+            - { pkg: ebb/node/internal/wire, desc: the engine knows no connection or user }
+            - { pkg: ebb/node/internal/acl, desc: the engine knows no connection or user }
+            - { pkg: ebb/node$, desc: it lies above the engine }
+            - { pkg: ebb/node/internal/command/, desc: it lies above the engine }
+            - { pkg: ebb/node/internal/session, desc: it lies above the engine }
+            - { pkg: ebb/node/internal/scripting, desc: it lies above the engine }
+            - { pkg: ebb/node/internal/admin, desc: it lies above the engine }
+            - { pkg: ebb/node/internal/catalog, desc: it lies above the engine }
+        # Only the catalog imports a package of handlers.
+        session:
+          files:
+            - "${base-path}/node/internal/session/**"
+            - "${base-path}/node/internal/scripting/**"
+            - "${base-path}/node/internal/admin/**"
+            - "!$test"
+          deny:
+            - { pkg: ebb/node$, desc: it lies above this package }
+            - { pkg: ebb/node/internal/catalog, desc: it lies above this package }
+            - { pkg: ebb/node/internal/command/, desc: it lies above this package }
     staticcheck:
       # ST1005 wants lower-case error strings; clients must get Redis's exact texts.
       checks: [all, -ST1000, -ST1003, -ST1005]
