@@ -68,14 +68,14 @@ func (db DB) Move(key []byte, target DB, targetKey []byte, left, arrived Event) 
 		v = *db.tx.draft.of(r.valueType(), r.body())
 	}
 	from.remove()
-	db.settle(&from, c)
+	db.countChange(&from, c)
 
 	c = target.begin(&to)
 	target.discard(&to, FreeReplaced)
 	to.remove()
 	c.existed = false // the key that arrives is a new one, even if it replaces another
 	target.put(&to, v, handOver, deadline)
-	target.settle(&to, c)
+	target.countChange(&to, c)
 	to.record().setUsage(usage)
 
 	db.tx.observer.Changed(db.index, key, left)
@@ -158,11 +158,12 @@ func (db DB) finish(s *site, c change, event Event) {
 		db.account(s, c)
 		return
 	}
-	db.settle(s, c)
+	db.countChange(s, c)
 	db.tx.observer.Changed(db.index, s.key, event)
 }
 
-func (db DB) settle(s *site, c change) {
+// countChange accounts for a change that was made, and reports a key that is new.
+func (db DB) countChange(s *site, c change) {
 	db.account(s, c)
 	db.tx.counts().Changes++
 	if !c.existed && s.ref != 0 {

@@ -22,7 +22,15 @@ const recordsPerStep = 256
 // also takes what was copied aside, so memory is held only for changes that
 // the reader has not kept up with, and at most once for each key.
 //
-// One goroutine at a time may use a Snapshot.
+// A mark is one bit of a byte in each record, which is why eight snapshots can
+// run at once. A snapshot that is closed early must still finish its walk: a mark
+// that it left would make the next snapshot with that bit skip a key.
+//
+// Taking a snapshot needs every shard, and copies no record. After that it has
+// no lock of its own: each shard's lock guards that shard's part. The walk holds
+// one shard at a time, and none while it calls the reader, so a slow reader
+// costs memory and delays no command. Each and Close must be called with no
+// shard held. One goroutine at a time may use a Snapshot.
 type Snapshot struct {
 	ks     *Keyspace
 	mark   uint8

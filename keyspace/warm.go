@@ -18,7 +18,7 @@ func (db DB) Warm(keys [][]byte) {
 	for keys := range slices.Chunk(keys, atOnce) {
 		for i, key := range keys {
 			shard, hash := hashKey(key)
-			s := db.tx.ks.shards[shard].glimpse(db.index)
+			s := db.tx.ks.shards[shard].storeWithoutLock(db.index)
 			slots[i], records[i] = table.Probe{Table: &s.table, Hash: hash}, pages.Probe{Heap: &s.heap}
 		}
 		table.Warm(slots[:len(keys)])
@@ -29,11 +29,11 @@ func (db DB) Warm(keys [][]byte) {
 	}
 }
 
-// glimpse returns a database's store without the lock, so it may be one that a
+// storeWithoutLock returns a database's store, which may be one that a
 // flush or a swap has just replaced.
 //
 //go:norace
-func (sh *shard) glimpse(db int) *store { return sh.stores[db] }
+func (sh *shard) storeWithoutLock(db int) *store { return sh.stores[db] }
 
 // WarmMembers is Warm for the fields or members of the collection at key, whose
 // shard must be held. It changes nothing.

@@ -60,7 +60,7 @@ func (n *Node) withdraw() (rejoin func()) {
 }
 
 func (m member) CheckDisk() error {
-	_ = m.store.Settle() // Refusal has it
+	_ = m.store.Persist() // Refusal reports a failure
 	return m.store.Refusal()
 }
 

@@ -22,10 +22,21 @@ var (
 
 // stream is the node's history: its name, its length and its latest bytes.
 //
-// One lock covers all three, so a cursor is always opened under the ID that
-// its bytes belong to, and is closed before a byte of another history arrives.
-// The lock is never held across I/O, or a call to the Host other than its
-// keeper's Record.
+// A master appends a command's effects while it still holds the command's shards,
+// so the order of the bytes is an order in which the commands could have run. A
+// replica records its master's bytes unchanged, once it has applied them. An ID
+// and an offset therefore stand for the same data on every node, which is what
+// lets a replica resume from any of them.
+//
+// The bytes are kept once, in the backlog. Each replica reads them through a
+// cursor, which keeps its part from being trimmed. An append never waits for a
+// replica: a cursor that holds more than its limit is closed.
+//
+// One lock covers the ID, the offset and the bytes, so a cursor is always opened
+// under the ID that its bytes belong to, and is closed before a byte of another
+// history arrives. The lock is taken after Replicator.roleMu, Replicator.applyMu
+// and the Host's locks on its data. It is never held across I/O, or a call to the
+// Host other than its keeper's Record.
 type stream struct {
 	// These change under mu and may be read without it.
 	recording   atomic.Bool

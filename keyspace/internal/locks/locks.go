@@ -43,6 +43,22 @@ const (
 )
 
 // Set is the locks, named by the bits of a mask. Call Init before using it.
+//
+// Lock has three stages, each slower and fairer than the last. It tries to set
+// all of its bits with one compare-and-swap. It then spins, because a holder
+// mostly leaves sooner than a sleeper could be woken. At last it queues for its
+// locks one at a time, lowest first, and keeps those that it has. A newcomer may
+// take a lock ahead of a queue, but once the head has been passed over
+// maxPassedOver times, the lock is promised to it and never becomes free.
+//
+// Readers are a count in the same word, and share all sixteen locks or none. No
+// reader enters while a lock is held, so Lock first takes its bits and then waits
+// for the count to drain, and readers cannot starve it.
+//
+// The order is all that prevents a deadlock: a goroutine waits for a lock only
+// while it holds lower ones. So it must ask for all that it needs in one call,
+// and must neither hold a lock nor be a reader when it does. Inside, a queue's
+// turn and drained's mutex are taken apart, never one within the other.
 type Set struct {
 	_      [64]byte // keeps state in a cache line of its own
 	state  atomic.Uint64

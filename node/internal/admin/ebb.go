@@ -14,7 +14,7 @@ func (a *Admin) ebbCommands() []command.Spec {
 	return []command.Spec{
 		{Name: "ebb", Arity: -2, Subcommands: []command.Spec{
 			{Name: "status", Arity: 2, Flags: command.Operator | command.AllowBusy, Run: session.Handler(ebbStatus)},
-			// POSITION is readOnly so that its reply is confirmed as a read's is. Inside a
+			// POSITION is ReadOnly so that its reply is confirmed as a read's is. Inside a
 			// transaction or script, it would miss the writes that those have yet to replicate.
 			{
 				Name: "position", Arity: 2, Flags: command.ReadOnly | command.Fast | command.NoScript | command.NoMulti,

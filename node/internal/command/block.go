@@ -44,7 +44,7 @@ func (c *Call) ParseTimeoutSeconds(arg []byte) (time.Duration, error) {
 	return c.timeoutOf(int64(max(ms, -1)))
 }
 
-// ParseTimeoutMs is parseTimeoutSeconds for whole milliseconds.
+// ParseTimeoutMs is ParseTimeoutSeconds for whole milliseconds.
 func (c *Call) ParseTimeoutMs(arg []byte) (time.Duration, error) {
 	ms, ok := resp.ParseInt(arg)
 	if !ok {

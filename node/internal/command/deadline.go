@@ -49,7 +49,7 @@ func (c *Call) errExpireTime() error {
 }
 
 // Passed reports whether setting this deadline amounts to a delete. In a
-// stream it never does: a later command may still need the key.
+// replication stream it never does: a later command may still need the key.
 func (c *Call) Passed(deadline int64) bool { return deadline <= c.Now() && !c.Replayed() }
 
 // DeleteInstead stands in for a write whose deadline has passed.

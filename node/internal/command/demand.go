@@ -14,8 +14,8 @@ type Demand struct {
 // Is reports whether the demand has any of the flags.
 func (d Demand) Is(f Flags) bool { return d.Flags&f != 0 }
 
-// Reveals is the flags that mark a reply as saying something of the data.
-const Reveals = Write | ReadOnly | MayReplicate | ShowsData | NoMandatoryKeys // the last is for scripts
+// Reveals are the flags that mark a reply as saying something of the data.
+const Reveals = Write | ReadOnly | MayReplicate | ShowsData | RunsScript
 
 // RevealsData reports whether the reply can say something of the data. The few
 // commands that work during a long script must work whatever else is wrong.

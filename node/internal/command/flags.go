@@ -5,7 +5,7 @@ type Flags uint64
 
 // The flags.
 const (
-	// Write commands may change data; readOnly ones read it.
+	// Write commands may change data; ReadOnly ones read it.
 	Write Flags = 1 << iota
 	ReadOnly
 	// DenyOOM commands may use more memory.
@@ -18,7 +18,7 @@ const (
 	Loading
 	Stale
 	NoMulti
-	// NoAuth commands work before a client has logged in, and allowBusy ones
+	// NoAuth commands work before a client has logged in, and AllowBusy ones
 	// while a script runs long.
 	NoAuth
 	AllowBusy
@@ -59,7 +59,7 @@ const (
 	KeepsCaching
 	// OnMemberLink commands are all that another member of the group may send.
 	OnMemberLink
-	// ShowsData commands read data that is not keys, and so are not readOnly in Redis.
+	// ShowsData commands read data that is not keys, and so are not ReadOnly in Redis.
 	ShowsData
 	// ChangesRole commands do their work with no shard held. In a transaction it
 	// is done before the next command, which may depend on it.

@@ -57,12 +57,13 @@ type Options struct {
 //  3. LongRun.mu, by a script and by whoever finds it overdue.
 //  4. Shards, all in one call. Whoever needs more lets go and starts again.
 //  5. The session server's lock on the settings.
-//  6. The AOF's lock, and inside it the replication stream's.
+//  6. The AOF's lock, then the replication stream's. A group's member takes them
+//     the other way round, because there the stream writes to the AOF.
 //  7. Locks that are held only briefly: pauses.mu, the hub, the tracking table,
 //     the list of sessions, and last a connection's output.
 //
-// No socket is written while a shard is held, and no command waits for a sync
-// or a replica with one.
+// No socket is written while a shard is held. A reply waits for the disk and for
+// replicas in the session's gate, after its shards are released.
 type Engine struct {
 	// These are set by New, and never change.
 	Keyspace   *keyspace.Keyspace

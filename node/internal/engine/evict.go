@@ -38,8 +38,9 @@ type eviction struct {
 // buffers do not: evictions fill them, which would cause more evictions.
 func (e *Engine) limitedMemory() int64 { return e.Keyspace.Used() + e.Keyspace.Overhead() }
 
-// ExceedsMemory is never true of a replica, which holds whatever its master does, nor
-// during a pause, in which nothing may change.
+// ExceedsMemory reports whether the data is larger than maxmemory. It is never true
+// of a replica, which holds whatever its master does, nor during a pause, in which
+// nothing may change.
 func (e *Engine) ExceedsMemory(cfg *config.Config) bool {
 	return cfg.MaxMemory > 0 && e.limitedMemory() > cfg.MaxMemory && e.duePolicy() == keyspace.DeleteDue
 }

@@ -18,19 +18,20 @@ import (
 type Executor struct {
 	command.Env
 	Engine *Engine
-	// background work sends no reply, so nothing else would write its effects to the AOF.
+	// background means that no reply will pass the gate, so Flush must write the AOF.
 	background bool
-	// IgnoresBusy is for work that reads only totals, which a script can bear.
+	// IgnoresBusy lets Lock succeed despite a long script's claim. It is for work
+	// that touches no key, such as reading totals.
 	IgnoresBusy bool
 	// ready lists the changed keys that clients are waiting for.
 	ready []dbKey
-	// invalidations are owed for the changes since the last commit. cache is
+	// invalidations are owed for the changes since the last commit. Cache is
 	// their author, and nil until a client first turns tracking on.
 	invalidations tracking.Batch
 	Cache         *tracking.Client
 
-	// The wall clock is read once a batch, and the cheaper monotonic one after
-	// each command.
+	// BatchStart is the wall clock, which is read once a batch. Elapsed is the time
+	// since, by the cheaper monotonic clock, which is read after each command.
 	BatchStart time.Time
 	baseNs     int64
 	Elapsed    time.Duration
@@ -83,7 +84,7 @@ func (x *Executor) SetClock() {
 	x.baseNs, x.Elapsed = x.BatchStart.UnixNano(), 0
 }
 
-// Tick advances the time.
+// Tick brings Elapsed up to date.
 func (x *Executor) Tick() { x.Elapsed = x.Engine.Clock.Since(x.BatchStart) }
 
 // NowMs returns Time in Unix milliseconds.
@@ -95,7 +96,7 @@ func (x *Executor) Lock(shards keyspace.Shards) (busy *LongRun) {
 	return x.locked(x.Tx.Lock(shards))
 }
 
-// LockToRead is lock for commands that change nothing but due keys. It shares
+// LockToRead is Lock for commands that change nothing but due keys. It shares
 // the shards with other readers unless they may hold such a key.
 func (x *Executor) LockToRead(shards keyspace.Shards) (busy *LongRun) {
 	if busy = x.locked(x.Tx.LockToRead(shards)); busy != nil || !x.Tx.MayHideWrongly() {
@@ -150,7 +151,8 @@ func (x *Executor) SendInvalidations() {
 	}
 }
 
-// append leaves messages, which alone need no database, out of the AOF.
+// append adds a unit to the replication stream and the AOF. Published messages,
+// which are the only effects with no database, stay out of the AOF.
 func (x *Executor) append(unit replication.Unit) {
 	if x.log == nil || unit.DB == command.NoDB {
 		x.Offset = x.Engine.Replicator.Append(unit)

@@ -27,9 +27,9 @@ func (s *Store) Log() *aof.Log { return s.appending.Load() }
 // SyncsAlways reports whether nothing may be acknowledged before its fsync.
 func (s *Store) SyncsAlways() bool { return s.config.Load().AppendFsync == config.FsyncAlways }
 
-// Settle takes what has been appended as far as appendfsync promises before a
+// Persist takes what has been appended as far as appendfsync promises before a
 // reply: to the operating system, or with always, to the disk.
-func (s *Store) Settle() error {
+func (s *Store) Persist() error {
 	switch log := s.Log(); {
 	case log == nil:
 		return nil

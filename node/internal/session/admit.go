@@ -44,7 +44,7 @@ func (s *Session) enter(d command.Demand) error {
 			return err
 		}
 		resumed := e.HoldBack(d)
-		if resumed == nil || s.Replaying { // a stream is held back between its batches
+		if resumed == nil || s.Replaying { // a pause holds a master's stream back between batches, not here
 			return nil
 		}
 		s.Tx.Unlock()

@@ -21,6 +21,11 @@ import (
 // serve every client that ran in the meantime. If the wait fails, the connection
 // closes with no reply: the write has happened here, but may not last, so neither
 // an OK nor an error would be true.
+//
+// The gate must be entered with no shard held. It takes the AOF's locks, and for a
+// session that gets pushes, every shard for an instant. It may run on the
+// connection's writer goroutine, so the session tells it what a reply rests on
+// only through atomics: Executor.Sequence and unconfirmed.
 
 // unconfirmed is what a session's unsent replies rest on in a group. Whoever
 // sends them reads it.
@@ -58,7 +63,7 @@ func (s *Session) gate() error {
 func (s *Session) awaitAOF(showsOthers bool) error {
 	store := s.Engine.Store
 	own := s.Sequence.Load()
-	err := store.Settle()
+	err := store.Persist()
 	if err == nil {
 		s.passed = own
 	} else if (showsOthers || own > s.passed) && store.SyncsAlways() {

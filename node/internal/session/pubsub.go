@@ -131,10 +131,10 @@ func (s *Session) subscriptionsChanged() {
 	}
 }
 
-// isSubscriber may be called from any goroutine.
+// isSubscriber reports whether the session has a subscription. Any goroutine may call it.
 func (s *Session) isSubscriber() bool { return s.subscriber != nil && s.subscriber.Counts().Any() }
 
-// outputLimit may be called from any goroutine.
+// outputLimit returns the limit of the session's class. Any goroutine may call it.
 func (s *Session) outputLimit(cfg *config.Config) config.OutputLimit {
 	if s.isSubscriber() {
 		return cfg.OutputLimits.PubSub

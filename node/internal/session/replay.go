@@ -10,7 +10,7 @@ import (
 	"ebb/node/internal/command"
 )
 
-// Replayer runs the commands of a stream. To them no key is ever due, nothing
+// Replayer runs the commands of a replication stream or an AOF. To them no key is ever due, nothing
 // is refused, and their replies are dropped. It belongs to one goroutine at a time.
 type Replayer struct{ session *Session }
 

@@ -159,7 +159,7 @@ func (s *Session) SetNoEvict(on bool) {
 // maxArgs bounds the words of one command, as in Redis.
 const maxArgs = 1<<31 - 1
 
-// applyLimits may be called from any goroutine.
+// applyLimits gives the connection the limits of its class. Any goroutine may call it.
 func (s *Session) applyLimits(cfg *config.Config) {
 	if s.conn == nil {
 		return

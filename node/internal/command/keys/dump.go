@@ -125,7 +125,7 @@ func restoreDeadline(c *command.Call, arg []byte, absolute bool) (int64, error) 
 	}
 }
 
-// restoreAsDelete is deleteInstead, except that Redis counts this delete as a
+// restoreAsDelete is Call.DeleteInstead, except that Redis counts this delete as a
 // replacement and not as an expiry when it chooses the command.
 func restoreAsDelete(c *command.Call, key []byte) {
 	if c.DB.Delete(key, command.EventDel) {

@@ -63,7 +63,7 @@ func (s *zsetSource) all(yield func([]byte, float64) bool) {
 // sum that follows, and a replica could get another score.
 func (s *zsetSource) weigh(score float64) float64 { return float64(score * s.weight) }
 
-// zeroIfNaN settles inf - inf and 0 * inf as Redis does.
+// zeroIfNaN makes inf - inf and 0 * inf zero, as Redis does.
 func zeroIfNaN(score float64) float64 {
 	if math.IsNaN(score) {
 		return 0
