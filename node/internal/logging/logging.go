@@ -32,21 +32,21 @@ var zapLevels = [...]zapcore.Level{
 type Logger struct {
 	*zap.Logger
 	level zap.AtomicLevel
-	file  *os.File // nil when the log goes to standard output
+	file  *logFile // nil when the log goes to standard output
 }
 
 // New returns a logger that follows loglevel, logfile and log-format.
 func New(cfg *config.Config) (*Logger, error) {
 	l := &Logger{level: zap.NewAtomicLevelAt(zapLevels[cfg.LogLevel])}
-	out := os.Stdout
+	out := zapcore.Lock(os.Stdout)
 	if cfg.LogFile != "" {
-		file, err := os.OpenFile(cfg.Path(cfg.LogFile), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
+		file, err := openLogFile(cfg.Path(cfg.LogFile))
 		if err != nil {
 			return nil, fmt.Errorf("logfile: %w", err)
 		}
-		out, l.file = file, file
+		out, l.file = zapcore.AddSync(file), file
 	}
-	l.Logger = zap.New(zapcore.NewCore(newEncoder(cfg.LogFormat), zapcore.Lock(out), l.level))
+	l.Logger = zap.New(zapcore.NewCore(newEncoder(cfg.LogFormat), out, l.level))
 	return l, nil
 }
 

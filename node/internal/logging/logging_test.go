@@ -77,3 +77,25 @@ func TestUnwritableFileIsAnError(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestLogFollowsItsNameThroughRotation(t *testing.T) {
+	cfg := fileConfig(t)
+	path := cfg.Path(cfg.LogFile)
+	for name, rotate := range map[string]func() error{
+		"renamed":  func() error { return os.Rename(path, path+".1") },
+		"replaced": func() error { return errors.Join(os.Rename(path, path+".1"), os.WriteFile(path, nil, 0o600)) },
+		"removed":  func() error { return os.Remove(path) },
+		"cut":      func() error { return os.Truncate(path, 0) },
+	} {
+		got := logged(t, cfg, func(l *Logger) {
+			l.Info("before")
+			if err := rotate(); err != nil {
+				t.Fatal(err)
+			}
+			l.Info("after")
+		})
+		if got != "TIME notice after\n" {
+			t.Errorf("once %s, the log holds %q", name, got)
+		}
+	}
+}
