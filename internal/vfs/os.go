@@ -84,7 +84,16 @@ func (OS) SyncDir(dir string) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(file.Sync(), file.Close())
+	return errors.Join(unlessUnsupported(file.Sync()), file.Close())
+}
+
+// unlessUnsupported drops the errors with which a file system, such as some network
+// mounts, says that it has no way to sync a directory. Nothing more can be done there.
+func unlessUnsupported(err error) error {
+	if errors.Is(err, syscall.EINVAL) || errors.Is(err, syscall.EBADF) || errors.Is(err, errors.ErrUnsupported) {
+		return nil
+	}
+	return err
 }
 
 // Lock takes a lock file, which is removed on release.
