@@ -183,7 +183,8 @@ func TestUnsupportedPersistenceSettings(t *testing.T) {
 		"rdb-save-incremental-fsync": {"yes", "no"}, "aof-rewrite-incremental-fsync": {"yes", "no"},
 	} {
 		s.expect("CONFIG SET "+name+" "+values[0], "OK")
-		s.expect("CONFIG SET "+name+" "+values[1], "(error) ERR CONFIG SET failed (possibly related to argument '"+name)
+		s.expect("CONFIG SET "+name+" "+values[1], "OK")
+		awaitOutput(t, s.Process, name+" "+values[1]+" has no effect")
 	}
 	s.expect("EVAL redis.set_repl(redis.REPL_AOF) 0", "(error) ERR REPL_AOF and REPL_REPLICA are not supported")
 	s.expect("EVAL redis.set_repl(redis.REPL_REPLICA) 0", "(error) ERR REPL_AOF and REPL_REPLICA are not supported")

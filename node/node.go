@@ -8,7 +8,6 @@ package node
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"os"
 	"strconv"
@@ -48,7 +47,7 @@ type Options struct {
 	// Listener, if set, replaces the port directive. The node closes it.
 	Listener net.Listener
 	// OwnProcess lets the node tune the Go runtime's collector, which affects
-	// everything else in the process.
+	// everything else in the process, and read variables such as REDIS_PASSWORD.
 	OwnProcess bool
 	// Interrupt, once closed, makes Start give up loading the data.
 	Interrupt <-chan struct{}
@@ -120,15 +119,19 @@ func Start(opts Options) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) start(opts Options) error {
+func (n *Node) start(opts Options) (err error) {
 	cfg, err := loadConfig(opts)
 	if err != nil {
 		return err
 	}
+	defer func() { err = explainDenial(err, cfg.Dir) }()
 	if cfg.EnableDebugCommand.Allows(true) {
 		n.machine, n.disk = baddisk.Install(n.machine)
 	}
 	if err := n.openLog(cfg); err != nil {
+		return err
+	}
+	if err := n.checkDir(cfg); err != nil {
 		return err
 	}
 	if err := n.fitMaxClients(cfg); err != nil {
@@ -137,15 +140,16 @@ func (n *Node) start(opts Options) error {
 	if err := n.listenForClients(cfg); err != nil {
 		return err
 	}
-	if err := n.writePidFile(cfg); err != nil {
-		return err
-	}
+	n.writePidFile(cfg)
 	clients, err := yield.New()
 	if err != nil {
 		return err
 	}
 	n.cleanups = append(n.cleanups, func() error { clients.Close(); return nil })
 	n.assemble(cfg, clients.Yield)
+	if err := n.renameCommands(cfg); err != nil {
+		return err
+	}
 	if err := n.sessions.LoadUsers(); err != nil {
 		return err
 	}
@@ -166,7 +170,11 @@ func (n *Node) start(opts Options) error {
 // loadConfig makes the port directive tell the truth about a given listener,
 // since replicas announce it to their master.
 func loadConfig(opts Options) (*config.Config, error) {
-	cfg, err := config.Load(opts.Args)
+	load := config.Load
+	if opts.OwnProcess {
+		load = config.LoadForProcess
+	}
+	cfg, err := load(opts.Args)
 	if err != nil {
 		return nil, err
 	}
@@ -192,16 +200,18 @@ func (n *Node) openLog(cfg *config.Config) (err error) {
 	return nil
 }
 
-func (n *Node) writePidFile(cfg *config.Config) error {
+// writePidFile only warns of a failure, as Redis does: the stock config file names
+// a place where only root may write.
+func (n *Node) writePidFile(cfg *config.Config) {
 	if cfg.PidFile == "" {
-		return nil
+		return
 	}
 	path := cfg.Path(cfg.PidFile)
 	if err := os.WriteFile(path, []byte(strconv.Itoa(os.Getpid())+"\n"), 0o644); err != nil {
-		return fmt.Errorf("write the pidfile: %w", err)
+		n.log.Warn("Cannot write the pidfile", zap.Error(err))
+		return
 	}
 	n.cleanups = append(n.cleanups, func() error { return os.Remove(path) })
-	return nil
 }
 
 // assemble builds the keyspace, the replicator, the engine and the commands, and joins them.

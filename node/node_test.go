@@ -51,7 +51,8 @@ func TestStartSaysWhatIsWrong(t *testing.T) {
 		{"databases", []string{"--databases", "many"}},
 		{missing, []string{missing}},
 		{"address already in use", []string{"--port", taken}},
-		{"pidfile", []string{"--port", free, "--pidfile", missing}},
+		{"No such command in rename-command", []string{"--port", free, "--rename-command", "FLUSHAL", ""}},
+		{"Target command name already exists", []string{"--port", free, "--rename-command", "GET", "set"}},
 	} {
 		n, err := node.Start(node.Options{Args: append(test.args, "--bind", "127.0.0.1", "--dir", dir), Logger: zap.NewNop()})
 		if err == nil {

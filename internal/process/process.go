@@ -13,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -82,7 +83,7 @@ func newProcess(opts Options) *Process {
 	}
 	p.cmd.Stdout, p.cmd.Stderr = output, output
 	p.cmd.Dir = opts.Dir
-	p.cmd.Env = append(p.cmd.Environ(), opts.Env...)
+	p.cmd.Env = append(slices.DeleteFunc(p.cmd.Environ(), setsUpRedis), opts.Env...)
 	p.cmd.SysProcAttr = childAttributes()
 	// A grandchild, such as a Redis fork, can hold the output pipe open.
 	p.cmd.WaitDelay = 2 * time.Second
@@ -175,4 +176,10 @@ func (p *Process) Stop() error {
 func (p *Process) Kill() {
 	_ = p.cmd.Process.Kill() // Fails only if the child has exited.
 	<-p.done
+}
+
+// setsUpRedis picks out variables such as REDIS_PASSWORD. In a developer's shell they
+// are meant for an application, and must not reach the servers that start here.
+func setsUpRedis(variable string) bool {
+	return strings.HasPrefix(variable, "REDIS_") || strings.HasPrefix(variable, "VALKEY_")
 }

@@ -59,7 +59,7 @@ func (u *User) Permissions() (all []Permissions) {
 	return all
 }
 
-// Line returns the user as a line of a file, with quotes where a word needs them.
+// Line returns the user as a line of a config file, with quotes where a word needs them.
 func (u *User) Line() string {
 	words := strings.Split(u.String(), " ")
 	for i, word := range words {

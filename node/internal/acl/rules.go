@@ -24,6 +24,8 @@ var (
 		"effect. Try 'resetchannels' to start with an empty list of channels")
 )
 
+var errDatabases = errors.New("Ebb cannot keep a user to some databases; keep it to some keys, or deny SELECT")
+
 // RuleError is a rule that cannot be applied.
 type RuleError struct {
 	// Rule never holds a password.
@@ -109,7 +111,7 @@ func (g grammar) applyToUser(u *User, rule string) error {
 		return u.changePassword(rule[0], rule[1:])
 	case word[0] == '(':
 		added := g.newSelector()
-		for inner := range strings.FieldsSeq(rule[1 : len(rule)-1]) {
+		for inner := range strings.FieldsFuncSeq(rule[1:len(rule)-1], isSpace) {
 			if err := g.applyToSelector(&added, inner); err != nil {
 				return err
 			}
@@ -120,6 +122,9 @@ func (g grammar) applyToUser(u *User, rule string) error {
 	}
 	return nil
 }
+
+// isSpace leaves out the spaces of Unicode, which a pattern may hold.
+func isSpace(r rune) bool { return r == ' ' || '\t' <= r && r <= '\r' }
 
 func (u *User) changePassword(operator byte, text string) error {
 	hash := sha256.Sum256([]byte(text))
@@ -154,6 +159,10 @@ func (g grammar) applyToSelector(s *selector, rule string) error {
 		s.allowed, s.firstArgs, s.rules = slices.Repeat([]bool{s.allFirst}, len(g.Commands)), map[int][]string{}, nil
 	case strings.ContainsAny(rule, " \t\r\n\v\f\x00"):
 		return errSyntax
+	case word == "alldbs":
+		// Valkey saves this for a user who may use every database, as all may here.
+	case word == "resetdbs", strings.HasPrefix(word, "db="):
+		return errDatabases
 	case word[0] == '~', word[0] == '%':
 		return s.addKeys(rule)
 	case word[0] == '&' && s.allChannels:
@@ -193,9 +202,9 @@ func (s *selector) addKeys(rule string) error {
 	return nil
 }
 
-// emptyCategories are Redis's for features that Ebb lacks. Rules may name them,
-// so that ACL files carry over, and grant nothing.
-var emptyCategories = []string{"hyperloglog", "geo", "stream"}
+// emptyCategories are those of the modules that come with Redis 8. Rules may name
+// them, so that ACL files carry over, and grant nothing.
+var emptyCategories = []string{"bloom", "cms", "cuckoo", "json", "search", "tdigest", "timeseries", "topk"}
 
 func (g grammar) changeCommands(s *selector, rule string) error {
 	allow, name := rule[0] == '+', rule[1:]
@@ -206,7 +215,7 @@ func (g grammar) changeCommands(s *selector, rule string) error {
 	if bit := slices.Index(g.Categories, category); isCategory && bit >= 0 {
 		matches = func(c Command) bool { return c.Categories&(1<<bit) != 0 }
 	}
-	found := isCategory && slices.Contains(emptyCategories, category) || g.Lacks(name)
+	found := isCategory && (slices.Contains(g.Categories, category) || slices.Contains(emptyCategories, category)) || g.Lacks(name)
 	for id, c := range g.Commands {
 		if matches(c) {
 			s.allowed[id], found = allow, true

@@ -242,7 +242,7 @@ func aclSave(c *session.Call) error {
 		}
 		if err := vfs.Replace(vfs.OS{}, cfg.Path(cfg.ACLFile), func(w io.Writer) error {
 			for _, user := range c.Server.Users.All() {
-				if _, err := fmt.Fprintln(w, user.Line()); err != nil {
+				if _, err := fmt.Fprintln(w, config.ACLFileLine(user)); err != nil {
 					return err
 				}
 			}

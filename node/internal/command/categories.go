@@ -16,6 +16,9 @@ const (
 	InHash
 	InString
 	InBitmap
+	_ // hyperloglog, geo and stream have no commands here
+	_
+	_
 	inPubSub
 	InAdmin
 	inFast
@@ -29,8 +32,8 @@ const (
 
 // CategoryNames are in the order of the bits, which is the order Redis lists them in.
 var CategoryNames = []string{
-	"keyspace", "read", "write", "set", "sortedset", "list", "hash", "string", "bitmap", "pubsub",
-	"admin", "fast", "slow", "blocking", "dangerous", "connection", "transaction", "scripting",
+	"keyspace", "read", "write", "set", "sortedset", "list", "hash", "string", "bitmap", "hyperloglog", "geo", "stream",
+	"pubsub", "admin", "fast", "slow", "blocking", "dangerous", "connection", "transaction", "scripting",
 }
 
 var flagCategories = map[Flags]category{

@@ -43,7 +43,7 @@ func (e *Env) Execute(c *Call) error {
 	err := c.Spec.Run(c)
 	e.Effects.endCommand()
 	if e.Changes != changes && !c.rewritten {
-		e.Effects.repeat(c.DB.Index(), c.Args)
+		e.Effects.repeat(c.DB.Index(), c.ownArgs())
 	}
 	if err != nil {
 		c.Reply.Truncate(mark)

@@ -8,14 +8,17 @@ import (
 // Lacking lists the Redis commands that Ebb leaves out, so that a client is
 // told which feature it has asked for and not that it has made a typo.
 var Lacking = []struct{ Feature, Commands string }{
-	{"streams", "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup xrevrange xsetid xtrim"},
+	{"streams", "xack xackdel xadd xautoclaim xcfgset xclaim xdel xdelex xgroup xidmprecord xinfo xlen xpending xrange " +
+		"xread xreadgroup xrevrange xsetid xtrim"},
 	{"geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember " +
 		"georadiusbymember_ro geosearch geosearchstore"},
 	{"HyperLogLog", "pfadd pfcount pfdebug pfmerge pfselftest"},
 	{"hash-field TTLs", "hexpire hexpireat hexpiretime hgetex hpersist hpexpire hpexpireat hpexpiretime hpttl hsetex httl"},
 	{"key migration", "migrate restore-asking"},
-	{"cluster mode", "asking cluster readonly readwrite"},
+	{"cluster mode", "asking cluster clusterscan readonly readwrite sflush trimslots"},
 	{"modules", "module"},
+	{"computer art", "lolwut"},
+	{"this command of Redis 8 or Valkey", "commandlog delex delifeq digest hgetdel hotkeys msetex"},
 }
 
 // LackingFeature returns the feature that a command belongs to, if Ebb lacks it.
@@ -26,4 +29,22 @@ func LackingFeature(name []byte) (feature string, found bool) {
 		}
 	}
 	return "", false
+}
+
+// Subcommands that are newer than Ebb's, and the modules that come with Redis 8.
+// A module's commands start with its prefix and a dot, except those of vector sets.
+const (
+	lackingSubcommands = "client|capa client|import-source script|show"
+	modulePrefixes     = "bf cf cms ft _ft json search tdigest timeseries topk ts"
+	vectorSetCommands  = "vadd vcard vdim vemb vgetattr vinfo vismember vlinks vrandmember vrange vrem vsetattr vsim"
+)
+
+// Lacks reports whether a lower-case name, such as "xadd" or "cluster|info", is that of
+// a command in Redis or Valkey that Ebb leaves out. Settings may name those.
+func Lacks(name string) bool {
+	among := func(list, word string) bool { return slices.Contains(strings.Fields(list), word) }
+	parent, _, _ := strings.Cut(name, "|")
+	prefix, _, dotted := strings.Cut(name, ".")
+	_, listed := LackingFeature([]byte(parent))
+	return listed || among(lackingSubcommands, name) || among(vectorSetCommands, name) || dotted && among(modulePrefixes, prefix)
 }

@@ -61,6 +61,8 @@ type Spec struct {
 	children map[string]*Spec
 	// oneKey means that the only key is the first argument.
 	oneKey bool
+	// renamed means that a call may have come under another name.
+	renamed bool
 }
 
 // Is reports whether the command has any of the flags.

@@ -24,6 +24,9 @@ const longestName = 32
 // Table finds commands by name.
 type Table struct {
 	byName map[string]*Spec
+	// renamed is nil until Rename. It then holds every command that clients can name.
+	renamed        map[string]*Spec
+	longestRenamed int
 	// All holds every command and subcommand, by id.
 	All []*Spec
 }
@@ -58,9 +61,11 @@ func (t *Table) add(index map[string]*Spec, s *Spec) {
 	}
 }
 
-// Find returns the command that args name, or nil. It does not check their number.
-func (t *Table) Find(args [][]byte) *Spec {
-	s := lookUp(t.byName, args[0])
+// Find returns the command that a client's args name, or nil. It does not check their number.
+func (t *Table) Find(args [][]byte) *Spec { return t.lookUpKnown(args[0]).choose(args) }
+
+// choose returns the subcommand that args name, if s has any, and otherwise s.
+func (s *Spec) choose(args [][]byte) *Spec {
 	if s != nil && s.children != nil && len(args) > 1 {
 		return lookUp(s.children, args[1])
 	}
@@ -81,7 +86,7 @@ func lookUp(index map[string]*Spec, name []byte) *Spec {
 // Unknown returns the error for args that find does not know.
 func (t *Table) Unknown(args [][]byte) error {
 	const most = 128
-	if parent := lookUp(t.byName, args[0]); parent != nil {
+	if parent := t.lookUpKnown(args[0]); parent != nil {
 		return Errorf("unknown subcommand '%.128s'. Try %s HELP.", args[1], strings.ToUpper(parent.Name))
 	}
 	if feature, found := LackingFeature(args[0]); found {
@@ -98,8 +103,9 @@ func (t *Table) Unknown(args [][]byte) error {
 }
 
 // Under returns the subcommands of parent, or with nil the commands, in the table's order.
+// It leaves out a command that clients cannot call by its own name.
 func (t *Table) Under(parent *Spec) (specs []*Spec) {
-	index := t.byName
+	index := t.known()
 	if parent != nil {
 		index = parent.children
 	}
@@ -119,7 +125,7 @@ func (t *Table) Named(names [][]byte) []*Spec {
 	}
 	specs := make([]*Spec, len(names))
 	for i, name := range names {
-		if at := slices.IndexFunc(t.All, func(s *Spec) bool { return Is(name, s.FullName) }); at >= 0 {
+		if at := slices.IndexFunc(t.All, func(s *Spec) bool { return Is(name, s.FullName) && !t.IsRenamed(s.top.Name) }); at >= 0 {
 			specs[i] = t.All[at]
 		}
 	}

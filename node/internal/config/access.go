@@ -1,7 +1,6 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -70,9 +69,26 @@ func (c *Config) UserDefinitions() ([]acl.Definition, error) {
 	if len(c.users) > 0 {
 		return nil, fmt.Errorf("%s: users cannot be defined both here and in aclfile", c.users[0].Where)
 	}
-	l := loader{config: new(Config), onlyUsers: true}
-	err := l.file(c.Path(c.ACLFile))
-	return l.config.users, err
+	return readACLFile(c.Path(c.ACLFile))
 }
 
-var errOnlyUsers = errors.New(`each line of an ACL file must start with "user"`)
+// Rename is a rename-command line. An empty To disables the command.
+type Rename struct {
+	// Where is the file and the line, for errors.
+	Where    string
+	From, To string
+}
+
+// rename takes such a line. As with users, the command is checked when the node starts.
+func (l *loader) rename(words []string) (err error) {
+	if len(words) == 1 { // --rename-command 'FLUSHALL ""'
+		if words, err = splitWords(words[0]); err != nil {
+			return fmt.Errorf("rename-command: %w", err)
+		}
+	}
+	if len(words) != 2 {
+		return fmt.Errorf(`rename-command: %w; it takes a command, and a new name or ""`, errArgumentCount)
+	}
+	l.config.Renames = append(slices.Clip(l.config.Renames), Rename{l.where, words[0], words[1]})
+	return nil
+}

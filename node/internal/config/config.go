@@ -24,6 +24,8 @@ type Config struct {
 	// Warnings are for the log. They concern only the call to Load or With
 	// that made this Config.
 	Warnings []string
+	// InImage means that the node is the process of a container made from Ebb's image.
+	InImage bool
 	// unused holds the values given to directives that have no effect.
 	unused map[string]string
 	// outsideSecrets holds the secrets read from their own files or the environment.
@@ -58,6 +60,7 @@ type Config struct {
 	ACLAllChannels         bool
 	ACLLogMaxLen           int
 	users                  []acl.Definition
+	Renames                []Rename
 
 	TCPKeepalive           time.Duration
 	Timeout                time.Duration
@@ -147,6 +150,11 @@ func (c *Config) Path(name string) string {
 		return name
 	}
 	return filepath.Join(c.Dir, name)
+}
+
+// warn adds to Warnings.
+func (c *Config) warn(format string, args ...any) {
+	c.Warnings = append(c.Warnings, fmt.Sprintf(format, args...))
 }
 
 // clone returns a copy to change. The copy shares c's slices and maps, so a

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -66,6 +67,7 @@ var (
 // lookup finds a directive by name or alias in any letter case, or returns nil.
 func lookup(name string) *directive {
 	name = strings.ToLower(name)
+	name = cmp.Or(valkeyNames[name], name)
 	for i := range directives {
 		if slices.Contains(directives[i].names(), name) {
 			return &directives[i]
@@ -84,12 +86,15 @@ func (d *directive) names() []string {
 // apply stores the value that words spell. On an error c may be half changed.
 func (d *directive) apply(c *Config, words []string) error {
 	switch {
-	case len(words) == 0, len(words) > 1 && !d.field.list:
+	case len(words) != 1 && !d.field.list:
 		return errArgumentCount
 	case len(words) == 1 && d.field.list:
 		var err error
 		if words, err = splitWords(words[0]); err != nil {
 			return err
+		}
+		if slices.Equal(words, []string{""}) { // quotes that a shell was expected to remove
+			words = nil
 		}
 	}
 	return d.field.set(c, words)
@@ -112,7 +117,7 @@ func unknownDirective(name string) error {
 	const maxTypos = 2
 	nearest, least := "", maxTypos+1
 	spelled := strings.ToLower(strings.ReplaceAll(name, "_", "-"))
-	for _, d := range append(slices.Clip(directives), directive{name: "include"}, directive{name: "user"}) {
+	for _, d := range append(slices.Clip(directives), directive{name: "include"}, directive{name: "user"}, directive{name: "rename-command"}) {
 		names := d.names()
 		if d.secret {
 			names = append(names, d.name+secretFileSuffix)

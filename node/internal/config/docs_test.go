@@ -35,6 +35,10 @@ func TestGeneratedConfigurationPage(t *testing.T) {
 			row(code(d.names()...), initial(d), []string{mutable: "Yes", immutable: "No", protected: "Protected"}[d.access], prose(d.doc))
 		}
 	}
+	heading("Valkey's names", "Name | Means")
+	for _, name := range slices.Sorted(maps.Keys(valkeyNames)) {
+		row(code(name), code(valkeyNames[name]))
+	}
 	heading("Sources of secrets", "Directive | From a file | Variables")
 	for _, d := range directives {
 		if d.secret {
@@ -49,12 +53,15 @@ func TestGeneratedConfigurationPage(t *testing.T) {
 		row(code(d.name), initial(d), prose(d.doc))
 	}
 	heading("Directives that only warn", "Why | Directives")
-	var names []string
-	for i, d := range unusedDirectives {
-		if names = append(names, d.name); i+1 == len(unusedDirectives) || unusedDirectives[i+1].doc != d.doc {
-			row(prose(d.doc), code(names...))
-			names = nil
+	var reasons []string
+	names := map[string][]string{}
+	for _, d := range unusedDirectives {
+		if names[d.doc] = append(names[d.doc], d.name); len(names[d.doc]) == 1 {
+			reasons = append(reasons, d.doc)
 		}
+	}
+	for _, why := range reasons {
+		row(prose(why), code(names[why]...))
 	}
 	testenv.CheckGenerated(t, "docs/configuration.md", page.String())
 }

@@ -85,32 +85,33 @@ func enum[T ~uint8](names []string, at func(*Config) *T) field {
 	}, func(v T) string { return names[v] })
 }
 
-// alwaysNo is a switch for something that Ebb lacks; refusal answers "yes".
-func alwaysNo(refusal error) field {
+// always is a switch that Ebb keeps in one position, which is never the less safe
+// one. Asking for the other gives the warning.
+func always(on bool, warning string) field {
 	return field{
-		set: func(_ *Config, words []string) error {
-			on, err := parseBoolean(words[0])
-			if on {
-				return refusal
+		set: func(c *Config, words []string) error {
+			asked, err := parseBoolean(words[0])
+			if err == nil && asked != on {
+				c.warn("%s", warning)
 			}
 			return err
 		},
-		get: func(*Config) string { return formatBoolean(false) },
+		get: func(*Config) string { return formatBoolean(on) },
 	}
 }
 
-// alwaysYes is a switch for something that Ebb cannot turn off; refusal answers "no".
-func alwaysYes(refusal error) field {
-	return field{
-		set: func(_ *Config, words []string) error {
-			on, err := parseBoolean(words[0])
-			if err == nil && !on {
-				return refusal
-			}
-			return err
-		},
-		get: func(*Config) string { return formatBoolean(true) },
+// or returns a field that also takes values that Ebb lacks, each as the nearest
+// that it has, with a warning.
+func (f field) or(name string, nearest map[string]string) field {
+	set := f.set
+	f.set = func(c *Config, words []string) error {
+		if instead, lacked := nearest[strings.ToLower(words[0])]; lacked {
+			c.warn("%s %s is treated as %s, the nearest that Ebb has", name, words[0], instead)
+			words = []string{instead}
+		}
+		return set(c, words)
 	}
+	return f
 }
 
 // then returns a field that calls adjust after each value it stores.

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -44,7 +43,7 @@ func (l *loader) line(line string) error {
 	}
 	if !utf8.ValidString(line) {
 		// Guessing a code page would silently name another file or host.
-		return errors.New(`the line is not UTF-8; save the file as UTF-8, or write bytes as \xNN in double quotes`)
+		l.config.warn("%s is not UTF-8, and its bytes are taken as they are; if that is not meant, save the file as UTF-8", l.where)
 	}
 	words, err := splitWords(line)
 	if err != nil || len(words) == 0 {

@@ -32,12 +32,13 @@ func FuzzFile(f *testing.F) {
 			return
 		}
 		for _, user := range users.All() {
-			again, restored := loader{config: new(Config), onlyUsers: true}, acl.New(catalog)
-			if err := again.read("users.acl", bytes.NewReader([]byte(user.Line()))); err != nil {
-				t.Fatalf("%q cannot be read back: %v", user.Line(), err)
+			line, restored := ACLFileLine(user), acl.New(catalog)
+			again, err := parseACLLine(line)
+			if err != nil {
+				t.Fatalf("%q cannot be read back: %v", line, err)
 			}
-			if err := restored.Replace(again.config.users); err != nil || restored.Find(user.Name).User().String() != user.String() {
-				t.Fatalf("%q does not come back the same: %v", user.Line(), err)
+			if err := restored.Replace([]acl.Definition{again}); err != nil || restored.Find(user.Name).User().String() != user.String() {
+				t.Fatalf("%q does not come back the same: %v", line, err)
 			}
 		}
 	})

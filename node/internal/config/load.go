@@ -16,13 +16,24 @@ import (
 // The file applies first, then secrets from the environment, then the flags.
 // A later value replaces an earlier one.
 // A file named "-", first or last, is standard input.
-func Load(args []string) (*Config, error) {
-	l := loader{config: Default()}
+func Load(args []string) (*Config, error) { return loader{config: Default()}.load(args) }
+
+// LoadForProcess is Load for a node that has a process to itself, and so also
+// takes the variables of Redis's container images.
+func LoadForProcess(args []string) (*Config, error) {
+	return loader{config: Default(), ownProcess: true}.load(args)
+}
+
+func (l loader) load(args []string) (*Config, error) {
 	l.config.loading = true
 	if err := l.arguments(args); err != nil {
 		return nil, err
 	}
 	l.config.loading, l.config.addsSavePoints = false, false
+	l.config.dropUselessSavePoints()
+	if l.ownProcess {
+		l.config.warnOfImage()
+	}
 	l.config.Warnings = withoutRepeats(l.config.Warnings)
 	if err := l.config.check(); err != nil {
 		return nil, err
@@ -47,12 +58,16 @@ type loader struct {
 	config *Config
 	depth  int // of nested includes
 	// where is the line being read.
-	where string
-	// onlyUsers is set for an ACL file.
-	onlyUsers bool
+	where      string
+	ownProcess bool
 }
 
 func (l *loader) arguments(args []string) error {
+	if l.ownProcess {
+		if err := l.imageDefaults(); err != nil {
+			return err
+		}
+	}
 	args, stdin := cutStdin(args)
 	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
 		path, err := filepath.Abs(args[0])
@@ -71,6 +86,11 @@ func (l *loader) arguments(args []string) error {
 	}
 	if err := l.environment(); err != nil {
 		return err
+	}
+	if l.ownProcess {
+		if err := l.imageFlags(); err != nil {
+			return err
+		}
 	}
 	return l.flags(args)
 }
@@ -114,8 +134,8 @@ func cutFlag(args []string) (name string, words, rest []string, err error) {
 	case i >= 0: // "--port 6379"
 		words, err = splitWords(name[i:])
 		name = name[:i]
-	case strings.EqualFold(name, "save") && (len(rest) == 0 || isFlag(rest[0])):
-		words = []string{""} // what remains of --save "" once a script drops empty words
+	case strings.EqualFold(name, "save") && len(rest) > 0 && isFlag(rest[0]):
+		// This is what remains of --save "" once a script drops empty words.
 	case len(rest) > 0: // the first word is a value even if it looks like a flag
 		words, rest = rest[:1], rest[1:]
 	}
@@ -133,8 +153,8 @@ func (l *loader) directive(name string, words []string) error {
 	switch {
 	case strings.EqualFold(name, "user"):
 		return l.user(words)
-	case l.onlyUsers:
-		return errOnlyUsers
+	case strings.EqualFold(name, "rename-command"):
+		return l.rename(words)
 	case strings.EqualFold(name, "include"):
 		return l.include(words)
 	}

@@ -1,29 +1,26 @@
 package config
 
 import (
-	"errors"
-
 	"ebb/keyspace"
 )
 
 // maxSamples bounds how long a slice of eviction holds the keyspace.
 const maxSamples = 64
 
-var errReplicaEviction = errors.New("a replica of Ebb never evicts, or it would differ from its master; set maxmemory on the master")
-
 var memoryDirectives = []directive{
 	{name: "maxmemory", initial: "0",
 		field: size(0, func(c *Config) *int64 { return &c.MaxMemory }),
 		doc:   "The most bytes that keys, values and their indexes may take, or 0 for no limit."},
 	{name: "maxmemory-policy", initial: "noeviction",
-		field: enum(evictionPolicyNames, func(c *Config) *EvictionPolicy { return &c.MaxMemoryPolicy }),
-		doc:   "What to evict at maxmemory: noeviction, volatile-ttl, or allkeys- or volatile- with lru, lfu or random."},
+		field: enum(evictionPolicyNames, func(c *Config) *EvictionPolicy { return &c.MaxMemoryPolicy }).
+			or("maxmemory-policy", map[string]string{"allkeys-lrm": "allkeys-lru", "volatile-lrm": "volatile-lru"}),
+		doc: "What to evict at maxmemory: noeviction, volatile-ttl, or allkeys- or volatile- with lru, lfu or random."},
 	{name: "maxmemory-samples", initial: "5",
 		field: integer(1, maxSamples, func(c *Config) *int { return &c.MaxMemorySamples }),
 		doc:   "How many random keys are looked at for each one evicted."},
 	{name: "replica-ignore-maxmemory", alias: "slave-ignore-maxmemory", initial: "yes",
-		field: alwaysYes(errReplicaEviction),
-		doc:   "Only yes: a replica holds whatever its master does."},
+		field: always(true, "replica-ignore-maxmemory no has no effect: a replica never evicts, or it would differ from its master"),
+		doc:   "Always yes: a replica holds whatever its master does."},
 	{name: "lfu-log-factor", initial: "10",
 		field: integer(0, maxInt, func(c *Config) *int { return &c.LFULogFactor }),
 		doc:   "How slowly a key's count of uses rises."},

@@ -11,7 +11,7 @@ import (
 
 var messagingDirectives = []directive{
 	{name: "notify-keyspace-events", initial: "",
-		field: scalar(func(c *Config) *Notifications { return &c.Notifications }, parseNotifications, Notifications.String),
+		field: field{set: setNotifications, get: func(c *Config) string { return c.Notifications.String() }},
 		doc:   "Which changes to keys are published: K or E for the channels, and letters of Ag$lshzxetmdn for the events."},
 	{name: "tracking-table-max-keys", initial: "1000000",
 		field: scalar(func(c *Config) *int64 { return &c.TrackingTableMaxKeys },
@@ -44,6 +44,16 @@ var classLetters = map[rune]keyspace.Class{
 }
 
 var errEventClass = errors.New("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")
+
+// setNotifications passes over the two classes that Redis 8.2 added.
+func setNotifications(c *Config, words []string) (err error) {
+	letters := strings.NewReplacer("o", "", "c", "").Replace(words[0])
+	if letters != words[0] {
+		c.warn("the classes o and c of notify-keyspace-events have no effect: Ebb raises no overwritten or type_changed events")
+	}
+	c.Notifications, err = parseNotifications(letters)
+	return err
+}
 
 func parseNotifications(word string) (n Notifications, err error) {
 	for _, letter := range word {

@@ -15,8 +15,8 @@ var persistenceDirectives = []directive{
 		field: field{list: true, set: setSavePoints, get: formatSavePoints},
 		doc:   `Pairs of seconds and changes. The RDB is saved once both of any pair are reached. "" for none.`},
 	{name: "dbfilename", initial: "dump.rdb", access: protected,
-		field: fileName(func(c *Config) *string { return &c.DBFileName }),
-		doc:   "The RDB's name in dir."},
+		field: scalar(func(c *Config) *string { return &c.DBFileName }, parseRDBName, func(name string) string { return name }),
+		doc:   "The RDB's name in dir. If it is empty, none is loaded or saved."},
 	{name: "rdbcompression", initial: "yes",
 		field: boolean(func(c *Config) *bool { return &c.RDBCompression }),
 		doc:   "Compress long strings in an RDB."},
@@ -48,26 +48,24 @@ var persistenceDirectives = []directive{
 		field: size(0, func(c *Config) *int64 { return &c.AutoRewriteMinSize }),
 		doc:   "The size below which the AOF is not rewritten automatically."},
 	{name: "aof-use-rdb-preamble", initial: "yes",
-		field: alwaysYes(errors.New("Ebb always writes the AOF's base as an RDB, though it reads either form")),
-		doc:   "Only yes: a rewrite writes an RDB."},
+		field: always(true, "aof-use-rdb-preamble no has no effect: Ebb writes the AOF's base as an RDB, though it reads either form"),
+		doc:   "Always yes: a rewrite writes an RDB."},
 	{name: "no-appendfsync-on-rewrite", initial: "no",
-		field: alwaysNo(errors.New("Ebb keeps to appendfsync during saves and rewrites")),
-		doc:   "Only no: appendfsync holds at all times."},
+		field: always(false, "no-appendfsync-on-rewrite yes has no effect: Ebb keeps to appendfsync during saves and rewrites"),
+		doc:   "Always no: appendfsync holds at all times."},
 	{name: "aof-timestamp-enabled", initial: "no",
-		field: alwaysNo(errors.New("Ebb writes no timestamps in the AOF, and skips those that it reads")),
-		doc:   "Only no: the AOF has no timestamps."},
+		field: always(false, "aof-timestamp-enabled yes has no effect: Ebb writes no timestamps, so the AOF cannot be cut at a time"),
+		doc:   "Always no: the AOF has no timestamps."},
 	{name: "rdb-del-sync-files", initial: "yes",
-		field: field{set: setDelSyncFiles, get: func(*Config) string { return formatBoolean(true) }},
-		doc:   "Only yes: a full sync leaves no file."},
+		field: always(true, "rdb-del-sync-files no has no effect: Ebb never keeps the RDB of a full sync"),
+		doc:   "Always yes: a full sync leaves no file."},
 	{name: "rdb-save-incremental-fsync", initial: "yes",
-		field: alwaysYes(errIncrementalFsync),
-		doc:   "Only yes: an RDB is synced as it is written."},
+		field: always(true, "rdb-save-incremental-fsync no has no effect: Ebb syncs a large file as it writes it"),
+		doc:   "Always yes: an RDB is synced as it is written."},
 	{name: "aof-rewrite-incremental-fsync", initial: "yes",
-		field: alwaysYes(errIncrementalFsync),
-		doc:   "Only yes: the AOF's base is synced as it is written."},
+		field: always(true, "aof-rewrite-incremental-fsync no has no effect: Ebb syncs a large file as it writes it"),
+		doc:   "Always yes: the AOF's base is synced as it is written."},
 }
-
-var errIncrementalFsync = errors.New("Ebb always syncs a large file as it writes it")
 
 // Fsync says when the AOF is synced.
 type Fsync uint8
@@ -87,16 +85,21 @@ type SavePoint struct {
 	Changes int64
 }
 
-// RDBPath returns where the RDB is.
-func (c *Config) RDBPath() string { return c.Path(c.DBFileName) }
-
-// setDelSyncFiles only warns of "no", because Redis's stock file has it.
-func setDelSyncFiles(c *Config, words []string) error {
-	on, err := parseBoolean(words[0])
-	if err == nil && !on {
-		c.Warnings = append(c.Warnings, "rdb-del-sync-files no has no effect: Ebb never keeps the RDB of a full sync")
+// RDBPath returns where the RDB is, or "" if there is to be none.
+func (c *Config) RDBPath() string {
+	if c.DBFileName == "" {
+		return ""
 	}
-	return err
+	return c.Path(c.DBFileName)
+}
+
+// dropUselessSavePoints keeps a node without an RDB from failing at each save
+// point, after which it would refuse writes.
+func (c *Config) dropUselessSavePoints() {
+	if c.DBFileName == "" && len(c.SavePoints) > 0 {
+		c.SavePoints = nil
+		c.warn("save has no effect: dbfilename is empty, so there is no RDB")
+	}
 }
 
 var errSavePoints = errors.New("Invalid save parameters")
@@ -129,10 +132,19 @@ func formatSavePoints(c *Config) string {
 }
 
 func fileName(at func(*Config) *string) field {
-	return scalar(at, func(name string) (string, error) {
-		if name != filepath.Base(name) || name == "." || name == ".." || strings.ContainsAny(name, "/\r\n") {
-			return "", errors.New("it must be a file name, not a path")
-		}
-		return name, nil
-	}, func(name string) string { return name })
+	return scalar(at, parseFileName, func(name string) string { return name })
+}
+
+func parseFileName(name string) (string, error) {
+	if name != filepath.Base(name) || name == "." || name == ".." || strings.ContainsAny(name, "/\r\n") {
+		return "", errors.New("it must be a file name, not a path")
+	}
+	return name, nil
+}
+
+func parseRDBName(name string) (string, error) {
+	if name == "" {
+		return "", nil
+	}
+	return parseFileName(name)
 }

@@ -16,6 +16,7 @@ func TestNamesAndDefaultsMatchRedis(t *testing.T) {
 		"repl-diskless-sync-delay", "repl-diskless-load", "maxmemory-clients", // different on purpose
 		"set-max-listpack-entries", "set-max-listpack-value", // newer than Redis 7.0
 		"locale-collate", "cluster-announce-human-nodename", "cluster-ping-interval", // likewise
+		"tls-auth-clients-user", "unixsocketgroup", "import-mode", // likewise
 		"list-max-ziplist-entries", "list-max-ziplist-value", "lua-replicate-commands", // Redis reads and forgets them
 		"port", "bind", "dir", "save", "enable-debug-command", // set by StartRedis
 		"rdb-del-sync-files", // a full sync leaves no file here
@@ -26,7 +27,7 @@ func TestNamesAndDefaultsMatchRedis(t *testing.T) {
 	}
 	t.Cleanup(func() { _ = client.Close() })
 	for _, s := range Default().Get("*") {
-		if slices.Contains(skipped, s.Name) {
+		if slices.Contains(skipped, s.Name) || inTable(newerDirectives, s.Name) {
 			continue
 		}
 		reply, err := client.Do("CONFIG", "GET", s.Name)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -118,10 +119,15 @@ const swapDB = "swapdb"
 // redis.conf, and the data ends up the same.
 func setDisklessLoad(c *Config, words []string) error {
 	modes := []string{"disabled", "on-empty-db", swapDB}
-	i, err := parseChoice(words[0], modes)
-	if err == nil && modes[i] != swapDB {
+	newer := []string{"flushdb", "flush-before-load"}
+	mode := strings.ToLower(words[0])
+	_, err := parseChoice(mode, modes)
+	if slices.Contains(newer, mode) {
+		err = nil
+	}
+	if err == nil && mode != swapDB {
 		c.Warnings = append(c.Warnings, fmt.Sprintf("repl-diskless-load %s is treated as swapdb: "+
-			"a replica holds its old data and the new in memory until a full sync has arrived whole", modes[i]))
+			"a replica holds its old data and the new in memory until a full sync has arrived whole", mode))
 	}
 	return err
 }

@@ -69,7 +69,9 @@ func (d *draft) text() string { return strings.Join(d.lines, "\n") + "\n" }
 func (d *draft) load() (*Config, error) {
 	l := loader{config: Default()}
 	l.config.loading = true
-	return l.config, l.read(d.path, strings.NewReader(d.text()))
+	err := l.read(d.path, strings.NewReader(d.text()))
+	l.config.dropUselessSavePoints()
+	return l.config, err
 }
 
 // stale returns the directives to which the draft gives another value than c does.

@@ -30,22 +30,27 @@ func (d *directive) variable() string {
 // as unset, because that is what Compose makes of one.
 func (l *loader) environment() error {
 	for i := range directives {
-		d := &directives[i]
-		if !d.secret {
-			continue
+		if d := &directives[i]; d.secret {
+			if err := l.secretVariable(d, d.variable()); err != nil {
+				return err
+			}
 		}
-		var err error
-		switch value, path := os.Getenv(d.variable()), os.Getenv(d.variable()+"_FILE"); {
-		case value != "" && path != "":
-			err = fmt.Errorf("%s_FILE is set too; choose one", d.variable())
-		case value != "":
-			err = l.outsideSecret(d, value)
-		case path != "":
-			err = l.secretFile(d, []string{path})
-		}
-		if err != nil {
-			return fmt.Errorf("environment variable %s: %w", d.variable(), err)
-		}
+	}
+	return nil
+}
+
+// secretVariable takes a secret from a variable, or from the file that its _FILE form names.
+func (l *loader) secretVariable(d *directive, variable string) (err error) {
+	switch value, path := os.Getenv(variable), os.Getenv(variable+"_FILE"); {
+	case value != "" && path != "":
+		err = fmt.Errorf("%s_FILE is set too; choose one", variable)
+	case value != "":
+		err = l.outsideSecret(d, value)
+	case path != "":
+		err = l.secretFile(d, []string{path})
+	}
+	if err != nil {
+		return fmt.Errorf("environment variable %s: %w", variable, err)
 	}
 	return nil
 }

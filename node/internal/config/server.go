@@ -20,8 +20,9 @@ var serverDirectives = []directive{
 		field: text(func(c *Config) *string { return &c.PidFile }),
 		doc:   "File that holds the process id while the server runs."},
 	{name: "supervised", initial: "no", access: immutable,
-		field: enum(supervisorNames, func(c *Config) *Supervisor { return &c.Supervised }),
-		doc:   "With systemd or auto, tell NOTIFY_SOCKET when the data is loaded and when the node stops."},
+		field: enum(supervisorNames, func(c *Config) *Supervisor { return &c.Supervised }).
+			or("supervised", map[string]string{"upstart": "no"}),
+		doc: "With systemd or auto, tell NOTIFY_SOCKET when the data is loaded and when the node stops."},
 	{name: "databases", initial: "16", access: immutable,
 		field: integer(1, maxDatabases, func(c *Config) *int { return &c.Databases }),
 		doc:   "Number of databases."},
@@ -50,8 +51,9 @@ var serverDirectives = []directive{
 		field: text(func(c *Config) *string { return &c.LogFile }),
 		doc:   "File to append the log to; empty for standard output."},
 	{name: "log-format", initial: "console", access: immutable,
-		field: enum(logFormatNames, func(c *Config) *LogFormat { return &c.LogFormat }),
-		doc:   "Form of log lines: console or json."},
+		field: enum(logFormatNames, func(c *Config) *LogFormat { return &c.LogFormat }).
+			or("log-format", map[string]string{"legacy": "console", "logfmt": "console"}),
+		doc: "Form of log lines: console or json."},
 }
 
 // maxDatabases is bounded because every shard keeps a slot for each database.

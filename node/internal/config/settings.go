@@ -20,7 +20,14 @@ type Setting struct {
 func (c *Config) Get(patterns ...string) []Setting {
 	var settings []Setting
 	for _, d := range directives {
-		for _, name := range d.names() {
+		names := d.names()
+		for _, pattern := range patterns {
+			if valkeyNames[strings.ToLower(pattern)] == d.name {
+				names = append(names, strings.ToLower(pattern))
+				break
+			}
+		}
+		for _, name := range names {
 			i := slices.IndexFunc(patterns, func(p string) bool { return glob.MatchFold([]byte(p), []byte(name)) })
 			if i < 0 {
 				continue
@@ -51,6 +58,7 @@ func (c *Config) WithFrom(local bool, settings ...Setting) (*Config, error) {
 			return nil, setFailed(strings.ToLower(s.Name), err)
 		}
 	}
+	next.dropUselessSavePoints()
 	return next, nil
 }
 

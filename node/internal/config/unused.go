@@ -43,6 +43,10 @@ var unusedDirectives = slices.Concat(
 	unused("Ebb has no streams, HyperLogLogs or modules",
 		amount("stream-node-max-bytes", "4096"), number("stream-node-max-entries", "100"),
 		amount("hll-sparse-max-bytes", "3000"), choice("enable-module-command", "no", "yes", "local")),
+	unused("Ebb compares strings by their bytes, as the C locale does", phrase("locale-collate", "")),
+	unused("a replica that cannot apply a command halts, and never skips it",
+		choice("propagation-error-behavior", "ignore", "panic", "panic-on-replicas")),
+	unused("what a replica does when its disk fails cannot be chosen", yesNo("replica-ignore-disk-write-errors", "no")),
 	unused("Redis 7.2 ignores it too",
 		number("list-max-ziplist-entries", "512"), number("list-max-ziplist-value", "64"), yesNo("lua-replicate-commands", "yes")),
 	unused("Ebb has no cluster mode",
@@ -55,6 +59,7 @@ var unusedDirectives = slices.Concat(
 		phrase("cluster-announce-ip", ""), phrase("cluster-announce-hostname", ""), phrase("cluster-announce-human-nodename", ""),
 		number("cluster-announce-port", "0"), number("cluster-announce-tls-port", "0"), number("cluster-announce-bus-port", "0"),
 		choice("cluster-preferred-endpoint-type", "ip", "hostname", "unknown-endpoint")),
+	newerDirectives,
 )
 
 // fixedDirectives take only their default. Ebb lacks what another value asks
@@ -63,48 +68,64 @@ var fixedDirectives = []directive{
 	fixed(yesNo("cluster-enabled", "no"), "Ebb has no cluster mode, and would serve every slot's keys; see group-join"),
 	fixed(phrase("bind-source-addr", ""), "Ebb lets the kernel choose the source address, which a firewall may treat differently"),
 	fixed(number("socket-mark-id", "0"), "Ebb does not mark sockets, so rules that match the mark would not apply"),
-	fixed(phrase("locale-collate", ""), "Ebb compares strings by their bytes, so SORT ALPHA could give another order"),
-	fixed(phrase("shutdown-on-sigint", "default"), whySignals),
-	fixed(phrase("shutdown-on-sigterm", "default"), whySignals),
+	onSignal("shutdown-on-sigint"),
+	onSignal("shutdown-on-sigterm"),
 	fixed(yesNo("replica-announced", "yes"), "Ebb cannot hide a replica from Sentinel clients"),
-	fixed(yesNo("replica-ignore-disk-write-errors", "no"), "what a replica does when its disk fails cannot be chosen"),
-	fixed(choice("propagation-error-behavior", "ignore", "panic", "panic-on-replicas"),
-		"Ebb cannot be told to crash when a replicated command fails"),
+	fixed(phrase("tls-auth-clients-user", "off"), "a certificate does not log a client in, so it would have the default user's rights"),
+	fixed(phrase("unixsocketgroup", ""), "the socket would be open to the process's own group; set the group on its directory, with chmod g+s"),
+	fixed(yesNo("import-mode", "no"), "Ebb would go on expiring and evicting keys during the import"),
 	fixed(yesNo("aof-disable-auto-gc", "no"), "Ebb deletes the files that a rewrite has replaced"),
 }
 
-const whySignals = "a signal always acts as a plain SHUTDOWN, which may save or not against your wish; send SHUTDOWN with options"
+// onSignal is fixed, but only warns of the options that trade safety for a quick stop.
+func onSignal(name string) directive {
+	d := fixed(phrase(name, "default"),
+		"a signal always acts as a plain SHUTDOWN, which may save or not against your wish; send SHUTDOWN with options (now and force only warn)")
+	refuse := d.field.set
+	d.field.set = func(c *Config, words []string) error {
+		for _, word := range words {
+			if strings.EqualFold(word, "now") || strings.EqualFold(word, "force") {
+				c.warn("%s %s has no effect: a signal always acts as a plain SHUTDOWN", name, word)
+			} else if err := refuse(c, []string{word}); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	return d
+}
 
 // refusedDirectives have no value that Ebb can honor.
 var refusedDirectives = map[string]string{
-	"rename-command": "the command would stay open under its own name; deny it with an ACL rule, as in: user default on nopass ~* &* +@all -flushall",
-	"loadmodule":     "Ebb cannot load modules, so their commands and data would be missing",
-	"sentinel":       "this is a Sentinel's file; the members of a group answer Sentinel clients themselves, see group-join",
+	"loadmodule": "Ebb cannot load modules, so their commands and data would be missing",
+	"sentinel":   "this is a Sentinel's file; the members of a group answer Sentinel clients themselves, see group-join",
 }
 
 // A foreign directive is one that Ebb checks but does not act on.
 type foreign struct {
 	name, initial string
+	// list marks a value that may have several words.
+	list bool
 	// tidy checks a value, and returns it as CONFIG GET shows it.
 	tidy func(string) (string, error)
 }
 
 func yesNo(name, initial string) foreign {
-	return foreign{name, initial, func(word string) (string, error) {
+	return foreign{name: name, initial: initial, tidy: func(word string) (string, error) {
 		on, err := parseBoolean(word)
 		return formatBoolean(on), err
 	}}
 }
 
 func number(name, initial string) foreign {
-	return foreign{name, initial, func(word string) (string, error) {
+	return foreign{name: name, initial: initial, tidy: func(word string) (string, error) {
 		_, err := parseInteger(word, math.MinInt64, math.MaxInt64)
 		return word, err
 	}}
 }
 
 func amount(name, initial string) foreign {
-	return foreign{name, initial, func(word string) (string, error) {
+	return foreign{name: name, initial: initial, tidy: func(word string) (string, error) {
 		n, err := parseSize(word)
 		return strconv.FormatInt(n, 10), err
 	}}
@@ -112,14 +133,22 @@ func amount(name, initial string) foreign {
 
 // choice takes one of the words, the first by default.
 func choice(name string, words ...string) foreign {
-	return foreign{name, words[0], func(word string) (string, error) {
+	return foreign{name: name, initial: words[0], tidy: func(word string) (string, error) {
 		_, err := parseChoice(word, words)
 		return strings.ToLower(word), err
 	}}
 }
 
 func phrase(name, initial string) foreign {
-	return foreign{name, initial, func(words string) (string, error) { return words, nil }}
+	return foreign{name: name, initial: initial, list: strings.Contains(initial, " "),
+		tidy: func(words string) (string, error) { return words, nil }}
+}
+
+// several is a phrase that may have several words, though its default has not.
+func several(name, initial string) foreign {
+	f := phrase(name, initial)
+	f.list = true
+	return f
 }
 
 // unused makes directives that warn, and keep their value for CONFIG GET and REWRITE.
@@ -137,7 +166,7 @@ func unused(why string, all ...foreign) (table []directive) {
 			return nil
 		}
 		table = append(table, directive{name: f.name, initial: f.initial, doc: why,
-			field: field{set: set, get: f.value, list: strings.Contains(f.initial, " ")}})
+			field: field{set: set, get: f.value, list: f.list}})
 	}
 	return table
 }

@@ -126,6 +126,9 @@ func (s *Store) startSaveLocked() *attempt {
 
 func (s *Store) writeRDB(ctx context.Context, captured chan<- struct{}) error {
 	path := s.config.Load().RDBPath()
+	if path == "" {
+		return errors.New("save the RDB: dbfilename is empty")
+	}
 	s.mu.Lock()
 	err := s.claimLocked(path)
 	s.mu.Unlock()

@@ -40,8 +40,7 @@ func (s *Session) UserName() string {
 func ACLCatalog(t *command.Table) *acl.Catalog {
 	catalog := &acl.Catalog{Categories: command.CategoryNames, Lacks: func(name string) bool {
 		parent, _, _ := strings.Cut(name, "|")
-		_, found := command.LackingFeature([]byte(parent))
-		return found || parent == "sentinel" // a Sentinel port reads those rules
+		return command.Lacks(name) || parent == "sentinel" // a Sentinel port reads those rules
 	}}
 	for _, s := range t.All {
 		catalog.Commands = append(catalog.Commands, acl.Command{Name: s.FullName, Categories: uint32(s.ACLCategories()), Like: s.GrantedWith})

@@ -47,7 +47,7 @@ func (s *Session) prepare(commands [][][]byte) {
 		if i > 0 && s.specs[i-1] != nil && s.specs[i-1].Keys.First == 1 && bytes.Equal(args[0], commands[i-1][0]) {
 			found = s.specs[i-1]
 		} else {
-			found = s.Server.Table.Find(args)
+			found = s.find(args)
 		}
 		s.specs = append(s.specs, found)
 		if found == nil || !found.Accepts(len(args)) {
@@ -64,6 +64,15 @@ func (s *Session) prepare(commands [][][]byte) {
 		s.Tx.DB(s.selected).Warm(s.warming)
 	}
 	clear(s.warming)
+}
+
+// find looks a command up. rename-command holds for clients, but not for a stream
+// or for another member of the group.
+func (s *Session) find(args [][]byte) *command.Spec {
+	if s.Replaying || s.login.member {
+		return s.Server.Table.FindOwn(args)
+	}
+	return s.Server.Table.Find(args)
 }
 
 // runNext runs the first command, or the streak that it begins. It returns how

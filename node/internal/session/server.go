@@ -163,6 +163,6 @@ func (srv *Server) CloseIdleSessions() {
 
 // Administers reports whether a command acts on the server, not on its data.
 func (srv *Server) Administers(args [][]byte) bool {
-	spec := srv.Table.Find(args)
+	spec := srv.Table.FindOwn(args)
 	return spec != nil && spec.Is(command.Admin)
 }
