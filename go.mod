@@ -13,6 +13,11 @@ require (
 )
 
 require (
+	golang.org/x/term v0.47.0 // indirect
+	mvdan.cc/sh/v3 v3.12.0
+)
+
+require (
 	github.com/anishathalye/porcupine v1.3.1
 	github.com/armon/go-metrics v0.4.1 // indirect
 	github.com/beorn7/perks v1.0.1 // indirect
@@ -43,7 +48,7 @@ require (
 	github.com/redis/rueidis v1.0.80
 	github.com/sean-/seed v0.0.0-20170313163322-e2103e2c3529 // indirect
 	github.com/spf13/cobra v1.10.2
-	github.com/spf13/pflag v1.0.9 // indirect
+	github.com/spf13/pflag v1.0.9
 	github.com/tidwall/match v1.1.1 // indirect
 	go.etcd.io/bbolt v1.3.5 // indirect
 	go.uber.org/atomic v1.12.0 // indirect

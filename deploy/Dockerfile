@@ -12,16 +12,19 @@ WORKDIR /src
 COPY go.mod go.sum ./
 RUN ["go", "mod", "download"]
 COPY . .
-RUN ["go", "build", "-trimpath", "-ldflags=-s -w", "-o", "/out/ebb", "./cmd/ebb"]
+RUN ["go", "build", "-trimpath", "-ldflags=-s -w", "-o", "/out/bin/ebb", "./cmd/ebb"]
+# The binary also answers to redis-server, redis-cli and sh, for Compose files written for Redis.
+RUN ["/out/bin/ebb", "link", "/out/bin"]
 RUN ["go", "run", "-trimpath", "./internal/tools/notices", "./cmd/ebb", "/out/NOTICES"]
 
 FROM scratch
-COPY --from=build /out/ebb /bin/ebb
+COPY --from=build /out/bin /bin
 COPY --from=build /out/NOTICES /usr/share/doc/ebb/NOTICES
 COPY --from=build --chown=65532:65532 /out/data /data
+ENV EBB_IMAGE=1
 USER 65532:65532
 WORKDIR /data
 VOLUME /data
 EXPOSE 6379 26379
 ENTRYPOINT ["/bin/ebb"]
-CMD ["server"]
+CMD ["redis-server"]

@@ -28,7 +28,7 @@ type accessFlags struct {
 
 func (f *accessFlags) addTo(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.user, "user", "", "the ACL user to log in as (default: the default user)")
-	cmd.Flags().StringVar(&f.passwordFile, "password-file", "", "a file that holds the password (default: $EBB_PASSWORD, then $REDISCLI_AUTH)")
+	cmd.Flags().StringVar(&f.passwordFile, "password-file", "", "a file that holds the password (default: $EBB_PASSWORD, $REDISCLI_AUTH or $REDIS_PASSWORD)")
 	cmd.Flags().BoolVar(&f.tls, "tls", false, "connect with TLS")
 	cmd.Flags().StringVar(&f.certs.CAFile, "cacert", "", "a file with the authority that signs for the nodes (default: the system's)")
 	cmd.Flags().StringVar(&f.certs.Cert, "cert", "", "a file with the client certificate to present")
@@ -51,7 +51,7 @@ func (f *accessFlags) client(timeout time.Duration) (client health.Client, err e
 }
 
 func passwordFromEnvironment() string {
-	return cmp.Or(os.Getenv("EBB_PASSWORD"), os.Getenv("REDISCLI_AUTH"))
+	return cmp.Or(os.Getenv("EBB_PASSWORD"), os.Getenv("REDISCLI_AUTH"), os.Getenv("REDIS_PASSWORD"))
 }
 
 // readPassword leaves out what an editor adds: a byte-order mark and a line ending.

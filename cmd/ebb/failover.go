@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"net"
 	"strconv"
 	"time"
 
@@ -24,7 +25,7 @@ func failoverCommand() *cobra.Command {
 		access accessFlags
 	)
 	cmd := &cobra.Command{
-		Use:   "failover [host:port ...]",
+		Use:   "failover [host[:port] ...]",
 		Short: "Make another voter the master",
 		Long: `Make another voter the master. Writes pause until it has caught up, and none is lost.
 
@@ -48,11 +49,18 @@ group anew from the voters within reach, and loses what only the others hold.`,
 			if err != nil {
 				return err
 			}
+			if opts.to != "" {
+				next, err := status.Named(cmd.Context(), opts.to, net.DefaultResolver.LookupHost)
+				if err != nil {
+					return fmt.Errorf("--to: %w", err)
+				}
+				opts.to = next.Addresses.Client
+			}
 			return opts.run(cmd.OutOrStdout(), client, status)
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&opts.to, "to", "", `the next master, as "ebb status" names it (default: the best placed)`)
+	flags.StringVar(&opts.to, "to", "", `the next master: its host, or any name that "ebb status" shows (default: the best placed)`)
 	flags.BoolVar(&opts.force, "force", false, "go on without the majority, at the risk of losing acknowledged writes")
 	flags.DurationVar(&opts.timeout, "timeout", 10*time.Second, "how long the switch may take")
 	access.addTo(cmd)
@@ -73,8 +81,8 @@ func (o failoverOptions) run(out io.Writer, client health.Client, s health.Statu
 		command = append(command, "FORCE")
 	case s.Master == nil:
 		return fmt.Errorf("there is no master to hand over: %s; if that cannot be mended, see --force", s.Obstacle)
-	case !s.Master.Self:
-		addr = s.Master.Addresses.Client
+	default:
+		addr = s.MasterAddr()
 	}
 	client.Timeout += o.timeout
 	reply, err := client.Ask(addr, command...)

@@ -11,13 +11,25 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"ebb/internal/standin"
 )
 
 func main() {
-	if err := rootCommand().Execute(); err != nil {
-		fmt.Fprintln(os.Stderr, "ebb:", err)
-		os.Exit(1)
+	program, args := choose(os.Args)
+	os.Exit(program(args, standin.Streams{In: os.Stdin, Out: os.Stdout, Err: os.Stderr}))
+}
+
+// ebb runs a subcommand, and returns its exit status.
+func ebb(args []string, streams standin.Streams) int {
+	root := rootCommand()
+	root.SetArgs(args)
+	root.SetOut(streams.Out)
+	if err := root.Execute(); err != nil {
+		fmt.Fprintln(streams.Err, "ebb:", err)
+		return 1
 	}
+	return 0
 }
 
 func rootCommand() *cobra.Command {
@@ -29,7 +41,9 @@ func rootCommand() *cobra.Command {
   ebb lab run kill`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
+		Version:       version(),
 	}
+	root.SetVersionTemplate("{{.Version}}\n")
 	root.AddCommand(
 		serverCommand(),
 		upCommand(),
@@ -40,6 +54,7 @@ func rootCommand() *cobra.Command {
 		labCommand(),
 		benchCommand(),
 		versionCommand(),
+		linkCommand(),
 	)
 	addCompletion(root)
 	return root

@@ -14,7 +14,7 @@ func pingCommand() *cobra.Command {
 		access  accessFlags
 	)
 	cmd := &cobra.Command{
-		Use:     "ping [host:port]",
+		Use:     "ping [host[:port]]",
 		Short:   "Exit with 0 if a node answers, for health checks",
 		Long:    "Exit with 0 if the node (by default 127.0.0.1:6379) answers, and with 1 if not.",
 		Example: "  ebb ping\n  ebb ping --synced 127.0.0.1:6380",

@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 	"text/tabwriter"
 	"time"
 
@@ -30,7 +33,7 @@ func statusCommand() *cobra.Command {
 		access accessFlags
 	)
 	cmd := &cobra.Command{
-		Use:   "status [host:port ...]",
+		Use:   "status [host[:port] ...]",
 		Short: "Show a group's members, or why it has no master",
 		Long: `Show each member's role, epoch, lag and health, with how far it has caught up or
 why it cannot write. Exit with 1 if there is no master.
@@ -83,10 +86,28 @@ func printStatus(out io.Writer, s health.Status) error {
 		}
 		fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%s\t%s\n", m.Addresses.Client, m.Role(), m.Epoch, m.Offset, lag, describeHealth(m))
 	}
+	printNames(table, s.Members)
 	if n := len(s.Elections); n > 0 {
 		fmt.Fprintf(table, "\n%s\n", describeElection(s.Elections[n-1]))
 	}
 	return table.Flush()
+}
+
+// printNames lists what else each member is called. "ebb failover --to" takes any of it.
+func printNames(table io.Writer, members []group.Member) {
+	heading := "\nNODE\tID\tSENTINEL\tRAFT"
+	if slices.ContainsFunc(members, func(m group.Member) bool { return m.Addresses.ExternalClient+m.Addresses.ExternalSentinel != "" }) {
+		heading += "\tEXTERNAL\tEXTERNAL SENTINEL"
+	}
+	fmt.Fprintln(table, heading)
+	for _, m := range members {
+		a := m.Addresses
+		names := []string{a.Client, m.ID, a.Sentinel, a.Raft, a.ExternalClient, a.ExternalSentinel}[:strings.Count(heading, "\t")+1]
+		for i := range names {
+			names[i] = cmp.Or(names[i], "-")
+		}
+		fmt.Fprintln(table, strings.Join(names, "\t"))
+	}
 }
 
 func describeElection(e group.Election) string {

@@ -20,7 +20,10 @@ func versionCommand() *cobra.Command {
 }
 
 func printVersion(cmd *cobra.Command, _ []string) error {
-	_, err := fmt.Fprintf(cmd.OutOrStdout(), "ebb %s (%s %s/%s)\n",
-		node.Version, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	_, err := fmt.Fprintln(cmd.OutOrStdout(), version())
 	return err
+}
+
+func version() string {
+	return fmt.Sprintf("ebb %s (%s %s/%s)", node.Version, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }

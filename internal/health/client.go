@@ -23,8 +23,10 @@ type Client struct {
 	TLS *tls.Config
 }
 
-// Ask sends one command. An error reply is returned as an error.
+// Ask sends one command. An error reply is returned as an error. An address
+// without a port means 6379.
 func (c Client) Ask(addr string, command ...string) (resp.Reply, error) {
+	addr = WithPort(addr)
 	conn, err := c.dial(addr)
 	if err != nil {
 		return resp.Reply{}, err

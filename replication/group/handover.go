@@ -23,10 +23,10 @@ var (
 // requestedHandoverTimeouts bounds the pause of a handover that nobody waits for.
 const requestedHandoverTimeouts = 5
 
-// Handover makes another voter the master, and loses nothing. to is its name or
-// ID, or empty for the best. Writes are paused until it has caught up; if ctx
-// ends before that, they resume and nothing has changed. It returns the name of
-// the master that then serves, and waits for the Host.
+// Handover makes another voter the master, and loses nothing. to is its ID or
+// any of its Addresses, or empty for the best. Writes are paused until it has
+// caught up; if ctx ends before that, they resume and nothing has changed. It
+// returns the name of the master that then serves, and waits for the Host.
 func (g *Group) Handover(ctx context.Context, to string) (master string, err error) {
 	if !g.handingOver.TryLock() {
 		return "", ErrInProgress
@@ -84,8 +84,7 @@ func (g *Group) resign(ctx context.Context, t *Term, successor Member) error {
 func (v View) Successor(to string) (Member, error) {
 	var fit []Member
 	for _, m := range v.Members {
-		named := to == m.ID || to == m.Addresses.Client
-		if m.Voter && !m.Retiring && !m.Master && m.Health == Healthy && (named || to == "" && m.Priority > 0) {
+		if m.Voter && !m.Retiring && !m.Master && m.Health == Healthy && (m.isCalled(to) || to == "" && m.Priority > 0) {
 			fit = append(fit, m)
 		}
 	}
@@ -164,7 +163,7 @@ func (g *Group) Force(ctx context.Context, to string) (master string, err error)
 	if to != "" {
 		members := g.View().Members
 		i := slices.IndexFunc(members, func(m Member) bool {
-			return m.Health != Unreachable && (to == m.ID || to == m.Addresses.Client)
+			return m.Health != Unreachable && m.isCalled(to)
 		})
 		if i < 0 {
 			return "", fmt.Errorf("%s is not a member within reach", to)

@@ -80,6 +80,12 @@ func (m Member) Role() string {
 	}
 }
 
+// isCalled reports whether name is the member's ID, or an address that it publishes.
+func (m Member) isCalled(name string) bool {
+	a := m.Addresses
+	return name != "" && slices.Contains([]string{m.ID, a.Client, a.Sentinel, a.Raft, a.ExternalClient, a.ExternalSentinel}, name)
+}
+
 // Health says whether a member is fit to be offered to clients.
 type Health string
 
