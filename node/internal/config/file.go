@@ -43,13 +43,17 @@ func (l *loader) line(line string) error {
 	}
 	if !utf8.ValidString(line) {
 		// Guessing a code page would silently name another file or host.
-		l.config.warn("%s is not UTF-8, and its bytes are taken as they are; if that is not meant, save the file as UTF-8", l.where)
+		l.config.warnNotUTF8(l.where)
 	}
 	words, err := splitWords(line)
 	if err != nil || len(words) == 0 {
 		return err
 	}
 	return l.directive(words[0], words[1:])
+}
+
+func (c *Config) warnNotUTF8(where string) {
+	c.warn("%s is not UTF-8, and its bytes are taken as they are; if that is not meant, save the file as UTF-8", where)
 }
 
 func isComment(s string) bool { return strings.HasPrefix(s, "#") }

@@ -23,9 +23,10 @@ func TestLinesThatRedisTakes(t *testing.T) {
 		{"primaryauth hush", "masterauth", "hush", ""},
 		{"slowlog-max-len 7", "commandlog-slow-execution-max-len", "7", ""},
 		{"rdb-version-check strict", "rdb-version-check", "strict", "no effect"},
+		{"aclfile users", "aclfile", "users", "users:2 is not UTF-8"},
 		{"logfile caf\xe9", "logfile", "caf\xe9", "redis.conf:1 is not UTF-8"},
 	} {
-		inDirWith(t, map[string]string{"redis.conf": test.lines})
+		inDirWith(t, map[string]string{"redis.conf": test.lines, "users": "# caf\xe9\nuser a >caf\xe9"})
 		c := load(t, "redis.conf")
 		warnings := strings.Join(c.Warnings, "\n")
 		if got := c.Get(test.name)[0].Value; got != test.want || !strings.Contains(warnings, test.warning) || test.warning == "" && warnings != "" {

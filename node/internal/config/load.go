@@ -31,6 +31,7 @@ func (l loader) load(args []string) (*Config, error) {
 	}
 	l.config.loading, l.config.addsSavePoints = false, false
 	l.config.dropUselessSavePoints()
+	l.config.warnOfUsersEncoding()
 	if l.ownProcess {
 		l.config.warnOfImage()
 	}
