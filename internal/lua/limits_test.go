@@ -76,7 +76,7 @@ func TestTheCountIsTheMemoryThatAScriptHolds(t *testing.T) {
 func TestOneCallCannotPassTheLimit(t *testing.T) {
 	s := newState(tight)
 	for _, source := range []string{
-		`string.rep('x', 2^31 - 1)`, `local _ = big .. big .. big .. big`, `big:gsub('.', '%0%0%0%0')`,
+		`collectgarbage('stop') string.rep('x', 2^31 - 1)`, `local _ = big .. big .. big .. big`, `big:gsub('.', '%0%0%0%0')`,
 		`table.concat({big, big, big, big})`, `string.format('%s%s%s%s', big, big, big, big)`,
 		`cjson.encode({big, big, big, big})`, `cmsgpack.pack(big, big, big, big)`, `struct.pack('ssss', big, big, big, big)`,
 		`cjson.decode('[' .. string.rep('[[]],', 1e5) .. '1]')`, `cmsgpack.unpack('\221\0\1\0\0' .. string.rep('\145\144', 65536))`,

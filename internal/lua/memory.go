@@ -37,6 +37,12 @@ const leastGrowth = 256 << 10
 // Used returns the bytes that the State is charged, which include garbage until Collect.
 func (s *State) Used() int { return s.used }
 
+// DelayCensus puts off the next census until the limit needs one, or the host finds much garbage at Rest.
+func (s *State) DelayCensus() { s.nextCensus = s.limit }
+
+// HastenCensus makes the next allocation take a census.
+func (s *State) HastenCensus() { s.nextCensus = min(s.nextCensus, s.used) }
+
 // Keep says which values the host holds on to between calls, in place of those it named before.
 func (s *State) Keep(values []Value) { s.kept = values }
 
@@ -100,7 +106,7 @@ func textBytes(length int) int { return (length + pointerBytes) &^ (pointerBytes
 func (t *Thread) MakeString(length int) (Value, []byte) {
 	const maxLength = 1<<(64-lengthShift) - 1
 	if length > maxLength {
-		t.Raise(Literal(outOfMemory(min(t.state.limit, maxLength)).Error()))
+		t.Raise(Literal("not enough memory: string length overflow"))
 	}
 	t.state.charge(textBytes(length))
 	b := t.state.recycler.bytes(length + 1)

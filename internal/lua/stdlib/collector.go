@@ -2,11 +2,25 @@ package stdlib
 
 import "ebb/internal/lua"
 
-// collector remembers the settings of collectgarbage. They change nothing: a
-// State takes its censuses when its limit needs them.
-type collector struct{ pause, stepMultiplier int }
+// collector gives scripts the controls of an incremental collector, although a
+// census is taken all at once. pause and stepMultiplier change nothing.
+type collector struct {
+	pause, stepMultiplier int
+	// stepped is how many bytes the steps since the last full cycle stand for.
+	stepped int
+}
 
-func newCollector() *collector { return &collector{200, 200} }
+func newCollector() *collector { return &collector{pause: 200, stepMultiplier: 200} }
+
+// step takes a census once the steps add up to the memory in use, and reports whether it did.
+func (c *collector) step(s *lua.State, kilobytes int) bool {
+	if c.stepped += (max(kilobytes, 0) + 1) << 10; c.stepped < s.Used() {
+		return false
+	}
+	c.stepped = 0
+	s.Collect()
+	return true
+}
 
 // collectgarbage([option [, value]])
 func (c *collector) control(t *lua.Thread) int {
@@ -19,8 +33,11 @@ func (c *collector) control(t *lua.Thread) int {
 	case "count":
 		return t.Return(lua.Number(float64(t.State().Used()) / 1024))
 	case "step":
-		t.State().Collect()
-		return t.Return(lua.Bool(true))
+		return t.Return(lua.Bool(c.step(t.State(), value)))
+	case "stop":
+		t.State().DelayCensus()
+	case "restart":
+		t.State().HastenCensus()
 	case "collect":
 		t.State().Collect()
 	case "setpause":

@@ -106,7 +106,14 @@ func (g *generator) oneIn(n int) bool { return g.IntN(n) == 0 }
 func (g *generator) pick(options ...string) string { return options[g.IntN(len(options))] }
 
 // word picks one of the words of a text.
-func (g *generator) word(words string) string { return g.pick(strings.Fields(words)...) }
+func (g *generator) word(words string) string {
+	if splitWords[words] == nil {
+		splitWords[words] = strings.Fields(words)
+	}
+	return g.pick(splitWords[words]...)
+}
+
+var splitWords = map[string][]string{}
 
 // several joins from least to most results of next.
 func (g *generator) several(least, most int, separator string, next func() string) string {
