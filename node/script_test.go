@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"strconv"
 	"strings"
 	"testing"
 
@@ -116,5 +117,16 @@ func TestLibrariesTravelInPayloadsAndSnapshots(t *testing.T) {
 	replica.AwaitSync(t, master)
 	if n := reader.InfoInt("number_of_functions"); n != 1 {
 		t.Errorf("the replica has %d functions", n)
+	}
+}
+
+func TestInfoReportsLuasMemory(t *testing.T) {
+	t.Parallel()
+	c := nodetest.Start(t).Dial(t)
+	counted := c.Do("EVAL", "return collectgarbage('count') * 1024", "0").Int
+	_, rest, _ := strings.Cut(c.Do("INFO", "memory").Text, "used_memory_lua:")
+	field, _, _ := strings.Cut(rest, "\r\n")
+	if counted == 0 || field != strconv.FormatInt(counted, 10) {
+		t.Errorf("the script counted %d bytes, and INFO gives used_memory_lua as %q", counted, field)
 	}
 }

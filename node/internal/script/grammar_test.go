@@ -16,6 +16,7 @@ local seen, fuel, json = {}, 150, cjson.new()
 local function count(t) local n = 0 for _ in pairs(t) do n = n + 1 end return n end
 local function show(v, depth)
 	local kind = type(v)
+	if v ~= v then return 'NaN' end -- which sign comes of two NaNs is up to the compiler
 	if kind == 'number' then return string.format('%.17g', v) end
 	if kind == 'string' then return string.format('%q', v) end
 	if kind == 'function' or kind == 'thread' then return kind end
@@ -36,7 +37,7 @@ local function try(f) note(pcall(f, 1, 'two', nil)) end
 local function tick() if fuel == 0 then error('out of fuel', 0) end fuel = fuel - 1 end
 local function short(s) return type(s) == 'string' and s:sub(1, 120) or s end
 local function unplaced(s) return type(s) == 'string' and s:gsub(': 0x%x+$', '') or s end
-local function rounded(x) return string.format('%.11g', x) end
+local function rounded(x) local m, e = math.frexp(x) return math.ldexp(math.floor(m * 2^32 + 0.5), e - 32) end
 -- Which border a table has, once it has lost keys, depends on its hash order. Any will do.
 local function border(t)
 	local n, first = #t, 0
