@@ -28,7 +28,6 @@ type memory struct {
 	buffersInUse int
 	// visited is the mark of the latest census.
 	visited mark
-	kept    []Value
 }
 
 // leastGrowth is the least that is allocated between two censuses, short of the limit.
@@ -42,9 +41,6 @@ func (s *State) DelayCensus() { s.nextCensus = s.limit }
 
 // HastenCensus makes the next allocation take a census.
 func (s *State) HastenCensus() { s.nextCensus = min(s.nextCensus, s.used) }
-
-// Keep says which values the host holds on to between calls, in place of those it named before.
-func (s *State) Keep(values []Value) { s.kept = values }
 
 func (s *State) charge(bytes int) {
 	if bytes > s.nextCensus-s.used {
@@ -77,7 +73,11 @@ func (s *State) Collect() {
 	s.recycler.forgetTables()
 	s.visited = s.visited%255 + 1
 	c := census{visited: s.visited}
-	c.reachAll(s.kept)
+	if s.Kept != nil {
+		for v := range s.Kept {
+			c.reach(v)
+		}
+	}
 	c.reachAll([]Value{s.Globals.Value(), s.StringMetatable.Value(), s.main.Value()})
 	c.finish()
 	s.used = c.bytes + s.held

@@ -16,7 +16,10 @@
 // Start with value.go, then call.go and execute.go. memory.go explains the limit.
 package lua
 
-import "sync/atomic"
+import (
+	"iter"
+	"sync/atomic"
+)
 
 // State is what the threads of one Lua world share.
 type State struct {
@@ -27,6 +30,8 @@ type State struct {
 	// Interrupt, once it is true, makes running code raise an error that no
 	// script can catch. The host may point it elsewhere between calls.
 	Interrupt *atomic.Bool
+	// Kept, if set, lists the values that the host holds on to, for a census to count.
+	Kept iter.Seq[Value]
 
 	main *Thread
 	// nesting counts the calls from Go into Lua that are in progress, in all threads.
@@ -47,7 +52,7 @@ func NewState(limit int) *State {
 func (s *State) Main() *Thread { return s.main }
 
 // Rest forgets what finished calls have left behind. The host calls it when no
-// code is running, and must afterwards use no value that is not in Globals or kept.
+// code is running, and must afterwards use no value that is not in Globals or Kept.
 func (s *State) Rest() {
 	s.main.rest()
 	s.recycler.takeBack()

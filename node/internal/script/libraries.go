@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -25,6 +26,7 @@ type Function struct {
 	Description *string
 	Flags       Flags
 
+	library  *Library
 	vm       *VM
 	callback lua.Value
 }
@@ -46,11 +48,11 @@ type Libraries struct {
 	opts Options
 	// loader is nil until the first load.
 	loader atomic.Pointer[loader]
-	// catalog is replaced whole, so a change that fails leaves no trace.
-	catalog atomic.Pointer[catalog]
-}
+	// unlisted have been loaded, and wait for the rest of their batch.
+	unlisted []*Library
 
-type catalog struct {
+	// mu guards the maps against lookups. Changes take turns, and read them without it.
+	mu        sync.RWMutex
 	libraries map[string]*Library
 	// functions are by their names in lower case.
 	functions map[string]*Function
@@ -58,23 +60,24 @@ type catalog struct {
 
 // NewLibraries returns an empty set.
 func NewLibraries(opts Options) *Libraries {
-	l := &Libraries{opts: opts}
-	l.catalog.Store(&catalog{map[string]*Library{}, map[string]*Function{}})
-	return l
+	return &Libraries{opts: opts, libraries: map[string]*Library{}, functions: map[string]*Function{}}
 }
 
 // Function returns the function with this name, in any letter case, or nil.
 func (l *Libraries) Function(name []byte) *Function {
-	functions := l.catalog.Load().functions
-	if f := functions[string(name)]; f != nil {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	if f := l.functions[string(name)]; f != nil {
 		return f
 	}
-	return functions[strings.ToLower(string(name))]
+	return l.functions[strings.ToLower(string(name))]
 }
 
 // All returns the libraries in order of name.
 func (l *Libraries) All() []*Library {
-	return slices.SortedFunc(maps.Values(l.catalog.Load().libraries), func(a, b *Library) int { return strings.Compare(a.Name, b.Name) })
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	return slices.SortedFunc(maps.Values(l.libraries), func(a, b *Library) int { return strings.Compare(a.Name, b.Name) })
 }
 
 // Code returns the code of each library, which the caller must not change.
@@ -87,11 +90,12 @@ func (l *Libraries) Code() (code [][]byte) {
 
 // Size returns the number of libraries, of their functions, and of bytes of code.
 func (l *Libraries) Size() (libraries, functions, bytes int) {
-	c := l.catalog.Load()
-	for _, library := range c.libraries {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	for _, library := range l.libraries {
 		bytes += len(library.Code)
 	}
-	return len(c.libraries), len(c.functions), bytes
+	return len(l.libraries), len(l.functions), bytes
 }
 
 // Memory returns the bytes that the libraries' VM took when it last ran.
@@ -107,7 +111,7 @@ func (l *Libraries) Load(code []byte, replace bool, timeout time.Duration) (name
 	if name, err = libraryName(code); err != nil {
 		return "", err
 	}
-	if !replace && l.catalog.Load().libraries[name] != nil {
+	if !replace && l.libraries[name] != nil {
 		return "", errorf("Library '%s' already exists", name)
 	}
 	return name, l.LoadAll([][]byte{code}, replace, timeout)
@@ -115,74 +119,95 @@ func (l *Libraries) Load(code []byte, replace bool, timeout time.Duration) (name
 
 // LoadAll adds every library or none.
 func (l *Libraries) LoadAll(codes [][]byte, replace bool, timeout time.Duration) error {
-	next := l.catalog.Load().clone()
-	defer l.releaseUnlisted()
-	var loaded []*Library
+	defer func() { l.unlisted = nil }()
 	for _, code := range codes {
-		if l.loader.Load() == nil {
-			l.loader.Store(newLoader(l.opts))
-		}
-		library, err := l.loader.Load().load(code, timeout)
+		library, err := l.openLoader().load(code, timeout)
 		if err != nil {
 			return err
 		}
-		if replace {
-			next.remove(library.Name)
-		}
-		loaded = append(loaded, library)
+		l.unlisted = append(l.unlisted, library)
 	}
-	for _, library := range loaded {
-		if err := next.add(library); err != nil {
-			return err
+	if err := l.checkNames(replace); err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, library := range l.unlisted {
+		l.remove(library.Name)
+	}
+	for _, library := range l.unlisted {
+		l.libraries[library.Name] = library
+		for _, f := range library.Functions {
+			l.functions[strings.ToLower(f.Name)] = f
 		}
 	}
-	l.catalog.Store(next)
+	return nil
+}
+
+func (l *Libraries) openLoader() *loader {
+	if l.loader.Load() == nil {
+		loader := newLoader(l.opts)
+		l.loader.Store(loader)
+		loader.vm.state.Kept = l.values
+	}
+	return l.loader.Load()
+}
+
+// values lists all that the VM must count as alive. A census calls it, in the turn of a change or a call.
+func (l *Libraries) values(yield func(lua.Value) bool) {
+	loader := l.loader.Load()
+	more := yield(loader.loadGlobals.Value()) && yield(loader.runGlobals.Value())
+	for _, library := range slices.Concat(slices.Collect(maps.Values(l.libraries)), l.unlisted, []*Library{loader.loading}) {
+		if library != nil {
+			for _, f := range library.Functions {
+				more = more && yield(f.callback)
+			}
+		}
+	}
+}
+
+// checkNames refuses unlisted libraries that clash with each other, or with one that is to stay.
+func (l *Libraries) checkNames(replace bool) error {
+	replaced := map[string]bool{}
+	for _, library := range l.unlisted {
+		replaced[library.Name] = replace
+	}
+	libraries, functions := map[string]bool{}, map[string]bool{}
+	for _, library := range l.unlisted {
+		if libraries[library.Name] || l.libraries[library.Name] != nil && !replace {
+			return errorf("Library %s already exists", library.Name)
+		}
+		libraries[library.Name] = true
+		for _, f := range library.Functions {
+			key := strings.ToLower(f.Name)
+			if old := l.functions[key]; functions[key] || old != nil && !replaced[old.library.Name] {
+				return errorf("Function %s already exists", f.Name)
+			}
+			functions[key] = true
+		}
+	}
 	return nil
 }
 
 // Delete removes a library, and reports whether it was there.
 func (l *Libraries) Delete(name string) bool {
-	next := l.catalog.Load().clone()
-	found := next.remove(name)
-	l.catalog.Store(next)
-	if l.releaseUnlisted(); found {
+	l.mu.Lock()
+	found := l.remove(name)
+	l.mu.Unlock()
+	if found {
 		l.loader.Load().vm.collect()
 	}
 	return found
 }
 
-// releaseUnlisted stops charging the VM for functions that are not in the catalog.
-func (l *Libraries) releaseUnlisted() {
-	if loader := l.loader.Load(); loader != nil {
-		loader.keepOnly(maps.Values(l.catalog.Load().functions))
-	}
-}
-
-func (c *catalog) clone() *catalog { return &catalog{maps.Clone(c.libraries), maps.Clone(c.functions)} }
-
-func (c *catalog) add(library *Library) error {
-	if c.libraries[library.Name] != nil {
-		return errorf("Library %s already exists", library.Name)
-	}
-	c.libraries[library.Name] = library
-	for _, f := range library.Functions {
-		key := strings.ToLower(f.Name)
-		if c.functions[key] != nil {
-			return errorf("Function %s already exists", f.Name)
-		}
-		c.functions[key] = f
-	}
-	return nil
-}
-
-func (c *catalog) remove(name string) bool {
-	library := c.libraries[name]
+func (l *Libraries) remove(name string) bool {
+	library := l.libraries[name]
 	if library == nil {
 		return false
 	}
-	delete(c.libraries, name)
+	delete(l.libraries, name)
 	for _, f := range library.Functions {
-		delete(c.functions, strings.ToLower(f.Name))
+		delete(l.functions, strings.ToLower(f.Name))
 	}
 	return true
 }

@@ -2,7 +2,6 @@ package script
 
 import (
 	"bytes"
-	"iter"
 	"regexp"
 	"slices"
 	"strings"
@@ -52,8 +51,6 @@ type loader struct {
 	vm *VM
 	// loadGlobals stand in for the VM's runGlobals during a load.
 	loadGlobals, runGlobals *lua.Table
-	// kept is what the VM must count as alive: both tables of globals, and the callbacks.
-	kept []lua.Value
 	// loading is nil between loads.
 	loading *Library
 }
@@ -67,22 +64,7 @@ func newLoader(opts Options) *loader {
 	makeStrict(t, api)
 	publish(t, l.loadGlobals, api)
 	seal(t, l.loadGlobals)
-	l.keep(l.loadGlobals.Value(), l.runGlobals.Value())
 	return l
-}
-
-func (l *loader) keep(values ...lua.Value) {
-	l.kept = append(l.kept, values...)
-	l.vm.state.Keep(l.kept)
-}
-
-// keepOnly lets go of every callback but those of these functions.
-func (l *loader) keepOnly(functions iter.Seq[*Function]) {
-	l.kept = nil
-	l.keep(l.loadGlobals.Value(), l.runGlobals.Value())
-	for f := range functions {
-		l.keep(f.callback)
-	}
 }
 
 func (l *loader) load(code []byte, timeout time.Duration) (*Library, error) {
@@ -119,7 +101,7 @@ func (l *loader) register(t *lua.Thread) int {
 	if l.loading == nil {
 		fail(t, "redis.register_function can only be called on FUNCTION LOAD command")
 	}
-	f := &Function{vm: l.vm}
+	f := &Function{library: l.loading, vm: l.vm}
 	switch t.Args() {
 	case 1:
 		f.readNamed(t)
@@ -136,7 +118,6 @@ func (l *loader) register(t *lua.Thread) int {
 		fail(t, "Function already exists in the library")
 	}
 	l.loading.Functions = append(l.loading.Functions, f)
-	l.keep(f.callback)
 	return 0
 }
 
