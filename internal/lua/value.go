@@ -248,23 +248,20 @@ func (v Value) hashed() Value {
 	return v
 }
 
-// asKey returns the form in which a table holds v: a string hashed, and a zero
-// without its sign. Two keys are then equal if and only if sameKey says so.
+// asKey returns the form in which a table holds v, which for a string is hashed.
 func (v Value) asKey() Value {
-	switch {
-	case v.isText():
+	if v.isText() {
 		return v.hashed()
-	case v.isNumber() && v.number() == 0:
-		return Number(0)
 	}
 	return v
 }
 
+// sameKey is RawEqual for the results of asKey.
 func sameKey(a, b Value) bool {
 	if a.isText() {
 		return sameText(a, b)
 	}
-	return a.pointer == b.pointer && a.bits == b.bits
+	return a.pointer == b.pointer && (a.bits == b.bits || a.isNumber() && a.number() == b.number())
 }
 
 // sameText compares a hashed string with any key.
@@ -276,6 +273,9 @@ func sameText(text, key Value) bool {
 func (v Value) keyHash() uint32 {
 	if v.isText() {
 		return uint32(v.bits) >> hashShift
+	}
+	if v.isNumber() && v.number() == 0 {
+		return 0 // whatever its sign
 	}
 	return uint32(maphash.Comparable(hashSeed, v.bits^uint64(uintptr(v.pointer))))
 }
