@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"ebb/internal/lab/ballast"
 	"ebb/internal/resp"
 	"ebb/internal/testenv"
+	"ebb/internal/tools/lab/ballast"
 )
 
 var ballastKeys = flag.Int("keys", 30_000, "how many keys of 100 bytes the tests about size load")

@@ -13,10 +13,10 @@ import (
 	"sync"
 	"testing"
 
-	"ebb/internal/lab/judge"
-	"ebb/internal/lab/scenario"
 	"ebb/internal/process"
 	"ebb/internal/testenv"
+	"ebb/internal/tools/lab/judge"
+	"ebb/internal/tools/lab/scenario"
 )
 
 var (

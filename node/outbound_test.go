@@ -3,7 +3,7 @@ package node_test
 import (
 	"testing"
 
-	"ebb/internal/lab/network"
+	"ebb/internal/network"
 	"ebb/node/internal/nodetest"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ebb/internal/bench"
+	"ebb/internal/tools/bench"
 )
 
 type benchFlags struct {

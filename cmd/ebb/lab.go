@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ebb/internal/lab/scenario"
+	"ebb/internal/tools/lab/scenario"
 )
 
 func labCommand() *cobra.Command {

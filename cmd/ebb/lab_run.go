@@ -15,12 +15,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ebb/internal/lab"
-	"ebb/internal/lab/history"
-	"ebb/internal/lab/judge"
-	"ebb/internal/lab/redis"
-	"ebb/internal/lab/report"
-	"ebb/internal/lab/scenario"
+	"ebb/internal/tools/lab"
+	"ebb/internal/tools/lab/history"
+	"ebb/internal/tools/lab/judge"
+	"ebb/internal/tools/lab/redis"
+	"ebb/internal/tools/lab/report"
+	"ebb/internal/tools/lab/scenario"
 )
 
 type labFlags struct {

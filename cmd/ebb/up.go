@@ -7,11 +7,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ebb/internal/local"
+	"ebb/internal/tools/up"
 )
 
 func upCommand() *cobra.Command {
-	var opts local.Options
+	var opts up.Options
 	cmd := &cobra.Command{
 		Use:   "up [flags] [-- --directive value ...]",
 		Short: "Run a group of three on this machine",
@@ -37,7 +37,7 @@ killed and started again. If they have a password, put it in EBB_PASSWORD too.`,
 			ctx, stop := untilStopped(cmd.Context())
 			defer stop()
 			context.AfterFunc(ctx, stop) // A second Ctrl-C does not wait for the nodes.
-			return local.Run(ctx, opts, cmd.OutOrStdout())
+			return up.Run(ctx, opts, cmd.OutOrStdout())
 		},
 	}
 	flags := cmd.Flags()

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"ebb/internal/lab/history"
-	"ebb/internal/lab/judge"
+	"ebb/internal/tools/lab/history"
+	"ebb/internal/tools/lab/judge"
 )
 
 // contents returns what the node holds of the keys that ops wrote.

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"ebb/internal/lab/history"
 	"ebb/internal/resp"
+	"ebb/internal/tools/lab/history"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"ebb/internal/lab/history"
 	"ebb/internal/sim/simdisk"
+	"ebb/internal/tools/lab/history"
 )
 
 // The faults that a round draws from. One that is listed twice is twice as likely.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"ebb/internal/lab/history"
+	"ebb/internal/tools/lab/history"
 )
 
 // round takes a healthy group through some faults and back, under load.

@@ -9,10 +9,10 @@ import (
 	"testing"
 	"time"
 
-	"ebb/internal/lab/history"
 	"ebb/internal/machine"
 	"ebb/internal/sim/simdisk"
 	"ebb/internal/sim/simnet"
+	"ebb/internal/tools/lab/history"
 )
 
 var (

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"ebb/internal/lab/network"
+	"ebb/internal/network"
 )
 
 // The two hosts of a Proxy's network.

@@ -1,0 +1,250 @@
+package lab
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"ebb/internal/network"
+	"ebb/internal/process"
+	"ebb/internal/tools/lab/cluster"
+	"ebb/internal/tools/lab/history"
+	"ebb/internal/tools/lab/scenario"
+	"ebb/replication/group"
+)
+
+// A member's other ports, as distances from its client port. These are the defaults.
+const (
+	gossipOffset   = 10000
+	raftOffset     = 11000
+	sentinelOffset = 20000
+)
+
+// EbbOptions holds the choices that are Ebb's alone.
+type EbbOptions struct {
+	// Program is the path of the ebb binary.
+	Program string
+	// Durability is group-durability, and Expiry is active-expire-strategy.
+	Durability, Expiry string
+}
+
+// Ebb returns a group of Ebb processes, with the promises of its durability.
+func Ebb(opts EbbOptions) System {
+	promises := history.Majority()
+	if opts.Durability == "async" {
+		promises = history.Async()
+	}
+	return System{
+		Cluster: &ebbCluster{Network: network.New(), opts: opts},
+		Mode:    opts.Durability, Promises: promises, LosslessHandover: true,
+	}
+}
+
+// ebbCluster is a group whose members reach each other only through the network's proxies.
+type ebbCluster struct {
+	*network.Network
+	opts    EbbOptions
+	shape   cluster.Options
+	ports   *process.Reservation
+	members []*ebbMember
+}
+
+type ebbMember struct {
+	cluster.Node
+	dir  string
+	args []string
+	log  *os.File
+	// child is nil until the first start.
+	child *process.Process
+}
+
+func (c *ebbCluster) Name() string { return "Ebb" }
+
+func (c *ebbCluster) Settings() []cluster.Setting {
+	return append([]cluster.Setting{
+		{Name: "group-size", Value: strconv.Itoa(c.shape.Size)},
+		{Name: "group-failover-timeout", Value: strconv.FormatInt(c.shape.Timeout.Milliseconds(), 10)},
+		{Name: "group-durability", Value: c.opts.Durability},
+		{Name: "active-expire-strategy", Value: c.opts.Expiry},
+	}, c.shape.Persistence()...)
+}
+
+func (c *ebbCluster) Start(ctx context.Context, opts cluster.Options) (err error) {
+	c.shape = opts
+	if c.ports, err = process.ReservePorts(opts.Size); err != nil {
+		return err
+	}
+	// The proxies must know every member before any dials another.
+	for node := range opts.Size {
+		if err := c.addMember(node); err != nil {
+			return err
+		}
+	}
+	for node := range c.members {
+		if err := c.Restart(ctx, node, cluster.LoseData); err != nil {
+			return err
+		}
+	}
+	for node, m := range c.members {
+		for s, _ := c.Status(ctx, node); !s.Master && !s.Linked; s, _ = c.Status(ctx, node) {
+			if !sleep(ctx, pollInterval) {
+				return fmt.Errorf("%s did not join the group; its last output:\n%s", m.Name, m.child.Output())
+			}
+		}
+	}
+	return nil
+}
+
+func (c *ebbCluster) addMember(node int) error {
+	name, port := string(scenario.Numbered(node)), c.ports.Port+node
+	m := &ebbMember{
+		Node: cluster.Node{Name: name, Addr: process.Loopback(port), SentinelAddr: process.Loopback(port + sentinelOffset)},
+		dir:  filepath.Join(c.shape.Dir, name),
+	}
+	if err := c.Register(node, m.Addr, process.Loopback(port+gossipOffset), process.Loopback(port+raftOffset)); err != nil {
+		return err
+	}
+	proxy, err := c.Proxy(node)
+	if err != nil {
+		return err
+	}
+	var seeds []string
+	for other := range c.shape.Size {
+		seeds = append(seeds, process.Loopback(c.ports.Port+other+gossipOffset))
+	}
+	m.args = []string{
+		"server", "--bind", "127.0.0.1", "--port", strconv.Itoa(port), "--dir", m.dir,
+		"--group-name", cluster.GroupName, "--group-join", strings.Join(seeds, ","), "--outbound-proxy", proxy,
+		"--enable-debug-command", "local",
+	}
+	for _, s := range c.Settings() {
+		m.args = append(m.args, "--"+s.Name, strings.Trim(s.Value, `"`))
+	}
+	if m.log, err = os.Create(m.dir + ".log"); err == nil {
+		c.members = append(c.members, m)
+	}
+	return err
+}
+
+func (c *ebbCluster) Close() {
+	for _, m := range c.members {
+		if m.child != nil {
+			m.child.Kill()
+		}
+		_ = m.log.Close() // A log that is cut short changes no result.
+	}
+	c.Network.Close()
+	if c.ports != nil {
+		c.ports.Release()
+	}
+}
+
+func (c *ebbCluster) Nodes() (nodes []cluster.Node) {
+	for _, m := range c.members {
+		nodes = append(nodes, m.Node)
+	}
+	return nodes
+}
+
+func (c *ebbCluster) NodeAt(addr string) (node int, ok bool) {
+	node = slices.IndexFunc(c.members, func(m *ebbMember) bool { return m.Addr == addr })
+	return node, node >= 0
+}
+
+// Status counts a master only while it has a lease, and a replica only once it
+// has caught up and has its vote.
+func (c *ebbCluster) Status(ctx context.Context, node int) (cluster.Status, error) {
+	server := link{addr: c.members[node].Addr, timeout: statusTimeout}
+	defer server.close()
+	reply, err := server.do(ctx, "EBB", "STATUS")
+	if err != nil {
+		return cluster.Status{}, err
+	}
+	var view group.View
+	if err := json.Unmarshal([]byte(reply.Text), &view); err != nil {
+		return cluster.Status{}, fmt.Errorf("read EBB STATUS: %w", err)
+	}
+	replication, err := server.info(ctx, "replication")
+	s := cluster.Status{Epoch: view.Epoch, Offset: replication.number("master_repl_offset")}
+	for _, m := range view.Members {
+		if m.Self && m.Voter && m.Health == group.Healthy {
+			s.Master, s.Linked = m.Master, !m.Master
+		}
+	}
+	return s, err
+}
+
+func (c *ebbCluster) Restart(ctx context.Context, node int, data cluster.Data) error {
+	m := c.members[node]
+	if data == cluster.LoseData {
+		if err := errors.Join(os.RemoveAll(m.dir), os.Mkdir(m.dir, 0o700)); err != nil {
+			return err
+		}
+	}
+	child, err := process.Start(ctx, process.Options{Path: c.opts.Program, Args: m.args, Output: m.log, Addr: m.Addr})
+	if err == nil {
+		m.child = child
+	}
+	return err
+}
+
+func (c *ebbCluster) Kill(node int) error {
+	err := c.members[node].signal(syscall.SIGKILL)
+	c.members[node].child.Kill()
+	return err
+}
+
+func (c *ebbCluster) Stop(ctx context.Context, node int) error {
+	m := c.members[node]
+	if err := m.child.Terminate(ctx); err != nil {
+		return fmt.Errorf("%s did not stop cleanly (%w); its last output:\n%s", m.Name, err, m.child.Output())
+	}
+	return nil
+}
+
+func (c *ebbCluster) Freeze(node int) error { return c.members[node].signal(syscall.SIGSTOP) }
+func (c *ebbCluster) Resume(node int) error { return c.members[node].signal(syscall.SIGCONT) }
+
+func (c *ebbCluster) SetDisk(ctx context.Context, node int, fault cluster.DiskFault) error {
+	switch {
+	case fault.Full:
+		return c.debugDisk(ctx, node, "FULL")
+	case fault.Hung:
+		return c.debugDisk(ctx, node, "HUNG")
+	case fault.Delay > 0:
+		return c.debugDisk(ctx, node, "SLOW", strconv.FormatInt(max(fault.Delay.Milliseconds(), 1), 10))
+	default:
+		return c.debugDisk(ctx, node, "OK")
+	}
+}
+
+func (c *ebbCluster) CutDiskPower(ctx context.Context, node int) error {
+	return c.debugDisk(ctx, node, "POWER-CUT")
+}
+
+// debugDisk tries again after a hang-up, since a change of role closes connections.
+func (c *ebbCluster) debugDisk(ctx context.Context, node int, words ...string) error {
+	server := link{addr: c.members[node].Addr}
+	defer server.close()
+	for {
+		reply, err := server.do(ctx, append([]string{"DEBUG", "DISK"}, words...)...)
+		if err == nil || reply.Err() != nil || errors.Is(err, errNotSent) || !sleep(ctx, pollInterval) {
+			return err
+		}
+	}
+}
+
+// signal fails if the member has crashed, which a fault must not cover up.
+func (m *ebbMember) signal(sig syscall.Signal) error {
+	if err := m.child.Signal(sig); err != nil {
+		return fmt.Errorf("%s has ended by itself (%w); its last output:\n%s", m.Name, err, m.child.Output())
+	}
+	return nil
+}

@@ -1,0 +1,58 @@
+package up
+
+import (
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"ebb/internal/health"
+	"ebb/internal/process"
+)
+
+func (g Group) printReady(out io.Writer, status health.Status) {
+	// The survey ended at the master.
+	at := slices.Index(g.Addrs(), status.Addr)
+	master, replica := g[at], g[(at+1)%len(g)]
+	fmt.Fprintf(out, "Ebb is up. The master is %s, at %s, and the replicas are in sync.\n\n", master.Name, master.Addr())
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "  NODE\tADDRESS\tSENTINEL\tPID\tMETRICS\tLOG")
+	for _, m := range g {
+		fmt.Fprintf(table, "  %s\t%s\t%s\t%d\thttp://%s/metrics\t%s\n",
+			m.Name, m.Addr(), m.SentinelAddr(), m.child.Pid(), process.Loopback(m.MetricsPort), m.LogPath())
+	}
+	_ = table.Flush()
+
+	fmt.Fprintf(out, "\nSentinel clients ask for %q. Try it from another terminal:\n\n", status.Name)
+	fmt.Fprintf(out, "  redis-cli -p %d set greeting hello ex 60\n", master.Port)
+	fmt.Fprintf(out, "  redis-cli -p %d get greeting\n", replica.Port)
+	fmt.Fprintf(out, "  kill -9 %d\n", master.child.Pid())
+	fmt.Fprintf(out, "  redis-cli -p %d sentinel get-master-addr-by-name %s\n", replica.Port+sentinelOffset, status.Name)
+	fmt.Fprintf(out, "  %s\n", shellLine([]string{master.program, "status", replica.Addr()}))
+	fmt.Fprint(out, "\nCtrl-C stops the group.\n")
+}
+
+func (m *Member) printExit(out io.Writer) {
+	how := "exit status 0"
+	if err := m.child.Wait(); err != nil {
+		how = err.Error()
+	}
+	fmt.Fprintf(out, "\n%s has exited (%s). To run it again, in another terminal:\n\n  %s\n",
+		m.Name, how, shellLine(append([]string{m.program}, m.args...)))
+}
+
+var plainWord = regexp.MustCompile(`^[\w./:,-]+$`)
+
+// shellLine joins words so that a POSIX shell splits them back.
+func shellLine(words []string) string {
+	quoted := make([]string, len(words))
+	for i, word := range words {
+		if !plainWord.MatchString(word) {
+			word = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+		quoted[i] = word
+	}
+	return strings.Join(quoted, " ")
+}

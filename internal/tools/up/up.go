@@ -1,0 +1,193 @@
+// Package up runs a group as child processes on loopback.
+//
+// Loading, syncing and saving take as long as the data needs, so nothing here
+// has a deadline: a long wait says what it is for, and Ctrl-C ends it. Start with
+// Run, which is what "ebb up" does, so messages name that command's flags.
+package up
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"ebb/internal/health"
+	"ebb/replication/group"
+)
+
+const (
+	// newsInterval is how long a wait goes on before it says what it is for.
+	newsInterval = 5 * time.Second
+	pollInterval = 20 * time.Millisecond
+	replyTimeout = 2 * time.Second
+)
+
+// Options describes a group.
+type Options struct {
+	// Program is the ebb binary.
+	Program string
+	// Port is the first node's. The others take the next ones.
+	Port int
+	// MetricsPort is the first of a run as well. Zero means Port + 3000.
+	MetricsPort int
+	// Replicas is the number of read replicas, beside the three voters.
+	Replicas int
+	// Dir gets a directory for each node. If it is empty, Run uses a temporary
+	// one and removes it at the end.
+	Dir string
+	// Directives are further arguments for every node.
+	Directives []string
+	// Password is the default user's, if the directives give it one.
+	Password string
+}
+
+// Run starts a group, tells out how to connect once every member is healthy,
+// and stops the group when ctx ends. A node that exits is reported and not
+// restarted: killing one, or all, is a way to see what the group does.
+func Run(ctx context.Context, opts Options, out io.Writer) (err error) {
+	temporary := opts.Dir == ""
+	if temporary {
+		if opts.Dir, err = os.MkdirTemp("", "ebb-up-"); err != nil {
+			return fmt.Errorf("make a temporary directory (--dir names another place): %w", err)
+		}
+		defer func() { err = errors.Join(err, os.RemoveAll(opts.Dir)) }()
+	}
+	g, err := Plan(opts)
+	if err != nil {
+		return err
+	}
+	if temporary {
+		defer g.discard()
+	} else {
+		defer func() { err = errors.Join(err, g.stop(out)) }()
+	}
+
+	status, err := g.start(ctx, out)
+	if err != nil {
+		if ctx.Err() != nil {
+			return nil // Ctrl-C during start-up is no failure.
+		}
+		return err
+	}
+	g.printReady(out, status)
+	g.watch(ctx, out)
+	return nil
+}
+
+// Group lists the voters, and then the read replicas.
+type Group []*Member
+
+// start starts every member, and returns the master's view once all are healthy.
+func (g Group) start(ctx context.Context, out io.Writer) (health.Status, error) {
+	for _, m := range g {
+		if err := m.start(ctx); err != nil {
+			return health.Status{}, fmt.Errorf("%s: %w", m.Name, err)
+		}
+	}
+	news := time.NewTicker(newsInterval)
+	defer news.Stop()
+	for {
+		status, err := g.healthy()
+		if health.Denied(err) {
+			return status, fmt.Errorf("%w; set EBB_PASSWORD to the nodes' password", err)
+		}
+		if err == nil || errors.Is(err, errExited) || ctx.Err() != nil {
+			return status, err
+		}
+		select {
+		case <-news.C:
+			fmt.Fprintf(out, "Still starting: %v\n", err)
+		case <-time.After(pollInterval):
+		}
+	}
+}
+
+var errExited = errors.New("has exited")
+
+func (g Group) healthy() (health.Status, error) {
+	for _, m := range g {
+		if !m.running() {
+			return health.Status{}, fmt.Errorf("%s %w; its last output:\n%s", m.Name, errExited, m.child.Output())
+		}
+	}
+	for _, m := range g {
+		err := m.asker.Ping(m.Addr()) // A node that is loading says so here.
+		if err == nil {
+			err = m.asker.Synced(m.Addr())
+		}
+		if err != nil {
+			return health.Status{}, fmt.Errorf("%s: %w", m.Name, err)
+		}
+	}
+	status, err := g.Status()
+	if err == nil && (status.Master == nil || !status.Master.Self || !allHealthy(g, status)) {
+		err = errors.New("the master does not see every member as healthy")
+	}
+	return status, err
+}
+
+func allHealthy(g Group, s health.Status) bool {
+	healthy := 0
+	for _, m := range s.Members {
+		if m.Health == group.Healthy {
+			healthy++
+		}
+	}
+	return healthy >= len(g)
+}
+
+// Status returns the master's view, or else the best informed member's.
+func (g Group) Status() (health.Status, error) { return g[0].asker.Survey(g.Addrs()) }
+
+// Addrs returns the members' client addresses.
+func (g Group) Addrs() (addrs []string) {
+	for _, m := range g {
+		addrs = append(addrs, m.Addr())
+	}
+	return addrs
+}
+
+// watch reports exits until ctx ends. It outlasts the last node, since the
+// directory and the binary are needed to start them again.
+func (g Group) watch(ctx context.Context, out io.Writer) {
+	exits := make(chan *Member, len(g))
+	for _, m := range g {
+		go func() {
+			<-m.child.Done()
+			exits <- m
+		}()
+	}
+	for {
+		select {
+		case <-ctx.Done():
+			fmt.Fprintln(out, "\nStopping.")
+			return
+		case m := <-exits:
+			m.printExit(out)
+		}
+	}
+}
+
+// stop has all the members store their data at once, so that none is left to hold an election.
+func (g Group) stop(out io.Writer) error {
+	errs := make([]error, len(g))
+	var stopping sync.WaitGroup
+	for i, m := range g {
+		stopping.Go(func() { errs[i] = m.stop() })
+	}
+	defer time.AfterFunc(newsInterval, func() {
+		fmt.Fprintln(out, "The nodes are still storing their data. Another Ctrl-C does not wait for that.")
+	}).Stop()
+	stopping.Wait()
+	return errors.Join(errs...)
+}
+
+// discard ends the members of a group whose files are about to be removed.
+func (g Group) discard() {
+	for _, m := range g {
+		m.discard()
+	}
+}
