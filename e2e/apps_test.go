@@ -87,7 +87,7 @@ func TestWorkersOutliveAPlannedSwitch(t *testing.T) {
 	}
 	testenv.Eventually(t, "Sidekiq to run every job", func() bool { return g.Master().ask("GET", "total").Text == sumOfSquares })
 	for _, worker := range workers {
-		if hasExited(worker) {
+		if worker.Exited() {
 			t.Errorf("a worker has exited:\n%s", worker.Output())
 		}
 	}

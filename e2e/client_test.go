@@ -32,7 +32,7 @@ func run(program string, args ...string) (string, error) {
 func awaitOutput(t *testing.T, p *process.Process, text string) {
 	t.Helper()
 	testenv.Eventually(t, "the output "+strconv.Quote(text), func() bool {
-		exited := hasExited(p)
+		exited := p.Exited()
 		found := strings.Contains(p.Output(), text)
 		if exited && !found {
 			t.Fatalf("the process exited (%v) without printing %q", p.Wait(), text)
@@ -44,17 +44,8 @@ func awaitOutput(t *testing.T, p *process.Process, text string) {
 // awaitExit returns nil for exit status 0.
 func awaitExit(t *testing.T, p *process.Process) error {
 	t.Helper()
-	testenv.Eventually(t, "the process to exit", func() bool { return hasExited(p) })
+	testenv.Eventually(t, "the process to exit", p.Exited)
 	return p.Wait()
-}
-
-func hasExited(p *process.Process) bool {
-	select {
-	case <-p.Done():
-		return true
-	default:
-		return false
-	}
 }
 
 // httpGet returns the body of a 200 response, and "" for anything else.
@@ -114,13 +105,11 @@ func (c client) receive(n int) []resp.Reply {
 // info returns one field of INFO.
 func (c client) info(field string) string {
 	c.t.Helper()
-	for line := range strings.Lines(c.do("INFO").Text) {
-		if value, ok := strings.CutPrefix(line, field+":"); ok {
-			return strings.TrimSpace(value)
-		}
+	value, ok := resp.ParseInfo(c.do("INFO").Text)[field]
+	if !ok {
+		c.t.Fatalf("INFO has no field %s", field)
 	}
-	c.t.Fatalf("INFO has no field %s", field)
-	return ""
+	return value
 }
 
 // redisCLI runs redis-cli against a loopback port.

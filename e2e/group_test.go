@@ -3,22 +3,14 @@ package e2e
 import (
 	"context"
 	"encoding/json"
-	"os"
 	"slices"
-	"strconv"
-	"strings"
 	"syscall"
 	"testing"
 
-	"ebb/internal/process"
 	"ebb/internal/resp"
 	"ebb/internal/testenv"
+	"ebb/internal/tools/local"
 	"ebb/replication/group"
-)
-
-const (
-	gossipPortOffset   = 10000
-	sentinelPortOffset = 20000
 )
 
 // ebbGroup is three ebb processes that form a group named mymaster.
@@ -29,14 +21,10 @@ type ebbGroup struct {
 
 // groupMember keeps its addresses and directory across restarts.
 type groupMember struct {
-	*process.Process
-	Addr, SentinelAddr string
-	Port               int
-	Dir                string
+	*local.Server
 
-	t       *testing.T
-	command []string
-	dial    func() (*resp.Client, error)
+	t    *testing.T
+	dial func() (*resp.Client, error)
 	// away is set while the test keeps the running process from its group.
 	away bool
 }
@@ -60,11 +48,7 @@ func planGroup(t *testing.T) *ebbGroup {
 
 // add prepares a member, whose process is run through the launcher if there is one.
 func (g *ebbGroup) add(host string, port int, launcher ...string) *groupMember {
-	m := &groupMember{
-		t: g.t, Port: port, Dir: g.t.TempDir(),
-		Addr: host + ":" + strconv.Itoa(port), SentinelAddr: host + ":" + strconv.Itoa(port+sentinelPortOffset),
-	}
-	m.command = slices.Concat(launcher, []string{ebb, "server", "--bind", host, "--port", strconv.Itoa(port)})
+	m := &groupMember{t: g.t, Server: local.NewServer(local.NewMember(host, port, g.t.TempDir()), append(launcher, ebb)...)}
 	m.dial = func() (*resp.Client, error) { return resp.Dial(m.Addr, testenv.Patience) }
 	g.Members = append(g.Members, m)
 	return m
@@ -80,13 +64,13 @@ func (g *ebbGroup) start(args ...string) *ebbGroup {
 
 // configure makes the members a group from their next start.
 func (g *ebbGroup) configure(args ...string) {
-	var seeds []string
+	var servers local.Group
 	for _, m := range g.Members {
-		host, _, _ := strings.Cut(m.Addr, ":")
-		seeds = append(seeds, host+":"+strconv.Itoa(m.Port+gossipPortOffset))
+		servers = append(servers, m.Server)
 	}
-	for _, m := range g.Members {
-		m.command = slices.Concat(m.command, []string{"--group-join", strings.Join(seeds, ","), "--enable-debug-command", "yes"}, args)
+	servers.Join(servers)
+	for _, s := range servers {
+		s.Set(append([]string{"--enable-debug-command", "yes"}, args...)...)
 	}
 }
 
@@ -146,16 +130,15 @@ func restartAll(members []*groupMember) {
 
 func (m *groupMember) launch() {
 	m.t.Helper()
-	if m.Process != nil {
-		m.Kill()
-	}
-	m.Process = testenv.Start(m.t, process.Options{Path: m.command[0], Args: m.command[1:], Dir: m.Dir})
+	m.Kill()
+	must(m.t, m.Launch())
+	testenv.Adopt(m.t, m.Process)
 }
 
 func (m *groupMember) awaitStart() {
 	m.t.Helper()
 	testenv.Within(m.t, patience(), m.Addr+" to start", func() bool {
-		if hasExited(m.Process) {
+		if m.Exited() {
 			m.t.Fatalf("%s exited: %v", m.Addr, m.Wait())
 		}
 		return m.ask("PING").Text == "PONG"
@@ -186,13 +169,7 @@ func (g *ebbGroup) KillAll() {
 // Wipe kills the member and empties its directory.
 func (m *groupMember) Wipe() {
 	m.t.Helper()
-	m.Kill()
-	if err := os.RemoveAll(m.Dir); err != nil {
-		m.t.Fatal(err)
-	}
-	if err := os.Mkdir(m.Dir, 0o700); err != nil {
-		m.t.Fatal(err)
-	}
+	must(m.t, m.Server.Wipe())
 }
 
 // Freeze stops the process until thaw is called.
@@ -217,7 +194,7 @@ func (m *groupMember) isHealthyVoter(seen group.Member) bool {
 	return seen.Addresses.Client == m.Addr && seen.Voter && seen.Health == group.Healthy
 }
 
-func (m *groupMember) present() bool { return !m.away && !hasExited(m.Process) }
+func (m *groupMember) present() bool { return !m.away && !m.Exited() }
 
 // serves tries a write that changes nothing, which only a master with a lease takes.
 func (m *groupMember) serves() bool {

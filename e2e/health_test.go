@@ -14,7 +14,8 @@ func TestEveryReportShowsAFullDisk(t *testing.T) {
 	g, sites := planGroup(t), map[*groupMember]string{}
 	for _, m := range g.Members {
 		port := testenv.FreePort(t)
-		m.command, sites[m] = append(m.command, "--metrics-port", strconv.Itoa(port)), "http://"+process.Loopback(port)
+		m.Set("--metrics-port", strconv.Itoa(port))
+		sites[m] = "http://" + process.Loopback(port)
 	}
 	master := g.start("--appendonly", "yes").AwaitHealthy()
 	full := g.Others(master)[0]

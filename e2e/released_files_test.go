@@ -47,7 +47,7 @@ func releasedArchive(name string) string {
 func (g *ebbGroup) useDirs(root string) {
 	for i, m := range g.Members {
 		m.Dir = filepath.Join(root, "n"+strconv.Itoa(i+1))
-		m.command = slices.Insert(m.command, 2, "ebb.conf")
+		m.Command = slices.Concat(m.Command[:2], []string{filepath.Join(m.Dir, "ebb.conf")}, m.Directives())
 	}
 }
 
@@ -79,7 +79,7 @@ func TestReleasedFilesOpenWhole(t *testing.T) {
 
 		g := planGroup(t)
 		g.useDirs(root)
-		master := g.start("--dir", ".").AwaitHealthy()
+		master := g.start().AwaitHealthy()
 		if epoch := master.view().Epoch; epoch <= facts.Epoch {
 			t.Errorf("the epoch is %d, and was %d before", epoch, facts.Epoch)
 		}

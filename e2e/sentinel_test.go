@@ -99,7 +99,7 @@ func startRueidisRelay(t *testing.T, sentinels []string) relay {
 func startRedisPyRelay(t *testing.T, sentinels []string) relay {
 	app := testenv.Start(t, application(t, sentinels[0], python(t, "redis"), append([]string{"sentinel_app.py"}, sentinels...)...))
 	return func(context.Context) {
-		if hasExited(app) {
+		if app.Exited() {
 			t.Fatalf("the application exited: %v", app.Wait())
 		}
 	}

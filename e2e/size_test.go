@@ -4,11 +4,11 @@ import (
 	"flag"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
 
+	"ebb/internal/resp"
 	"ebb/internal/testenv"
 )
 
@@ -166,8 +166,5 @@ func expectQuickFailover(g *ebbGroup, tr *traffic, master *groupMember, kill fun
 
 // fullSyncs returns how many the member has begun to serve, or 0 if it does not answer.
 func (m *groupMember) fullSyncs() int {
-	_, rest, _ := strings.Cut(m.ask("INFO", "stats").Text, "\nsync_full:")
-	count, _, _ := strings.Cut(rest, "\r")
-	n, _ := strconv.Atoi(count)
-	return n
+	return int(resp.ParseInfo(m.ask("INFO", "stats").Text).Int("sync_full"))
 }

@@ -73,7 +73,7 @@ func startSecuredGroup(t *testing.T, files testenv.Certificates) *ebbGroup {
 	g, conf, dialer := &ebbGroup{t: t}, tempFile(t, securedConf), &tls.Dialer{Config: files.Config(t)}
 	for range 3 {
 		m := g.add("127.0.0.1", testenv.FreePort(t))
-		m.command = append(m.command, "--port", "0", "--tls-port", strconv.Itoa(m.Port))
+		m.Set("--port", "0", "--tls-port", strconv.Itoa(m.Port))
 		m.dial = func() (*resp.Client, error) {
 			conn, err := dialer.DialContext(t.Context(), "tcp", m.Addr)
 			if err != nil {

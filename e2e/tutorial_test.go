@@ -94,7 +94,7 @@ func (r *tutorialReader) follow(step consoleStep) {
 		server := testenv.Start(r.t, process.Options{Path: "sh", Args: []string{"-c", r.script("exec " + step.command)}})
 		r.t.Cleanup(func() { _ = server.Stop() }) // A kill would leave the nodes of "ebb up" to end later.
 		attempt = func() error {
-			if got = server.Output(); hasExited(server) {
+			if got = server.Output(); server.Exited() {
 				r.t.Fatalf("the server exited: %v", server.Wait())
 			}
 			return nil
@@ -114,8 +114,11 @@ func (r *tutorialReader) script(command string) string {
 // pattern lets "..." match anything, and either survivor win the election.
 func (r *tutorialReader) pattern(shown string) *regexp.Regexp {
 	second, third := strconv.Quote(strconv.Itoa(r.port+1)), strconv.Quote(strconv.Itoa(r.port+2))
-	loosen := strings.NewReplacer(`\.\.\.`, ".*", second, "("+second+"|"+third+")")
-	return regexp.MustCompile("^" + loosen.Replace(regexp.QuoteMeta(singleSpaced(shown))) + "$")
+	parts := strings.Split(shown, "...")
+	for i, part := range parts {
+		parts[i] = strings.ReplaceAll(regexp.QuoteMeta(singleSpaced(part)), second, "("+second+"|"+third+")")
+	}
+	return regexp.MustCompile("^" + strings.Join(parts, ".*") + "$")
 }
 
 func singleSpaced(text string) string { return strings.Join(strings.Fields(text), " ") }

@@ -33,7 +33,7 @@ func startUp(t *testing.T, program string, args ...string) localGroup {
 		Env:  []string{"TMPDIR=" + t.TempDir()},
 	})
 	t.Cleanup(func() {
-		if !hasExited(g.Process) {
+		if !g.Exited() {
 			_ = g.signalAll(syscall.SIGKILL)
 		}
 	})
@@ -143,7 +143,7 @@ func (g localGroup) restartByHand(t *testing.T) *ebbGroup {
 	restarted := &ebbGroup{t: t}
 	for _, line := range regexp.MustCompile(`(?m)^  (.* server .* --port (\d+) .*)$`).FindAllStringSubmatch(g.Output(), -1) {
 		port, _ := strconv.Atoi(line[2])
-		restarted.add("127.0.0.1", port).command = []string{"sh", "-c", "exec " + line[1]}
+		restarted.add("127.0.0.1", port).Command = []string{"sh", "-c", "exec " + line[1]}
 	}
 	restartAll(restarted.Members)
 	return restarted

@@ -56,7 +56,7 @@ func buildReleased(t *testing.T, path string) {
 func planReleasedGroup(t *testing.T, released string) *ebbGroup {
 	g := planGroup(t)
 	for _, m := range g.Members {
-		m.command[0] = released
+		m.Command[0] = released
 	}
 	return g
 }
@@ -82,7 +82,7 @@ func TestRollingUpgrade(t *testing.T) {
 	upgrade := func(m *groupMember) {
 		t.Logf("upgrading %s: the longest gap was %s", m.Addr, tr.gapAfter(func() {
 			m.Shutdown()
-			m.command[0] = ebb
+			m.Command[0] = ebb
 			m.Restart()
 			g.AwaitHealthy()
 		}))

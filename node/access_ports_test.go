@@ -82,8 +82,8 @@ func TestAccessToEachPortOfASecuredGroup(t *testing.T) {
 	master.Dial(t).Expect("OK", "SET", "private-key", "private-value")
 
 	t.Run("data", func(t *testing.T) { checkDataPort(t, master) })
-	t.Run("raft", func(t *testing.T) { checkRaftPort(t, process.Loopback(master.Port+11000)) })
-	t.Run("gossip", func(t *testing.T) { checkGossipPort(t, process.Loopback(master.Port+10000)) })
+	t.Run("raft", func(t *testing.T) { checkRaftPort(t, master.RaftAddr()) })
+	t.Run("gossip", func(t *testing.T) { checkGossipPort(t, master.GossipAddr()) })
 	t.Run("metrics", func(t *testing.T) { checkMetricsPort(t, scraped{metricsAddr: metricsAddrs[master]}) })
 	t.Run("sentinel", func(t *testing.T) { checkSentinelPort(t, master) })
 
@@ -231,7 +231,7 @@ func TestAccessCannotBeLimitedInAGroupWithoutASecret(t *testing.T) {
 
 		n, err := node.Start(node.Options{Args: []string{
 			"--port", strconv.Itoa(testenv.FreePort(t)), "--bind", "127.0.0.1", "--dir", t.TempDir(), "--loglevel", "warning",
-			"--group-join", process.Loopback(m.Port + 10000), "--user", definition,
+			"--group-join", m.GossipAddr(), "--user", definition,
 		}})
 		if err == nil {
 			err = n.Close()

@@ -4,7 +4,6 @@ import (
 	"strings"
 	"testing"
 
-	"ebb/internal/process"
 	"ebb/node/internal/nodetest"
 )
 
@@ -18,7 +17,7 @@ func TestWhoMayUseTheSentinelPort(t *testing.T) {
 	master.Password = "secret"
 	check := func(user string, want map[string]string) {
 		t.Helper()
-		c := nodetest.Dial(t, process.Loopback(master.Port+20000))
+		c := nodetest.Dial(t, master.SentinelAddr)
 		if user != "" {
 			c.Expect("OK", "AUTH", user, "p")
 		}

@@ -5,8 +5,8 @@ package health
 import (
 	"errors"
 	"fmt"
-	"strings"
 
+	"ebb/internal/resp"
 	"ebb/replication/group"
 )
 
@@ -30,7 +30,7 @@ func (c Client) Synced(addr string) error {
 	switch {
 	case err != nil:
 		return err
-	case !strings.Contains(info.Text, "group_enabled:1"):
+	case resp.ParseInfo(info.Text)["group_enabled"] != "1":
 		return c.linked(addr)
 	}
 	switch s, err := c.GroupStatus(addr); {

@@ -6,6 +6,8 @@ import (
 	"net"
 	"strconv"
 	"sync"
+
+	"ebb/internal/ports"
 )
 
 // Ports come from [firstPort, firstPort+portCount). The range is narrow enough
@@ -15,9 +17,6 @@ const (
 	firstPort = 10000
 	portCount = 1000
 )
-
-// companionOffsets are the distances from its client port at which a node may listen.
-var companionOffsets = []int{0, 10000, 11000, 20000}
 
 // Reservation is a run of consecutive loopback TCP ports that no other user of
 // this package, in any process, is given until Release.
@@ -30,8 +29,8 @@ type Reservation struct {
 	locks []net.PacketConn
 }
 
-// ReservePorts finds n consecutive free ports whose companions (port+10000,
-// +11000 and +20000) are free too.
+// ReservePorts finds n consecutive free ports whose companions are free too: the
+// gossip, Raft and Sentinel ports that a member on such a port would take.
 func ReservePorts(n int) (*Reservation, error) {
 	starts := portCount - n + 1
 	var err error
@@ -52,7 +51,7 @@ func (r *Reservation) claim(n int) error {
 			return err
 		}
 		r.locks = append(r.locks, lock)
-		for _, offset := range companionOffsets {
+		for _, offset := range ports.Offsets() {
 			if err := CheckFree(Loopback(port + offset)); err != nil {
 				return err
 			}

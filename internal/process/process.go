@@ -130,17 +130,30 @@ func hasStarted(addr string) bool {
 	}
 	defer client.Close()
 	info, err := client.Do("INFO", "persistence")
-	return err == nil && !strings.Contains(info.Text, "\nloading:1")
+	return err == nil && resp.ParseInfo(info.Text)["loading"] != "1"
 }
 
 // Pid returns the child's process id.
 func (p *Process) Pid() int { return p.cmd.Process.Pid }
+
+// Args returns the program and the arguments that the child was started with.
+func (p *Process) Args() []string { return p.cmd.Args }
 
 // Output returns the last 64 KiB that the child wrote.
 func (p *Process) Output() string { return p.output.String() }
 
 // Done is closed once the child has exited.
 func (p *Process) Done() <-chan struct{} { return p.done }
+
+// Exited reports whether Done is closed.
+func (p *Process) Exited() bool {
+	select {
+	case <-p.done:
+		return true
+	default:
+		return false
+	}
+}
 
 // Wait blocks until the child has exited. It returns nil for exit status 0.
 func (p *Process) Wait() error {

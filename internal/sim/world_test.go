@@ -16,6 +16,7 @@ import (
 
 	"ebb/internal/machine"
 	"ebb/internal/mutex"
+	"ebb/internal/ports"
 	"ebb/internal/sim/simdisk"
 	"ebb/internal/sim/simnet"
 )
@@ -29,7 +30,10 @@ const (
 	// timeout is group-failover-timeout, which is left at its default.
 	timeout = time.Second
 
-	dataPort, gossipPort, raftPort, sentinelPort = 6379, 16379, 17379, 26379
+	dataPort     = 6379
+	gossipPort   = dataPort + ports.GossipOffset
+	raftPort     = dataPort + ports.RaftOffset
+	sentinelPort = dataPort + ports.SentinelOffset
 
 	// stuckAfter is the real time after which a run is taken for stuck.
 	stuckAfter = 5 * time.Minute

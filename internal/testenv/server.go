@@ -52,11 +52,16 @@ func Start(t testing.TB, opts process.Options) *process.Process {
 	if err != nil {
 		t.Fatal(err)
 	}
+	Adopt(t, p)
+	return p
+}
+
+// Adopt kills a child when the test ends, and logs its output if the test has failed.
+func Adopt(t testing.TB, p *process.Process) {
 	t.Cleanup(func() {
 		p.Kill()
 		if t.Failed() {
-			t.Logf("output of %s %q:\n%s", opts.Path, opts.Args, p.Output())
+			t.Logf("output of %q:\n%s", p.Args(), p.Output())
 		}
 	})
-	return p
 }

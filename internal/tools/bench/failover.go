@@ -2,22 +2,18 @@ package bench
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
-	"ebb/internal/process"
-	"ebb/internal/resp"
-	"ebb/replication/group"
+	"ebb/internal/health"
+	"ebb/internal/tools/local"
 )
 
 const (
-	groupSize        = 3
-	gossipPortOffset = 10000
-	failovers        = 20
+	groupSize = 3
+	failovers = 20
 	// askEvery is how long a client that finds no master waits to ask again.
 	askEvery = 2 * time.Millisecond
 	// heartbeatPeriod is that of the default timeout. Faults are spread over one,
@@ -31,6 +27,9 @@ var (
 	switchGapMedian = Figure{Name: "write gap in a planned switch, median", Unit: "ms", Better: Lower}
 	switchGapWorst  = Figure{Name: "write gap in a planned switch, worst", Unit: "ms", Better: Lower}
 )
+
+// asker makes a connection for each command, since a master that steps down closes them.
+var asker = health.Client{Timeout: replyTimeout}
 
 // A trialGroup is the members of one group.
 type trialGroup []*trial
@@ -55,7 +54,7 @@ func failover(ctx context.Context, first *trial) ([]reading, error) {
 		return nil, err
 	}
 	switches, err := g.gaps(ctx, func(master *trial) error {
-		_, err := master.ask("EBB", "FAILOVER")
+		_, err := asker.Ask(master.server.Addr, "EBB", "FAILOVER")
 		return err
 	})
 	if err != nil {
@@ -67,31 +66,39 @@ func failover(ctx context.Context, first *trial) ([]reading, error) {
 	}, nil
 }
 
+func (g trialGroup) servers() (servers local.Group) {
+	for _, t := range g {
+		servers = append(servers, &t.server)
+	}
+	return servers
+}
+
 // form restarts the servers as members.
 func (g trialGroup) form(ctx context.Context) error {
-	var seeds []string
-	for _, t := range g {
-		seeds = append(seeds, process.Loopback(t.port+gossipPortOffset))
-	}
 	for _, t := range g {
 		t.kill()
-		t.line = append(t.line, "--group-join", strings.Join(seeds, ","))
 	}
+	g.servers().Join(g.servers())
 	return g.revive(ctx)
 }
 
 // revive starts the members that are down, and waits until all are healthy.
 func (g trialGroup) revive(ctx context.Context) error {
 	for _, t := range g {
-		select {
-		case <-t.server.Done():
-			if err := t.launch(ctx); err != nil {
-				return err
-			}
-		default:
+		if t.server.Running() {
+			continue
+		}
+		if err := t.launch(ctx); err != nil {
+			return err
 		}
 	}
-	return keepAsking(ctx, "every member to be healthy", func() bool { return !slices.ContainsFunc(g, (*trial).seesTrouble) })
+	return keepAsking(ctx, "every member to be healthy", func() bool { return !slices.ContainsFunc(g, g.troubledAt) })
+}
+
+// troubledAt reports whether a member sees anything wrong with the group.
+func (g trialGroup) troubledAt(t *trial) bool {
+	status, err := asker.GroupStatus(t.server.Addr)
+	return err != nil || !g.servers().HealthyIn(status.View)
 }
 
 // gaps measures how long each of many faults keeps a client from writing.
@@ -124,30 +131,13 @@ func (g trialGroup) write(ctx context.Context, former *trial) (master *trial, er
 			if master == former {
 				continue
 			}
-			if _, err := master.ask("INCR", "writes"); err == nil {
+			if _, err := asker.Ask(master.server.Addr, "INCR", "writes"); err == nil {
 				return true
 			}
 		}
 		return false
 	})
 	return master, err
-}
-
-func (t *trial) seesTrouble() bool {
-	var view group.View
-	reply, err := t.ask("EBB", "STATUS")
-	return err != nil || json.Unmarshal([]byte(reply.Text), &view) != nil || view.Obstacle != "" || len(view.Members) != groupSize ||
-		slices.ContainsFunc(view.Members, func(m group.Member) bool { return m.Health != group.Healthy })
-}
-
-// ask is do on a new connection, since a master that steps down closes them.
-func (t *trial) ask(command ...string) (resp.Reply, error) {
-	client, err := resp.Dial(process.Loopback(t.port), replyTimeout)
-	if err != nil {
-		return resp.Reply{}, err
-	}
-	defer client.Close()
-	return (&trial{client: client}).do(command...)
 }
 
 func keepAsking(ctx context.Context, what string, done func() bool) error {

@@ -10,6 +10,9 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"ebb/internal/resp"
+	"ebb/internal/tools/local"
 )
 
 var (
@@ -140,7 +143,7 @@ func (l load) warmUp(ctx context.Context, t *trial) (int, error) {
 
 func (l load) send(ctx context.Context, t *trial, requests int) (pass, error) {
 	cmd := exec.CommandContext(ctx, "redis-benchmark", append([]string{
-		"-h", loopback, "-p", strconv.Itoa(t.port), "--csv",
+		"-h", local.Loopback, "-p", strconv.Itoa(t.server.Port), "--csv",
 		"-c", strconv.Itoa(clients), "-P", strconv.Itoa(l.pipeline),
 		"-r", strconv.Itoa(t.options.Keys), "-n", strconv.Itoa(requests),
 	}, l.command...)...)
@@ -196,7 +199,7 @@ func (l load) verify(t *trial, requests int) error {
 	return err
 }
 
-func checkZero(stats map[string]string, names ...string) error {
+func checkZero(stats resp.Info, names ...string) error {
 	for _, name := range names {
 		if stats[name] != "0" {
 			return fmt.Errorf("INFO gives %s as %q, want 0", name, stats[name])
@@ -205,7 +208,7 @@ func checkZero(stats map[string]string, names ...string) error {
 	return nil
 }
 
-func checkStats(stats map[string]string, minHits int) error {
+func checkStats(stats resp.Info, minHits int) error {
 	if err := checkZero(stats, "keyspace_misses", "total_error_replies"); err != nil {
 		return err
 	}

@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"ebb/internal/resp"
 )
 
 // describeMachine names the platform and, where /proc tells it, the processor.
@@ -22,31 +24,18 @@ func describeMachine() string {
 	return machine
 }
 
-// procField returns the value of the first "name: value" line of a file.
+// procField returns the value of the first "name: value" line of a file
+// in /proc, which has the form of INFO.
 func procField(path, name string) (string, error) {
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return "", err
 	}
-	value, ok := parseFields(string(text))[name]
+	value, ok := resp.ParseInfo(string(text))[name]
 	if !ok {
 		return "", fmt.Errorf("%s has no %q", path, name)
 	}
 	return value, nil
-}
-
-// parseFields reads the "name: value" lines that both /proc and INFO use.
-// The first line with a name wins.
-func parseFields(text string) map[string]string {
-	fields := make(map[string]string)
-	for line := range strings.Lines(text) {
-		name, value, ok := strings.Cut(line, ":")
-		name = strings.TrimSpace(name)
-		if _, seen := fields[name]; ok && !seen {
-			fields[name] = strings.TrimSpace(value)
-		}
-	}
-	return fields
 }
 
 // cpuTime returns the user and system time that a process's threads have used.

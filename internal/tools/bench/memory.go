@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"ebb/internal/process"
 	"ebb/internal/resp"
 )
 
@@ -109,7 +108,7 @@ func (t *trial) fillBesideReader(start, end int) (time.Duration, error) {
 // worstRead reads about once a millisecond until done, which is told the number
 // of keys, and returns the longest round trip.
 func (t *trial) worstRead(done func(keys int64) bool) (worst time.Duration, err error) {
-	client, err := resp.Dial(process.Loopback(t.port), replyTimeout)
+	client, err := resp.Dial(t.server.Addr, replyTimeout)
 	if err != nil {
 		return 0, err
 	}

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"ebb/internal/resp"
 )
 
 func expectError(t *testing.T, err error, want string) {
@@ -52,10 +54,10 @@ func TestParseP99(t *testing.T) {
 
 func TestCheckStats(t *testing.T) {
 	const good = "# Stats\r\nkeyspace_hits:10\r\nkeyspace_misses:0\r\ntotal_error_replies:0\r\n"
-	must(t, checkStats(parseFields(good), 10))
-	expectError(t, checkStats(parseFields(good), 11), "keyspace_hits")
-	expectError(t, checkStats(parseFields("keyspace_misses:1\r\n"+good), 10), "keyspace_misses")
-	expectError(t, checkStats(parseFields("total_error_replies:1\r\n"+good), 10), "total_error_replies")
+	must(t, checkStats(resp.ParseInfo(good), 10))
+	expectError(t, checkStats(resp.ParseInfo(good), 11), "keyspace_hits")
+	expectError(t, checkStats(resp.ParseInfo("keyspace_misses:1\r\n"+good), 10), "keyspace_misses")
+	expectError(t, checkStats(resp.ParseInfo("total_error_replies:1\r\n"+good), 10), "total_error_replies")
 	expectError(t, checkStats(nil, 0), "keyspace_misses")
 }
 

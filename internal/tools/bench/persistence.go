@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"ebb/internal/process"
 	"ebb/internal/resp"
 )
 
@@ -104,7 +103,7 @@ type overwrites struct {
 // saveUnderOverwrites runs one BGSAVE beside a writing client, and calls sample
 // now and then until it has ended.
 func saveUnderOverwrites(t *trial, sample func()) (overwrites, error) {
-	client, err := resp.Dial(process.Loopback(t.port), replyTimeout)
+	client, err := resp.Dial(t.server.Addr, replyTimeout)
 	if err != nil {
 		return overwrites{}, err
 	}

@@ -7,7 +7,6 @@ import (
 	"net"
 	"time"
 
-	"ebb/internal/process"
 	"ebb/internal/resp"
 )
 
@@ -49,7 +48,7 @@ type pipe struct {
 }
 
 func (t *trial) dialPipe() (*pipe, error) {
-	conn, err := net.DialTimeout("tcp", process.Loopback(t.port), replyTimeout)
+	conn, err := net.DialTimeout("tcp", t.server.Addr, replyTimeout)
 	if err != nil {
 		return nil, err
 	}

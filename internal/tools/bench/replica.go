@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"ebb/internal/process"
 	"ebb/internal/resp"
 )
 
@@ -25,7 +24,7 @@ type replica struct {
 // attachReplica returns a replica whose stream is already flowing, so that
 // nothing measured on it includes the end of the full sync.
 func attachReplica(t *trial) (*replica, error) {
-	conn, err := net.DialTimeout("tcp", process.Loopback(t.port), replyTimeout)
+	conn, err := net.DialTimeout("tcp", t.server.Addr, replyTimeout)
 	if err != nil {
 		return nil, err
 	}

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"time"
 
-	"ebb/internal/process"
 	"ebb/internal/resp"
+	"ebb/internal/tools/local"
 )
 
 var (
@@ -31,7 +31,7 @@ func (t *trial) follow(master *trial) error {
 	if _, err := master.do("CONFIG", "SET", "repl-diskless-sync-delay", "0"); err != nil {
 		return err
 	}
-	_, err := t.do("REPLICAOF", loopback, strconv.Itoa(master.port))
+	_, err := t.do("REPLICAOF", local.Loopback, strconv.Itoa(master.server.Port))
 	return err
 }
 
@@ -124,7 +124,7 @@ func groupSetRate(ctx context.Context, t *trial, durability string) (float64, er
 			return 0, err
 		}
 		defer member.kill()
-		member.line = append(member.line, "--group-durability", durability)
+		member.server.Set("--group-durability", durability)
 		g = append(g, member)
 	}
 	if err := g.form(ctx); err != nil {
@@ -219,7 +219,7 @@ func fullSync(ctx context.Context, t *trial) ([]reading, error) {
 	if err != nil {
 		return nil, err
 	}
-	client, err := resp.Dial(process.Loopback(t.port), replyTimeout)
+	client, err := resp.Dial(t.server.Addr, replyTimeout)
 	if err != nil {
 		return nil, err
 	}
@@ -251,7 +251,7 @@ func (t *trial) catchUp(ctx context.Context, master *trial) error {
 	if err := t.follow(master); err != nil {
 		return err
 	}
-	err := t.awaitReplication(ctx, func(info map[string]string) bool { return info["master_link_status"] == "up" })
+	err := t.awaitReplication(ctx, func(info resp.Info) bool { return info["master_link_status"] == "up" })
 	if err != nil {
 		return err
 	}
@@ -263,13 +263,13 @@ func (t *trial) catchUp(ctx context.Context, master *trial) error {
 	if err != nil {
 		return fmt.Errorf("the master's offset: %w", err)
 	}
-	return t.awaitReplication(ctx, func(info map[string]string) bool {
+	return t.awaitReplication(ctx, func(info resp.Info) bool {
 		offset, err := strconv.ParseInt(info["slave_repl_offset"], 10, 64)
 		return err == nil && offset >= goal
 	})
 }
 
-func (t *trial) awaitReplication(ctx context.Context, done func(info map[string]string) bool) error {
+func (t *trial) awaitReplication(ctx context.Context, done func(info resp.Info) bool) error {
 	ctx, cancel := context.WithTimeout(ctx, syncTimeout)
 	defer cancel()
 	for ; ctx.Err() == nil; time.Sleep(savePollPeriod) {

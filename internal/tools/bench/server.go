@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"ebb/internal/tools/local"
 )
 
 // A Server is a binary that takes redis-server's arguments.
@@ -73,5 +75,5 @@ func (s Server) commandLine(port, metricsPort int) []string {
 	if s.isEbb {
 		line = append(line, "server", "--metrics-port", strconv.Itoa(metricsPort))
 	}
-	return append(line, "--port", strconv.Itoa(port), "--bind", loopback, "--save", "", "--appendonly", "no")
+	return append(line, "--port", strconv.Itoa(port), "--bind", local.Loopback, "--save", "", "--appendonly", "no")
 }

@@ -3,6 +3,8 @@ package bench
 import (
 	"cmp"
 	"slices"
+
+	"ebb/internal/tools/percentile"
 )
 
 // A Bound says how a value relates to the true one. The empty Bound means
@@ -45,10 +47,7 @@ func (s samples) min() Estimate { return s.at(0) }
 
 func (s samples) max() Estimate { return s.at(len(s) - 1) }
 
-// percentile returns the smallest sample that percent (1-100) of them do not exceed.
-func (s samples) percentile(percent int) Estimate {
-	return s.at((len(s)*percent+99)/100 - 1)
-}
+func (s samples) percentile(percent int) Estimate { return s.at(percentile.Rank(len(s), percent)) }
 
 func (s samples) median() Estimate {
 	low, high := s.at((len(s)-1)/2), s.at(len(s)/2)

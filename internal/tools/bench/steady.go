@@ -172,7 +172,7 @@ func (s schedule) deleted(name []byte, late []Estimate, arrival time.Time) error
 
 // expiryStrategies runs steadyExpiry on a fresh Ebb for each way to expire keys.
 func expiryStrategies(ctx context.Context, t *trial) (all []reading, err error) {
-	t.line = append(t.line, "--enable-debug-command", "yes")
+	t.server.Set("--enable-debug-command", "yes")
 	for _, strategy := range []struct {
 		name   string
 		choose []string

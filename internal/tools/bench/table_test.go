@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/tools/chart"
 )
 
 func TestVerdictsRespectBounds(t *testing.T) {
@@ -78,7 +79,7 @@ func TestChartsScaleToTheLargestValue(t *testing.T) {
 	must(t, xml.Unmarshal(text, &svg))
 	expect(t, "bars", len(svg.Bars), 3)
 	for i, median := range []int{300, 110, 200} {
-		expect(t, "width", svg.Bars[i].Width, longestBar*median/310)
+		expect(t, "width", svg.Bars[i].Width, chart.LongestBar*median/310)
 	}
 }
 

@@ -10,29 +10,24 @@ import (
 
 	"ebb/internal/process"
 	"ebb/internal/resp"
+	"ebb/internal/tools/local"
 )
 
-const (
-	loopback = "127.0.0.1"
-	// replyTimeout bounds a server's start and each exchange with it.
-	replyTimeout = time.Minute
-)
+// replyTimeout bounds a server's start and each exchange with it.
+const replyTimeout = time.Minute
 
 // A trial is a fresh server for one workload to measure.
 type trial struct {
 	options Options
 	pinning pinning
 	isEbb   bool
-	port    int
-	server  *process.Process
+	server  local.Server
 	client  *resp.Client
 
 	// start starts a further server like this one, which is closed with it.
 	start  func(pinning) (*trial, error)
 	others []*trial
 
-	line  []string
-	dir   string
 	ports *process.Reservation
 }
 
@@ -54,11 +49,13 @@ func startTrial(ctx context.Context, options Options, cores pinning, server Serv
 	if t.ports, err = process.ReservePorts(2); err != nil {
 		return nil, err
 	}
-	t.port = t.ports.Port
-	if t.dir, err = os.MkdirTemp("", "ebb-bench-"); err != nil {
+	dir, err := os.MkdirTemp("", "ebb-bench-")
+	if err != nil {
 		return nil, err
 	}
-	t.line = slices.Concat(cores.launcher(), server.commandLine(t.port, t.port+1))
+	port := t.ports.Port
+	t.server.Member = local.NewMember(local.Loopback, port, dir)
+	t.server.Command = slices.Concat(cores.launcher(), server.commandLine(port, port+1), []string{"--dir", dir})
 	if err := t.launch(ctx); err != nil {
 		return nil, err
 	}
@@ -69,15 +66,14 @@ func startTrial(ctx context.Context, options Options, cores pinning, server Serv
 func (t *trial) startBeside() (*trial, error) { return t.start(pinning{}) }
 
 // launch starts the server, and connects once it has loaded its data.
-func (t *trial) launch(ctx context.Context) (err error) {
+func (t *trial) launch(ctx context.Context) error {
 	starting, cancel := context.WithTimeout(ctx, replyTimeout)
 	defer cancel()
-	t.server, err = process.Start(starting, process.Options{Path: t.line[0], Args: t.line[1:], Dir: t.dir, Addr: process.Loopback(t.port)})
-	if err != nil {
+	if err := t.server.Start(starting); err != nil {
 		return err
 	}
 	// Killing the server also ends whichever read or write is waiting for it.
-	context.AfterFunc(ctx, t.server.Kill)
+	context.AfterFunc(ctx, t.server.Process.Kill)
 	return t.reconnect()
 }
 
@@ -85,7 +81,7 @@ func (t *trial) reconnect() (err error) {
 	if t.client != nil {
 		_ = t.client.Close()
 	}
-	t.client, err = resp.Dial(process.Loopback(t.port), replyTimeout)
+	t.client, err = resp.Dial(t.server.Addr, replyTimeout)
 	return err
 }
 
@@ -94,9 +90,7 @@ func (t *trial) kill() {
 	if t.client != nil {
 		_ = t.client.Close()
 	}
-	if t.server != nil {
-		t.server.Kill()
-	}
+	t.server.Kill()
 }
 
 // close undoes as much of startTrial as was done.
@@ -105,7 +99,7 @@ func (t *trial) close() error {
 	if t.ports != nil {
 		t.ports.Release()
 	}
-	err := os.RemoveAll(t.dir)
+	err := os.RemoveAll(t.server.Dir)
 	for _, other := range t.others {
 		err = errors.Join(err, other.close())
 	}
@@ -159,9 +153,9 @@ func exchange(client *resp.Client, n int) error {
 }
 
 // info returns the fields of one section of INFO.
-func (t *trial) info(section string) (map[string]string, error) {
+func (t *trial) info(section string) (resp.Info, error) {
 	reply, err := t.do("INFO", section)
-	return parseFields(reply.Text), err
+	return resp.ParseInfo(reply.Text), err
 }
 
 const (

@@ -5,8 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,14 +15,8 @@ import (
 	"ebb/internal/tools/lab/cluster"
 	"ebb/internal/tools/lab/history"
 	"ebb/internal/tools/lab/scenario"
+	"ebb/internal/tools/local"
 	"ebb/replication/group"
-)
-
-// A member's other ports, as distances from its client port. These are the defaults.
-const (
-	gossipOffset   = 10000
-	raftOffset     = 11000
-	sentinelOffset = 20000
 )
 
 // EbbOptions holds the choices that are Ebb's alone.
@@ -53,16 +45,7 @@ type ebbCluster struct {
 	opts    EbbOptions
 	shape   cluster.Options
 	ports   *process.Reservation
-	members []*ebbMember
-}
-
-type ebbMember struct {
-	cluster.Node
-	dir  string
-	args []string
-	log  *os.File
-	// child is nil until the first start.
-	child *process.Process
+	members local.Group
 }
 
 func (c *ebbCluster) Name() string { return "Ebb" }
@@ -81,9 +64,15 @@ func (c *ebbCluster) Start(ctx context.Context, opts cluster.Options) (err error
 	if c.ports, err = process.ReservePorts(opts.Size); err != nil {
 		return err
 	}
-	// The proxies must know every member before any dials another.
+	var names []string
 	for node := range opts.Size {
-		if err := c.addMember(node); err != nil {
+		names = append(names, string(scenario.Numbered(node)))
+	}
+	c.members = local.NewGroup(c.opts.Program, c.ports.Port, opts.Dir, names)
+	c.members.Join(c.members)
+	// The proxies must know every member before any dials another.
+	for node := range c.members {
+		if err := c.configure(node); err != nil {
 			return err
 		}
 	}
@@ -95,50 +84,34 @@ func (c *ebbCluster) Start(ctx context.Context, opts cluster.Options) (err error
 	for node, m := range c.members {
 		for s, _ := c.Status(ctx, node); !s.Master && !s.Linked; s, _ = c.Status(ctx, node) {
 			if !sleep(ctx, pollInterval) {
-				return fmt.Errorf("%s did not join the group; its last output:\n%s", m.Name, m.child.Output())
+				return fmt.Errorf("%s did not join the group; its last output:\n%s", m.Name, m.Output())
 			}
 		}
 	}
 	return nil
 }
 
-func (c *ebbCluster) addMember(node int) error {
-	name, port := string(scenario.Numbered(node)), c.ports.Port+node
-	m := &ebbMember{
-		Node: cluster.Node{Name: name, Addr: process.Loopback(port), SentinelAddr: process.Loopback(port + sentinelOffset)},
-		dir:  filepath.Join(c.shape.Dir, name),
-	}
-	if err := c.Register(node, m.Addr, process.Loopback(port+gossipOffset), process.Loopback(port+raftOffset)); err != nil {
+// configure puts a member behind its proxy, and gives it the run's settings.
+func (c *ebbCluster) configure(node int) error {
+	m := c.members[node]
+	if err := c.Register(node, m.Addr, m.GossipAddr(), m.RaftAddr()); err != nil {
 		return err
 	}
 	proxy, err := c.Proxy(node)
 	if err != nil {
 		return err
 	}
-	var seeds []string
-	for other := range c.shape.Size {
-		seeds = append(seeds, process.Loopback(c.ports.Port+other+gossipOffset))
-	}
-	m.args = []string{
-		"server", "--bind", "127.0.0.1", "--port", strconv.Itoa(port), "--dir", m.dir,
-		"--group-name", cluster.GroupName, "--group-join", strings.Join(seeds, ","), "--outbound-proxy", proxy,
-		"--enable-debug-command", "local",
-	}
+	m.LogPath = m.Dir + ".log"
+	m.Set("--group-name", cluster.GroupName, "--outbound-proxy", proxy, "--enable-debug-command", "local")
 	for _, s := range c.Settings() {
-		m.args = append(m.args, "--"+s.Name, strings.Trim(s.Value, `"`))
+		m.Set("--"+s.Name, strings.Trim(s.Value, `"`))
 	}
-	if m.log, err = os.Create(m.dir + ".log"); err == nil {
-		c.members = append(c.members, m)
-	}
-	return err
+	return nil
 }
 
 func (c *ebbCluster) Close() {
 	for _, m := range c.members {
-		if m.child != nil {
-			m.child.Kill()
-		}
-		_ = m.log.Close() // A log that is cut short changes no result.
+		m.Kill()
 	}
 	c.Network.Close()
 	if c.ports != nil {
@@ -148,13 +121,13 @@ func (c *ebbCluster) Close() {
 
 func (c *ebbCluster) Nodes() (nodes []cluster.Node) {
 	for _, m := range c.members {
-		nodes = append(nodes, m.Node)
+		nodes = append(nodes, cluster.Node{Name: m.Name, Addr: m.Addr, SentinelAddr: m.SentinelAddr})
 	}
 	return nodes
 }
 
 func (c *ebbCluster) NodeAt(addr string) (node int, ok bool) {
-	node = slices.IndexFunc(c.members, func(m *ebbMember) bool { return m.Addr == addr })
+	node = slices.Index(c.members.Addrs(), addr)
 	return node, node >= 0
 }
 
@@ -172,7 +145,7 @@ func (c *ebbCluster) Status(ctx context.Context, node int) (cluster.Status, erro
 		return cluster.Status{}, fmt.Errorf("read EBB STATUS: %w", err)
 	}
 	replication, err := server.info(ctx, "replication")
-	s := cluster.Status{Epoch: view.Epoch, Offset: replication.number("master_repl_offset")}
+	s := cluster.Status{Epoch: view.Epoch, Offset: replication.Int("master_repl_offset")}
 	for _, m := range view.Members {
 		if m.Self && m.Voter && m.Health == group.Healthy {
 			s.Master, s.Linked = m.Master, !m.Master
@@ -184,33 +157,29 @@ func (c *ebbCluster) Status(ctx context.Context, node int) (cluster.Status, erro
 func (c *ebbCluster) Restart(ctx context.Context, node int, data cluster.Data) error {
 	m := c.members[node]
 	if data == cluster.LoseData {
-		if err := errors.Join(os.RemoveAll(m.dir), os.Mkdir(m.dir, 0o700)); err != nil {
+		if err := m.Wipe(); err != nil {
 			return err
 		}
 	}
-	child, err := process.Start(ctx, process.Options{Path: c.opts.Program, Args: m.args, Output: m.log, Addr: m.Addr})
-	if err == nil {
-		m.child = child
-	}
-	return err
+	return m.Start(ctx)
 }
 
 func (c *ebbCluster) Kill(node int) error {
-	err := c.members[node].signal(syscall.SIGKILL)
-	c.members[node].child.Kill()
+	err := c.signal(node, syscall.SIGKILL)
+	c.members[node].Kill()
 	return err
 }
 
 func (c *ebbCluster) Stop(ctx context.Context, node int) error {
 	m := c.members[node]
-	if err := m.child.Terminate(ctx); err != nil {
-		return fmt.Errorf("%s did not stop cleanly (%w); its last output:\n%s", m.Name, err, m.child.Output())
+	if err := m.Terminate(ctx); err != nil {
+		return fmt.Errorf("%s did not stop cleanly (%w); its last output:\n%s", m.Name, err, m.Output())
 	}
 	return nil
 }
 
-func (c *ebbCluster) Freeze(node int) error { return c.members[node].signal(syscall.SIGSTOP) }
-func (c *ebbCluster) Resume(node int) error { return c.members[node].signal(syscall.SIGCONT) }
+func (c *ebbCluster) Freeze(node int) error { return c.signal(node, syscall.SIGSTOP) }
+func (c *ebbCluster) Resume(node int) error { return c.signal(node, syscall.SIGCONT) }
 
 func (c *ebbCluster) SetDisk(ctx context.Context, node int, fault cluster.DiskFault) error {
 	switch {
@@ -242,9 +211,10 @@ func (c *ebbCluster) debugDisk(ctx context.Context, node int, words ...string) e
 }
 
 // signal fails if the member has crashed, which a fault must not cover up.
-func (m *ebbMember) signal(sig syscall.Signal) error {
-	if err := m.child.Signal(sig); err != nil {
-		return fmt.Errorf("%s has ended by itself (%w); its last output:\n%s", m.Name, err, m.child.Output())
+func (c *ebbCluster) signal(node int, sig syscall.Signal) error {
+	m := c.members[node]
+	if err := m.Signal(sig); err != nil {
+		return fmt.Errorf("%s has ended by itself (%w); its last output:\n%s", m.Name, err, m.Output())
 	}
 	return nil
 }

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"strconv"
-	"strings"
 	"time"
 
 	"ebb/internal/resp"
@@ -66,21 +64,7 @@ func (l *link) close() {
 	}
 }
 
-// info is the fields of an INFO reply.
-type info map[string]string
-
-func (l *link) info(ctx context.Context, sections ...string) (info, error) {
+func (l *link) info(ctx context.Context, sections ...string) (resp.Info, error) {
 	reply, err := l.do(ctx, append([]string{"INFO"}, sections...)...)
-	fields := info{}
-	for line := range strings.Lines(reply.Text) {
-		name, value, _ := strings.Cut(strings.TrimSpace(line), ":")
-		fields[name] = value
-	}
-	return fields, err
-}
-
-// number returns 0 for a field that is missing.
-func (i info) number(name string) int64 {
-	n, _ := strconv.ParseInt(i[name], 10, 64)
-	return n
+	return resp.ParseInfo(reply.Text), err
 }

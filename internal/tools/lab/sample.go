@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"ebb/internal/resp"
 	"ebb/internal/tools/lab/cluster"
 	"ebb/internal/tools/lab/history"
 )
@@ -67,11 +68,11 @@ func (e *experiment) sample(ctx context.Context, node int) {
 // compared only if those before and after them show the same state.
 type deletionWatch struct {
 	// window holds the latest replies of one process as a replica of one stream.
-	window []info
+	window []resp.Info
 }
 
 // see takes the next INFO reply, and returns how many keys went and how that shows.
-func (w *deletionWatch) see(next info) (keys int64, evidence string) {
+func (w *deletionWatch) see(next resp.Info) (keys int64, evidence string) {
 	const size = 4
 	if next["role"] != "slave" {
 		w.window = nil
@@ -86,27 +87,27 @@ func (w *deletionWatch) see(next info) (keys int64, evidence string) {
 	w.window = w.window[len(w.window)-size:]
 	before, after := w.window[1], w.window[2]
 	for _, counter := range []string{"expired_keys", "evicted_keys"} {
-		if rise := after.number(counter) - before.number(counter); rise > 0 {
+		if rise := after.Int(counter) - before.Int(counter); rise > 0 {
 			return rise, fmt.Sprintf("%s rose from %s to %s", counter, before[counter], after[counter])
 		}
 	}
 	// A node might not count such deletes, but without a master nothing else can shrink it.
-	if fall := before.keys() - after.keys(); fall > 0 && !w.differs(next, "slave_repl_offset") && !slices.ContainsFunc(w.window, info.hearsMaster) {
-		return fall, fmt.Sprintf("it went from %d keys to %d with its link down", before.keys(), after.keys())
+	if fall := keysIn(before) - keysIn(after); fall > 0 && !w.differs(next, "slave_repl_offset") && !slices.ContainsFunc(w.window, hearsMaster) {
+		return fall, fmt.Sprintf("it went from %d keys to %d with its link down", keysIn(before), keysIn(after))
 	}
 	return 0, ""
 }
 
-func (w *deletionWatch) differs(next info, field string) bool {
-	return slices.ContainsFunc(w.window, func(seen info) bool { return seen[field] != next[field] })
+func (w *deletionWatch) differs(next resp.Info, field string) bool {
+	return slices.ContainsFunc(w.window, func(seen resp.Info) bool { return seen[field] != next[field] })
 }
 
-func (i info) hearsMaster() bool {
+func hearsMaster(i resp.Info) bool {
 	return i["master_link_status"] != "down" || i["master_sync_in_progress"] != "0"
 }
 
-// keys reads "db0:keys=7,expires=...". The line is missing if there are none.
-func (i info) keys() int64 {
+// keysIn reads "db0:keys=7,expires=...". The line is missing if there are none.
+func keysIn(i resp.Info) int64 {
 	count, _, _ := strings.Cut(strings.TrimPrefix(i["db0"], "keys="), ",")
 	n, _ := strconv.ParseInt(count, 10, 64)
 	return n

@@ -4,6 +4,8 @@ import (
 	"maps"
 	"strings"
 	"testing"
+
+	"ebb/internal/resp"
 )
 
 func TestDeletionWatch(t *testing.T) {
@@ -22,7 +24,7 @@ func TestDeletionWatch(t *testing.T) {
 		"- - expired_keys=3 master_replid=other - -": 0, // the master for a moment
 		"- - db0= run_id=other - -":                  0,
 	} {
-		state := info{"role": "slave", "db0": "keys=10,expires=10", "master_link_status": "down", "master_sync_in_progress": "0"}
+		state := resp.Info{"role": "slave", "db0": "keys=10,expires=10", "master_link_status": "down", "master_sync_in_progress": "0"}
 		var watch deletionWatch
 		var got int64
 		for change := range strings.FieldsSeq(changes) {

@@ -8,7 +8,9 @@ import (
 	"strings"
 
 	"ebb/internal/health"
+	"ebb/internal/ports"
 	"ebb/internal/process"
+	"ebb/internal/tools/local"
 )
 
 const (
@@ -17,14 +19,9 @@ const (
 	maxPort     = 65535
 
 	// metricsOffset ties the metrics ports to the client ports, so that --port
-	// alone moves a whole group out of another's way. The rest are a node's defaults.
-	metricsOffset  = 3000
-	gossipOffset   = 10000
-	raftOffset     = 11000
-	sentinelOffset = 20000
+	// alone moves a whole group out of another's way.
+	metricsOffset = 3000
 )
-
-var portOffsets = []int{0, gossipOffset, raftOffset, sentinelOffset}
 
 // ownDirectives are what makes the nodes a group, so Options.Directives may not set them.
 var ownDirectives = []string{
@@ -38,43 +35,38 @@ func Plan(opts Options) (Group, error) {
 		opts.MetricsPort = opts.Port + metricsOffset
 	}
 	if err := opts.check(); err != nil {
-		return nil, err
+		return Group{}, err
 	}
 	root, err := filepath.Abs(opts.Dir)
 	if err != nil {
-		return nil, fmt.Errorf("--dir %s: %w", opts.Dir, err)
+		return Group{}, fmt.Errorf("--dir %s: %w", opts.Dir, err)
 	}
-	g := make(Group, opts.size())
-	for i := range g {
-		g[i] = opts.member(i, root)
+	servers := local.NewGroup(opts.Program, opts.Port, root, opts.names())
+	servers.Join(servers[:voters])
+	for i, s := range servers {
+		votes := "yes"
+		if i >= voters {
+			votes = "no"
+		}
+		s.LogPath = filepath.Join(s.Dir, "ebb.log")
+		s.Set("--metrics-port", strconv.Itoa(opts.MetricsPort+i), "--group-voter", votes)
+		// Without it, killing all the nodes would lose every write since the last save.
+		s.Set("--appendonly", "yes")
+		s.Set(opts.Directives...)
 	}
-	return g, nil
+	return Group{servers, opts.MetricsPort, health.Client{Timeout: replyTimeout, Password: opts.Password}}, nil
 }
 
 func (o Options) size() int { return voters + o.Replicas }
 
-func (o Options) member(i int, root string) *Member {
-	m := &Member{Name: fmt.Sprint("node-", i+1), Voter: i < voters, Port: o.Port + i, MetricsPort: o.MetricsPort + i, program: o.Program}
-	m.asker = health.Client{Timeout: replyTimeout, Password: o.Password}
-	votes := "yes"
-	if !m.Voter {
-		m.Name, votes = fmt.Sprint("replica-", i+1-voters), "no"
+func (o Options) names() (names []string) {
+	for i := range voters {
+		names = append(names, fmt.Sprint("node-", i+1))
 	}
-	m.Dir = filepath.Join(root, m.Name)
-	var seeds []string
-	for seed := range voters {
-		seeds = append(seeds, process.Loopback(o.Port+seed+gossipOffset))
+	for i := range o.Replicas {
+		names = append(names, fmt.Sprint("replica-", i+1))
 	}
-	m.args = append([]string{
-		"server", "--bind", "127.0.0.1", "--dir", m.Dir,
-		"--port", strconv.Itoa(m.Port), "--metrics-port", strconv.Itoa(m.MetricsPort),
-		"--group-join", strings.Join(seeds, ","), "--group-voter", votes,
-		// Without it, killing all the nodes would lose every write since the last save.
-		"--appendonly", "yes",
-		// The default waits 5 s for more replicas before a full sync.
-		"--repl-diskless-sync-delay", "0",
-	}, o.Directives...)
-	return m
+	return names
 }
 
 func (o Options) check() error {
@@ -89,12 +81,12 @@ func (o Options) check() error {
 			return fmt.Errorf(`%s cannot be passed on to the nodes: "ebb up" sets it for each`, name)
 		}
 	}
-	for _, offset := range portOffsets {
+	for _, offset := range ports.Offsets() {
 		if first := o.Port + offset; max(first-o.MetricsPort, o.MetricsPort-first) < o.size() {
 			return fmt.Errorf("--port %d and --metrics-port %d overlap: the nodes take %d ports from %d", o.Port, o.MetricsPort, o.size(), first)
 		}
 	}
-	if err := o.checkPorts("--port", o.Port, portOffsets...); err != nil {
+	if err := o.checkPorts("--port", o.Port, ports.Offsets()...); err != nil {
 		return err
 	}
 	return o.checkPorts("--metrics-port", o.MetricsPort, 0)

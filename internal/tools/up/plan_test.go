@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"ebb/internal/ports"
 	"ebb/internal/process"
 	"ebb/internal/testenv"
 )
@@ -28,7 +29,7 @@ func TestBadOptionsAreRefusedByName(t *testing.T) {
 		"port zero":         {Options{MetricsPort: free}, []string{"--port 0: must be from 1"}},
 		"no room for three": {Options{Port: 65534, MetricsPort: free}, []string{"--port 65534", "to 45533"}},
 		"overlap":           {Options{Port: free, MetricsPort: free + 2}, []string{"overlap"}},
-		"overlap with Raft": {Options{Port: free, MetricsPort: free + raftOffset}, []string{"overlap"}},
+		"overlap with Raft": {Options{Port: free, MetricsPort: free + ports.RaftOffset}, []string{"overlap"}},
 		"replicas":          {Options{Port: free, Replicas: -1}, []string{"--replicas -1"}},
 		"own directive":     {Options{Port: free, MetricsPort: other, Directives: []string{"--Port=1"}}, []string{"--port cannot"}},
 		"bare word":         {Options{Port: free, MetricsPort: other, Directives: []string{"hz", "5"}}, []string{`"hz"`}},

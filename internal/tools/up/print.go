@@ -9,38 +9,40 @@ import (
 	"text/tabwriter"
 
 	"ebb/internal/health"
+	"ebb/internal/ports"
 	"ebb/internal/process"
+	"ebb/internal/tools/local"
 )
 
 func (g Group) printReady(out io.Writer, status health.Status) {
 	// The survey ended at the master.
-	at := slices.Index(g.Addrs(), status.Addr)
-	master, replica := g[at], g[(at+1)%len(g)]
-	fmt.Fprintf(out, "Ebb is up. The master is %s, at %s, and the replicas are in sync.\n\n", master.Name, master.Addr())
+	at := slices.Index(g.servers.Addrs(), status.Addr)
+	master, replica := g.servers[at], g.servers[(at+1)%len(g.servers)]
+	fmt.Fprintf(out, "Ebb is up. The master is %s, at %s, and the replicas are in sync.\n\n", master.Name, master.Addr)
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "  NODE\tADDRESS\tSENTINEL\tPID\tMETRICS\tLOG")
-	for _, m := range g {
+	for i, m := range g.servers {
 		fmt.Fprintf(table, "  %s\t%s\t%s\t%d\thttp://%s/metrics\t%s\n",
-			m.Name, m.Addr(), m.SentinelAddr(), m.child.Pid(), process.Loopback(m.MetricsPort), m.LogPath())
+			m.Name, m.Addr, m.SentinelAddr, m.Pid(), process.Loopback(g.metricsPort+i), m.LogPath)
 	}
 	_ = table.Flush()
 
 	fmt.Fprintf(out, "\nSentinel clients ask for %q. Try it from another terminal:\n\n", status.Name)
 	fmt.Fprintf(out, "  redis-cli -p %d set greeting hello ex 60\n", master.Port)
 	fmt.Fprintf(out, "  redis-cli -p %d get greeting\n", replica.Port)
-	fmt.Fprintf(out, "  kill -9 %d\n", master.child.Pid())
-	fmt.Fprintf(out, "  redis-cli -p %d sentinel get-master-addr-by-name %s\n", replica.Port+sentinelOffset, status.Name)
-	fmt.Fprintf(out, "  %s\n", shellLine([]string{master.program, "status", replica.Addr()}))
+	fmt.Fprintf(out, "  kill -9 %d\n", master.Pid())
+	fmt.Fprintf(out, "  redis-cli -p %d sentinel get-master-addr-by-name %s\n", replica.Port+ports.SentinelOffset, status.Name)
+	fmt.Fprintf(out, "  %s\n", shellLine([]string{master.Command[0], "status", replica.Addr}))
 	fmt.Fprint(out, "\nCtrl-C stops the group.\n")
 }
 
-func (m *Member) printExit(out io.Writer) {
+func printExit(out io.Writer, m *local.Server) {
 	how := "exit status 0"
-	if err := m.child.Wait(); err != nil {
+	if err := m.Wait(); err != nil {
 		how = err.Error()
 	}
 	fmt.Fprintf(out, "\n%s has exited (%s). To run it again, in another terminal:\n\n  %s\n",
-		m.Name, how, shellLine(append([]string{m.program}, m.args...)))
+		m.Name, how, shellLine(m.Command))
 }
 
 var plainWord = regexp.MustCompile(`^[\w./:,-]+$`)

@@ -1,8 +1,8 @@
-// Package up runs a group as child processes on loopback.
+// Package up is "ebb up": a local group for a person to try things on.
 //
 // Loading, syncing and saving take as long as the data needs, so nothing here
-// has a deadline: a long wait says what it is for, and Ctrl-C ends it. Start with
-// Run, which is what "ebb up" does, so messages name that command's flags.
+// has a deadline: a long wait says what it is for, and Ctrl-C ends it. Messages name
+// the command's flags. Start with Run.
 package up
 
 import (
@@ -11,11 +11,10 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"sync"
 	"time"
 
 	"ebb/internal/health"
-	"ebb/replication/group"
+	"ebb/internal/tools/local"
 )
 
 const (
@@ -77,13 +76,19 @@ func Run(ctx context.Context, opts Options, out io.Writer) (err error) {
 	return nil
 }
 
-// Group lists the voters, and then the read replicas.
-type Group []*Member
+// Group is the nodes that Plan has worked out.
+type Group struct {
+	// servers lists the voters, and then the read replicas.
+	servers local.Group
+	// metricsPort is the first server's. The others take the next ones.
+	metricsPort int
+	asker       health.Client
+}
 
 // start starts every member, and returns the master's view once all are healthy.
 func (g Group) start(ctx context.Context, out io.Writer) (health.Status, error) {
-	for _, m := range g {
-		if err := m.start(ctx); err != nil {
+	for _, m := range g.servers {
+		if err := m.Launch(); err != nil {
 			return health.Status{}, fmt.Errorf("%s: %w", m.Name, err)
 		}
 	}
@@ -108,55 +113,34 @@ func (g Group) start(ctx context.Context, out io.Writer) (health.Status, error) 
 var errExited = errors.New("has exited")
 
 func (g Group) healthy() (health.Status, error) {
-	for _, m := range g {
-		if !m.running() {
-			return health.Status{}, fmt.Errorf("%s %w; its last output:\n%s", m.Name, errExited, m.child.Output())
+	for _, m := range g.servers {
+		if !m.Running() {
+			return health.Status{}, fmt.Errorf("%s %w; its last output:\n%s", m.Name, errExited, m.Output())
 		}
 	}
-	for _, m := range g {
-		err := m.asker.Ping(m.Addr()) // A node that is loading says so here.
+	for _, m := range g.servers {
+		err := g.asker.Ping(m.Addr) // A node that is loading says so here.
 		if err == nil {
-			err = m.asker.Synced(m.Addr())
+			err = g.asker.Synced(m.Addr)
 		}
 		if err != nil {
 			return health.Status{}, fmt.Errorf("%s: %w", m.Name, err)
 		}
 	}
-	status, err := g.Status()
-	if err == nil && (status.Master == nil || !status.Master.Self || !allHealthy(g, status)) {
+	status, err := g.asker.Survey(g.servers.Addrs())
+	if err == nil && (status.Master == nil || !status.Master.Self || !g.servers.HealthyIn(status.View)) {
 		err = errors.New("the master does not see every member as healthy")
 	}
 	return status, err
 }
 
-func allHealthy(g Group, s health.Status) bool {
-	healthy := 0
-	for _, m := range s.Members {
-		if m.Health == group.Healthy {
-			healthy++
-		}
-	}
-	return healthy >= len(g)
-}
-
-// Status returns the master's view, or else the best informed member's.
-func (g Group) Status() (health.Status, error) { return g[0].asker.Survey(g.Addrs()) }
-
-// Addrs returns the members' client addresses.
-func (g Group) Addrs() (addrs []string) {
-	for _, m := range g {
-		addrs = append(addrs, m.Addr())
-	}
-	return addrs
-}
-
 // watch reports exits until ctx ends. It outlasts the last node, since the
 // directory and the binary are needed to start them again.
 func (g Group) watch(ctx context.Context, out io.Writer) {
-	exits := make(chan *Member, len(g))
-	for _, m := range g {
+	exits := make(chan *local.Server, len(g.servers))
+	for _, m := range g.servers {
 		go func() {
-			<-m.child.Done()
+			<-m.Done()
 			exits <- m
 		}()
 	}
@@ -166,28 +150,7 @@ func (g Group) watch(ctx context.Context, out io.Writer) {
 			fmt.Fprintln(out, "\nStopping.")
 			return
 		case m := <-exits:
-			m.printExit(out)
+			printExit(out, m)
 		}
-	}
-}
-
-// stop has all the members store their data at once, so that none is left to hold an election.
-func (g Group) stop(out io.Writer) error {
-	errs := make([]error, len(g))
-	var stopping sync.WaitGroup
-	for i, m := range g {
-		stopping.Go(func() { errs[i] = m.stop() })
-	}
-	defer time.AfterFunc(newsInterval, func() {
-		fmt.Fprintln(out, "The nodes are still storing their data. Another Ctrl-C does not wait for that.")
-	}).Stop()
-	stopping.Wait()
-	return errors.Join(errs...)
-}
-
-// discard ends the members of a group whose files are about to be removed.
-func (g Group) discard() {
-	for _, m := range g {
-		m.discard()
 	}
 }

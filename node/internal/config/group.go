@@ -7,6 +7,8 @@ import (
 	"net"
 	"strings"
 	"time"
+
+	"ebb/internal/ports"
 )
 
 var groupDirectives = []directive{
@@ -33,13 +35,13 @@ var groupDirectives = []directive{
 		doc:   "Authenticates and encrypts all traffic between members. At least 16 bytes."},
 	{name: "gossip-port", initial: "0", access: immutable,
 		field: integer(0, math.MaxUint16, func(c *Config) *int { return &c.Group.gossipPort }),
-		doc:   "The TCP and UDP port on which members find each other; 0 for port + 10000."},
+		doc:   fmt.Sprintf("The TCP and UDP port on which members find each other; 0 for port + %d.", ports.GossipOffset)},
 	{name: "raft-port", initial: "0", access: immutable,
 		field: integer(0, math.MaxUint16, func(c *Config) *int { return &c.Group.raftPort }),
-		doc:   "The port for heartbeats and elections; 0 for port + 11000."},
+		doc:   fmt.Sprintf("The port for heartbeats and elections; 0 for port + %d.", ports.RaftOffset)},
 	{name: "sentinel-port", initial: "0", access: immutable,
 		field: integer(0, math.MaxUint16, func(c *Config) *int { return &c.Group.sentinelPort }),
-		doc:   "The port for Sentinel clients; 0 for port + 20000."},
+		doc:   fmt.Sprintf("The port for Sentinel clients; 0 for port + %d.", ports.SentinelOffset)},
 	{name: "sentinel-public", initial: "no",
 		field: boolean(func(c *Config) *bool { return &c.Group.SentinelPublic }),
 		doc:   "Lets anyone ask a Sentinel port where the master and the replicas are. Changes still need a user with rights."},
@@ -89,13 +91,15 @@ const (
 var durabilityNames = []string{DurabilityMajority: "majority", DurabilityAsync: "async"}
 
 // GossipPort returns gossip-port, or its default.
-func (c *Config) GossipPort() int { return c.companionPort(c.Group.gossipPort, 10000) }
+func (c *Config) GossipPort() int { return c.companionPort(c.Group.gossipPort, ports.GossipOffset) }
 
 // RaftPort returns raft-port, or its default.
-func (c *Config) RaftPort() int { return c.companionPort(c.Group.raftPort, 11000) }
+func (c *Config) RaftPort() int { return c.companionPort(c.Group.raftPort, ports.RaftOffset) }
 
 // SentinelPort returns sentinel-port, or its default.
-func (c *Config) SentinelPort() int { return c.companionPort(c.Group.sentinelPort, 20000) }
+func (c *Config) SentinelPort() int {
+	return c.companionPort(c.Group.sentinelPort, ports.SentinelOffset)
+}
 
 func (c *Config) companionPort(given, distance int) int {
 	if given != 0 {
@@ -115,7 +119,7 @@ func setGroupSeeds(c *Config, words []string) error {
 			_, err = parseInteger(port, 1, math.MaxUint16)
 		}
 		if err != nil || host == "" {
-			return fmt.Errorf("%q is not a host:port; the port is a member's gossip-port, by default its port + 10000", seed)
+			return fmt.Errorf("%q is not a host:port; the port is a member's gossip-port, by default its port + %d", seed, ports.GossipOffset)
 		}
 	}
 	return nil

@@ -2,7 +2,6 @@ package nodetest
 
 import (
 	"strconv"
-	"strings"
 	"testing"
 
 	"ebb/internal/resp"
@@ -73,12 +72,7 @@ func (c *Client) Info(field string) string {
 	if err := reply.Err(); err != nil {
 		c.t.Fatalf("INFO: %v", err)
 	}
-	for line := range strings.Lines(reply.Text) {
-		if value, ok := strings.CutPrefix(line, field+":"); ok {
-			return strings.TrimSpace(value)
-		}
-	}
-	return ""
+	return resp.ParseInfo(reply.Text)[field]
 }
 
 // InfoInt returns a field of INFO that must be an integer.

@@ -3,14 +3,13 @@ package nodetest
 import (
 	"slices"
 	"strconv"
-	"strings"
 	"testing"
 
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest"
 
-	"ebb/internal/process"
 	"ebb/internal/testenv"
+	"ebb/internal/tools/local"
 	"ebb/node"
 	"ebb/replication/group"
 )
@@ -18,17 +17,14 @@ import (
 // Group is a group of nodes in this process.
 type Group struct {
 	Members []*Member
-	seeds   string
 	args    []string
 }
 
 // Member is one node of a Group, which keeps its ports and directory across restarts.
 type Member struct {
 	// Node is nil while it is stopped.
-	Node               *node.Node
-	Port               int
-	Addr, SentinelAddr string
-	Dir                string
+	Node *node.Node
+	local.Member
 	// Password, if set, is the default user's, and Dial logs in with it.
 	Password string
 	args     []string
@@ -50,15 +46,13 @@ func StartGroup(t testing.TB, args ...string) *Group {
 func NewGroup(t testing.TB, voters int, args ...string) *Group {
 	t.Helper()
 	g := &Group{args: append([]string{"--group-size", strconv.Itoa(voters)}, args...)}
-	var ports []int
-	var seeds []string
-	for range voters {
-		ports = append(ports, testenv.FreePort(t))
-		seeds = append(seeds, process.Loopback(ports[len(ports)-1]+10000))
+	seeds := make([]local.Member, voters)
+	for i := range seeds {
+		seeds[i] = newMember(t)
 	}
-	g.seeds = strings.Join(seeds, ",")
-	for _, port := range ports {
-		g.add(t, port)
+	g.args = append(local.JoinDirective(seeds), g.args...)
+	for _, seed := range seeds {
+		g.add(t, seed)
 	}
 	return g
 }
@@ -66,13 +60,15 @@ func NewGroup(t testing.TB, voters int, args ...string) *Group {
 // Add prepares a further member, with directives of its own, and does not start it.
 func (g *Group) Add(t testing.TB, args ...string) *Member {
 	t.Helper()
-	return g.add(t, testenv.FreePort(t), args...)
+	return g.add(t, newMember(t), args...)
 }
 
-func (g *Group) add(t testing.TB, port int, args ...string) *Member {
-	m := &Member{Port: port, Addr: process.Loopback(port), SentinelAddr: process.Loopback(port + 20000), Dir: t.TempDir()}
-	m.args = append([]string{"--bind", "127.0.0.1", "--enable-debug-command", "yes", "--group-join", g.seeds}, g.args...)
-	m.args = append(m.args, args...)
+func newMember(t testing.TB) local.Member {
+	return local.NewMember(local.Loopback, testenv.FreePort(t), t.TempDir())
+}
+
+func (g *Group) add(t testing.TB, place local.Member, args ...string) *Member {
+	m := &Member{Member: place, args: slices.Concat([]string{"--enable-debug-command", "yes"}, g.args, args)}
 	g.Members = append(g.Members, m)
 	t.Cleanup(func() { m.Abort(t) })
 	return m
@@ -81,7 +77,7 @@ func (g *Group) add(t testing.TB, port int, args ...string) *Member {
 // Start starts the member. args hold for this run only.
 func (m *Member) Start(t testing.TB, args ...string) {
 	t.Helper()
-	args = append(append([]string{"--port", strconv.Itoa(m.Port), "--dir", m.Dir}, m.args...), args...)
+	args = slices.Concat(m.Directives(), m.args, args)
 	log := zaptest.NewLogger(t, zaptest.Level(zap.InfoLevel)).With(zap.Int("node", m.Port))
 	var err error
 	if m.Node, err = node.Start(node.Options{Args: args, Logger: log}); err != nil {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"ebb/internal/tools/lab/history"
+	"ebb/internal/tools/percentile"
 )
 
 // deadlineSlack is how long after its deadline a key may still be seen. A key
@@ -65,17 +66,8 @@ func measureStaleness(run *history.Run) Staleness {
 		}
 	}
 	slices.Sort(ages)
-	s.Reads, s.Median, s.P99, s.Max = len(ages), Quantile(ages, 50), Quantile(ages, 99), Quantile(ages, 100)
+	s.Reads, s.Median, s.P99, s.Max = len(ages), percentile.Of(ages, 50), percentile.Of(ages, 99), percentile.Of(ages, 100)
 	return s
-}
-
-// Quantile returns the least of the sorted values that the given percentage of
-// them do not exceed, or zero if there are none.
-func Quantile(sorted []time.Duration, percent int) time.Duration {
-	if len(sorted) == 0 {
-		return 0
-	}
-	return sorted[max(0, (len(sorted)*percent+99)/100-1)]
 }
 
 // writeLog indexes the writes of one register.

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"ebb/internal/ports"
 	"ebb/internal/process"
 	"ebb/internal/tools/lab/cluster"
 )
@@ -18,9 +19,6 @@ const (
 	sentinelFile = "sentinel.conf"
 	dataDir      = "data"
 )
-
-// sentinelDistance is from a server's port to its Sentinel's, which is reserved with it.
-const sentinelDistance = 20000
 
 // host is one node: its addresses, its files and its two processes.
 type host struct {
@@ -33,7 +31,8 @@ type host struct {
 }
 
 func newHost(node, port int, parentDir string) *host {
-	h := &host{ip: hostIP(node), port: port, sentinelPort: port + sentinelDistance}
+	// The Sentinel takes the port that Ebb's would, which is reserved with the server's.
+	h := &host{ip: hostIP(node), port: port, sentinelPort: port + ports.SentinelOffset}
 	h.Name = fmt.Sprintf("n%d", node+1)
 	h.Addr, h.SentinelAddr = process.Loopback(h.port), process.Loopback(h.sentinelPort)
 	h.dir = filepath.Join(parentDir, h.Name)

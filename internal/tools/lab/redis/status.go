@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net"
 	"strconv"
-	"strings"
 
 	"ebb/internal/resp"
 	"ebb/internal/tools/lab/cluster"
@@ -32,11 +31,7 @@ func (h *host) serverStatus(ctx context.Context) (cluster.Status, error) {
 	if err != nil {
 		return cluster.Status{}, err
 	}
-	info := map[string]string{}
-	for line := range strings.Lines(reply.Text) {
-		name, value, _ := strings.Cut(strings.TrimSpace(line), ":")
-		info[name] = value
-	}
+	info := resp.ParseInfo(reply.Text)
 	offset, err := strconv.ParseInt(info["master_repl_offset"], 10, 64)
 	return cluster.Status{Master: info["role"] == "master", Linked: info["master_link_status"] == "up", Offset: offset}, err
 }

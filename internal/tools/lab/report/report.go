@@ -2,8 +2,8 @@
 //
 // The page has no scripts and loads nothing. All markup is in report.html, so
 // html/template escapes every name; the Go code only computes numbers.
-// series.go reduces a run to values over time, and timeline.go and chart.go
-// place those in a picture.
+// series.go reduces a run to values over time, and timeline.go places those
+// in a picture, with package chart.
 package report
 
 import (

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"ebb/internal/testenv"
+	"ebb/internal/tools/chart"
 	"ebb/internal/tools/lab/history"
 	"ebb/internal/tools/lab/judge"
 )
@@ -77,7 +78,7 @@ func serve(t *testing.T, page string) string {
 func TestSeriesHaveTheRecordedValues(t *testing.T) {
 	e, s := failover("a", true), slots{500 * ms, 8}
 	for name, test := range map[string]struct {
-		got  series
+		got  chart.Series
 		want string
 	}{
 		"throughput": {throughput(e, s)[0], "[100 100 100 0 100 100 100]"},
@@ -86,7 +87,7 @@ func TestSeriesHaveTheRecordedValues(t *testing.T) {
 		"lag of b":   {lag(e, s)[1], "[0 0 480 980 NaN NaN NaN NaN]"},
 		"lost":       {lostWrites(e, s)[0], "[0 0 50 0 0 0 0 0]"},
 	} {
-		if got := fmt.Sprint(test.got.values); got != test.want {
+		if got := fmt.Sprint(test.got.Values); got != test.want {
 			t.Errorf("%s: got %s, want %s", name, got, test.want)
 		}
 	}

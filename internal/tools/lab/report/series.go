@@ -6,8 +6,10 @@ import (
 	"slices"
 	"time"
 
+	"ebb/internal/tools/chart"
 	"ebb/internal/tools/lab/history"
 	"ebb/internal/tools/lab/judge"
+	"ebb/internal/tools/percentile"
 )
 
 // maxSlots bounds the points of a line, and so the size of the page.
@@ -21,7 +23,7 @@ type slots struct {
 
 // slotsFor covers the time up to end with slots that each span a few samples.
 func slotsFor(end time.Duration) slots {
-	width := max(100*time.Millisecond, time.Duration(roundUp(float64(end/maxSlots))))
+	width := max(100*time.Millisecond, time.Duration(chart.RoundUp(float64(end/maxSlots))))
 	return slots{width, max(1, int((end+width-1)/width))}
 }
 
@@ -32,15 +34,24 @@ func (s slots) of(at time.Duration) int { return max(0, min(int(at/s.width), s.c
 // blank returns a value for each slot, all of them NaN, which stands for none.
 func (s slots) blank() []float64 { return slices.Repeat([]float64{math.NaN()}, s.count) }
 
-// series is a value for each slot.
-type series struct {
-	name, class string
-	values      []float64
+// measure is one of the quantities that are plotted under the roles.
+type measure struct {
+	title       string
+	series      func(Entry, slots) []chart.Series
+	style       chart.Style
+	logarithmic bool
+}
+
+var measures = []measure{
+	{title: "Throughput, operations/s", series: throughput},
+	{title: "Write latency, ms", series: latency, logarithmic: true},
+	{title: "Replica lag, bytes", series: lag},
+	{title: "Lost writes, by when acknowledged", series: lostWrites, style: chart.Columns},
 }
 
 // throughput counts successful operations a second. It leaves out the slot in
 // which the clients stopped, which would look like an outage.
-func throughput(e Entry, s slots) []series {
+func throughput(e Entry, s slots) []chart.Series {
 	writes, reads := make([]float64, s.count), make([]float64, s.count)
 	for _, op := range e.Run.Ops {
 		switch {
@@ -52,11 +63,11 @@ func throughput(e Entry, s slots) []series {
 		}
 	}
 	whole := s.of(e.Run.Duration)
-	return []series{{"writes", "blue", writes[:whole]}, {"reads", "grey", reads[:whole]}}
+	return []chart.Series{{Name: "writes", Class: "blue", Values: writes[:whole]}, {Name: "reads", Class: "grey", Values: reads[:whole]}}
 }
 
-// latency gives quantiles of acknowledged writes, in milliseconds.
-func latency(e Entry, s slots) []series {
+// latency gives percentiles of acknowledged writes, in milliseconds.
+func latency(e Entry, s slots) []chart.Series {
 	taken := make([][]time.Duration, s.count)
 	for _, op := range e.Run.Ops {
 		if op.Outcome == history.OK && op.Kind.Writes() {
@@ -68,23 +79,23 @@ func latency(e Entry, s slots) []series {
 	for i, times := range taken {
 		if len(times) > 0 {
 			slices.Sort(times)
-			median[i] = judge.Quantile(times, 50).Seconds() * 1000
-			p99[i] = judge.Quantile(times, 99).Seconds() * 1000
+			median[i] = percentile.Of(times, 50).Seconds() * 1000
+			p99[i] = percentile.Of(times, 99).Seconds() * 1000
 		}
 	}
-	return []series{{"median", "blue", median}, {"p99", "violet", p99}}
+	return []chart.Series{{Name: "median", Class: "blue", Values: median}, {Name: "p99", Class: "violet", Values: p99}}
 }
 
 var nodeClasses = []string{"blue", "teal", "violet", "amber", "grey"}
 
 // lag gives the most bytes by which each replica trailed the last sample of
 // the master.
-func lag(e Entry, s slots) []series {
-	var all []series
+func lag(e Entry, s slots) []chart.Series {
+	var all []chart.Series
 	byNode := map[string][]float64{}
 	for i, node := range e.Run.Nodes {
 		byNode[node] = s.blank()
-		all = append(all, series{node, nodeClasses[i%len(nodeClasses)], byNode[node]})
+		all = append(all, chart.Series{Name: node, Class: nodeClasses[i%len(nodeClasses)], Values: byNode[node]})
 	}
 	masters := reigning{}
 	for _, sample := range samplesInOrder(e.Run) {
@@ -119,12 +130,12 @@ func (r reigning) after(sample history.Sample) reigning {
 }
 
 // lostWrites counts lost writes by when they were acknowledged.
-func lostWrites(e Entry, s slots) []series {
+func lostWrites(e Entry, s slots) []chart.Series {
 	lost := make([]float64, s.count)
 	for _, write := range e.Verdict.Writes.Lost {
 		lost[s.of(write.At)]++
 	}
-	return []series{{judge.Count(len(e.Verdict.Writes.Lost)) + " in all", "red", lost}}
+	return []chart.Series{{Name: judge.Count(len(e.Verdict.Writes.Lost)) + " in all", Class: "red", Values: lost}}
 }
 
 func samplesInOrder(run *history.Run) []history.Sample {

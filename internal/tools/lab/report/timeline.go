@@ -3,12 +3,11 @@ package report
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"time"
-	"unicode/utf8"
 
+	"ebb/internal/tools/chart"
 	"ebb/internal/tools/lab/history"
 	"ebb/internal/tools/lab/judge"
 )
@@ -19,7 +18,6 @@ const (
 	leftMargin  = 62
 	rightMargin = 14
 	laneHeight  = 24
-	plotHeight  = 64
 	chartGap    = 36 // holds a chart's title
 	axisHeight  = 22
 )
@@ -29,15 +27,16 @@ type timeline struct {
 	axis
 	Width, Height float64
 	Bottom        float64 // of the last chart
-	Ticks         []tick
+	Ticks         []chart.Tick
 	Faults        []band // shaded behind everything
 	Lanes         []lane
-	Charts        []chart
+	Charts        []titledPlot
 }
 
-type tick struct {
-	At    float64
-	Label string
+type titledPlot struct {
+	chart.Plot
+	Title string
+	Top   float64
 }
 
 type lane struct {
@@ -52,33 +51,29 @@ type band struct {
 	Class, Label, Tooltip string
 }
 
-// axis maps time to the space between Left and Right.
+// axis maps time to a place in the picture.
 type axis struct {
-	Left, Right float64
-	slots       slots
+	chart.Axis
+	slots slots
 }
 
-func (a axis) x(at time.Duration) float64 { return a.slot(float64(at) / float64(a.slots.width)) }
+func (a axis) x(at time.Duration) float64 { return a.X(float64(at) / float64(a.slots.width)) }
 
-func (a axis) slot(i float64) float64 {
-	return pixels(a.Left + (a.Right-a.Left)*max(0, min(1, i/float64(a.slots.count))))
-}
-
-func (a axis) ticks() []tick {
+func (a axis) ticks() []chart.Tick {
 	const spacing = 50 // pixels, at least
-	step := time.Duration(roundUp(float64(a.slots.end()) * spacing / (a.Right - a.Left)))
-	var ticks []tick
+	step := time.Duration(chart.RoundUp(float64(a.slots.end()) * spacing / (a.Right - a.Left)))
+	var ticks []chart.Tick
 	for at := time.Duration(0); at <= a.slots.end(); at += step {
-		ticks = append(ticks, tick{a.x(at), fmt.Sprintf("%g s", float64(at.Milliseconds())/1000)})
+		ticks = append(ticks, chart.Tick{At: a.x(at), Label: fmt.Sprintf("%g s", float64(at.Milliseconds())/1000)})
 	}
 	return ticks
 }
 
 // band labels a period with the first of labels that fits.
 func (a axis) band(from, to time.Duration, class string, labels ...string) band {
-	b := band{X: a.x(from), Width: max(1, pixels(a.x(to)-a.x(from))), Class: class}
+	b := band{X: a.x(from), Width: max(1, chart.Pixels(a.x(to)-a.x(from))), Class: class}
 	b.Tooltip = fmt.Sprintf("%s: %.2f s to %.2f s (%s)", labels[0], from.Seconds(), to.Seconds(), judge.Span(to-from))
-	if i := slices.IndexFunc(labels, func(l string) bool { return textWidth(l)+8 <= b.Width }); i >= 0 {
+	if i := slices.IndexFunc(labels, func(l string) bool { return chart.TextWidth(l)+8 <= b.Width }); i >= 0 {
 		b.Label = labels[i]
 	}
 	return b
@@ -92,7 +87,8 @@ func drawTimelines(entries []Entry) []timeline {
 		end = max(end, e.Run.Duration)
 	}
 	width := float64(pageWidth / len(entries))
-	x := axis{Left: leftMargin, Right: width - rightMargin, slots: slotsFor(max(end, time.Second))}
+	x := axis{slots: slotsFor(max(end, time.Second))}
+	x.Axis = chart.Axis{Left: leftMargin, Right: width - rightMargin, Slots: x.slots.count}
 
 	timelines := make([]timeline, len(entries))
 	var top float64
@@ -101,17 +97,16 @@ func drawTimelines(entries []Entry) []timeline {
 		top = max(top, float64(laneHeight*len(timelines[i].Lanes)))
 	}
 	for _, m := range measures {
-		values := make([][]series, len(entries))
+		values := make([][]chart.Series, len(entries))
 		for i, e := range entries {
 			values[i] = m.series(e, x.slots)
 		}
-		y := m.scaleFor(slices.Concat(values...))
+		y := chart.ScaleFor(slices.Concat(values...), m.logarithmic)
 		for i := range timelines {
-			c := m.draw(values[i], x, y)
-			c.Top = top + chartGap
-			timelines[i].Charts = append(timelines[i].Charts, c)
+			plot := titledPlot{Plot: chart.NewPlot(values[i], m.style, x.Axis, y), Title: m.title, Top: top + chartGap}
+			timelines[i].Charts = append(timelines[i].Charts, plot)
 		}
-		top += chartGap + plotHeight
+		top += chartGap + chart.PlotHeight
 	}
 	for i := range timelines {
 		timelines[i].Width, timelines[i].Bottom, timelines[i].Height = width, top, top+axisHeight
@@ -183,9 +178,3 @@ func roleBands(samples []history.Sample, node string, x axis) []band {
 	}
 	return bands
 }
-
-// textWidth is a generous estimate for the picture's font.
-func textWidth(text string) float64 { return 6.5 * float64(utf8.RuneCountInString(text)) }
-
-// pixels rounds a coordinate to what can be seen.
-func pixels(v float64) float64 { return math.Round(v*10) / 10 }

@@ -2,12 +2,15 @@ package gossip
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"go.uber.org/zap"
+
+	"ebb/internal/ports"
 )
 
 // Troubles says, for each seed that answers but cannot be joined, what the likely cause is.
@@ -55,7 +58,7 @@ func (g *Gossip) diagnose(ctx context.Context, seed string, failure error) strin
 	_, _ = conn.Write([]byte("PING\r\n"))            // the read fails too
 	first := make([]byte, 1)
 	if _, err := conn.Read(first); err == nil && (first[0] == '+' || first[0] == '-') {
-		return seed + " is a port for clients; group-join takes gossip-port, by default port + 10000"
+		return fmt.Sprintf("%s is a port for clients; group-join takes gossip-port, by default port + %d", seed, ports.GossipOffset)
 	}
 	if strings.Contains(text, "timeout") {
 		return ""
