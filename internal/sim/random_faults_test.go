@@ -55,7 +55,7 @@ func (r *round) strike(victims ...*host) bool {
 }
 
 func (r *round) until(heal func(), impairs ...*host) {
-	r.faults = append(r.faults, fault{impairs, heal})
+	r.faults = append(r.faults, fault{impairs: impairs, heal: heal})
 }
 
 // crash kills a node or cuts its power, unless it is down. It stays down until that heals.
@@ -306,6 +306,7 @@ func (r *round) slowDisk() {
 		fsync := oneOf(r.random, timeout/10, timeout/4, timeout)
 		h.disk.SetSpeed(simdisk.Speed{Fsync: fsync, BytesPerSecond: r.disk.BytesPerSecond})
 		r.lasting(func() { h.disk.SetSpeed(r.disk) }, h, "fsyncs of "+fsync.String()+" on "+h.name)
+		r.faults[len(r.faults)-1].fsync = fsync
 	}
 }
 

@@ -44,6 +44,8 @@ type fault struct {
 	// impairs are machines without which the others are connected and can write.
 	impairs []*host
 	heal    func()
+	// fsync is how long one takes on the disk that it has slowed, if any.
+	fsync time.Duration
 }
 
 func (r *run) newRound(name string, master *host) *round {
@@ -105,7 +107,9 @@ func (r *round) finish() (master *host) {
 		}
 	}
 	r.notef("a majority is sound; impaired: %v", r.among(r.impaired()))
-	r.awaitSteady(r.bound())
+	// A master is not replaced for a disk that is only slow, and each write then waits for
+	// the fsync under way and its own. The check makes two writes.
+	r.awaitSteady(r.bound() + 4*r.slowestFsync())
 	for len(r.faults) > 0 {
 		r.healOne()
 		r.pause(timeout)
@@ -180,6 +184,13 @@ func (r *round) revive(h *host) {
 	}
 	h.start()
 	r.must(h.awaitStart())
+}
+
+func (r *round) slowestFsync() (slowest time.Duration) {
+	for _, f := range r.faults {
+		slowest = max(slowest, f.fsync)
+	}
+	return slowest
 }
 
 func (r *round) impaired() set {

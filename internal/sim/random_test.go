@@ -172,6 +172,7 @@ func (s setup) run(w *world) {
 		r.playFounding()
 	} else {
 		w.awaitHealthy(s.bound()).store(s.data)
+		r.awaitQuiet() // with async, only the master has it so far
 	}
 
 	for range s.spares {
