@@ -16,6 +16,10 @@ func (b *builder) branch(jumps []int, e syntax.Expr, when bool) []int {
 			jumps = append(jumps, b.emit(instruction{Op: bytecode.Jump}))
 		}
 		return jumps
+	case syntax.Number, syntax.String:
+		if !when {
+			return jumps
+		}
 	case *syntax.Unary:
 		if e.Op == syntax.Not {
 			return b.branch(jumps, e.Operand, !when)

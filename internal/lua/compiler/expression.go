@@ -76,7 +76,11 @@ func (b *builder) chain(target register, c *syntax.Chain) {
 
 // leftOfLast evaluates all of a chain but its last step.
 func (b *builder) leftOfLast(work register, c *syntax.Chain) operand {
-	left := b.operandIn(work, c.First)
+	// A numeral waits for the other operand of its arithmetic, so that constants are met in Lua 5.1's order.
+	left := operand{register: work, unread: c.First}
+	if _, isNumeral := c.First.(syntax.Number); !isNumeral || c.Steps[0].Op.IsComparison() {
+		left = b.operandIn(work, c.First)
+	}
 	for _, step := range c.Steps[:len(c.Steps)-1] {
 		b.step(work, left, step)
 		left = operand{register: work}
@@ -94,7 +98,7 @@ func (b *builder) step(target register, left operand, s syntax.Step) {
 		b.evaluate(target, syntax.Bool(true))
 		b.land(done)
 	} else if n, ok := s.Operand.(syntax.Number); ok {
-		b.emitAt(s.Line, instruction{Op: bytecode.AddConstant + bytecode.Op(s.Op), A: target, B: b.fetch(left), X: b.number(n)}, left)
+		b.emitAt(s.Line, instruction{Op: bytecode.AddConstant + bytecode.Op(s.Op), A: target, X: b.number(n), B: b.fetch(left)}, left)
 	} else {
 		right := b.operand(s.Operand)
 		b.emitAt(s.Line, instruction{Op: bytecode.Add + bytecode.Op(s.Op), A: target, B: b.fetch(left), C: b.fetch(right)}, left, right)

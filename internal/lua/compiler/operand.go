@@ -13,8 +13,8 @@ import (
 // in its cell until fetch is called, just before the instruction.
 type operand struct {
 	register register
-	// unread is a captured variable whose value has yet to be put in register.
-	unread *syntax.Local
+	// unread is a captured variable, or a numeral, that has yet to be put in register.
+	unread syntax.Expr
 	origin bytecode.Origin
 	name   string
 }

@@ -49,7 +49,9 @@ func Tan(x float64) float64 { return periodic(x, x, wide.div) }
 
 // angleOf improves a guess at the angle of the point (x, y) by a step of Newton's method.
 func angleOf(y, x wide, guess float64) float64 {
-	if x.hi == 0 || y.hi == 0 || guess == 0 || !IsFinite(x.hi) || !IsFinite(y.hi) {
+	// So small an angle is the quotient, and its correction would underflow.
+	const tiny = 0x1p-900
+	if x.hi == 0 || y.hi == 0 || math.Abs(guess) < tiny || !IsFinite(x.hi) || !IsFinite(y.hi) {
 		return guess
 	}
 	_, twos := math.Frexp(max(math.Abs(x.hi), math.Abs(y.hi)))

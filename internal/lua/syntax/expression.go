@@ -66,11 +66,7 @@ func (p *parser) tighterThan(floor int) Expr {
 func join(left Expr, op Op, right Expr, line int) Expr {
 	switch op {
 	case And, Or:
-		if list, ok := left.(*Logical); ok && list.Op == op {
-			list.Operands = append(list.Operands, right)
-			return list
-		}
-		return &Logical{op, []Expr{left, right}}
+		return joinLogical(left, op, right)
 	case Concat:
 		if list, ok := right.(*Concatenation); ok {
 			return &Concatenation{append([]Expr{left}, list.Operands...), list.Line}
@@ -86,6 +82,37 @@ func join(left Expr, op Op, right Expr, line int) Expr {
 	}
 	chain.Steps = append(chain.Steps, Step{op, right, line})
 	return chain
+}
+
+// joinLogical leaves out a constant that only passes the decision on, as in "true and x".
+func joinLogical(left Expr, op Op, right Expr) Expr {
+	list, ok := left.(*Logical)
+	if !ok || list.Op != op {
+		list = &Logical{op, []Expr{left}}
+	}
+	last := len(list.Operands) - 1
+	switch truth, known := truthOf(list.Operands[last]); {
+	case !known || truth != (op == And):
+		list.Operands = append(list.Operands, right)
+	case last == 0:
+		return simplify(Paren{right})
+	default:
+		list.Operands[last] = right
+	}
+	return list
+}
+
+// truthOf returns the truth of a constant.
+func truthOf(e Expr) (truth, known bool) {
+	switch e := e.(type) {
+	case Nil:
+		return false, true
+	case Bool:
+		return bool(e), true
+	case Number, String:
+		return true, true
+	}
+	return false, false
 }
 
 // fold does arithmetic on numerals, unless it divides by zero or gives NaN.
@@ -122,6 +149,9 @@ func (p *parser) operand() Expr {
 		operand := p.tighterThan(unaryPrecedence)
 		if n, ok := operand.(Number); ok && op == Negate {
 			return -n
+		}
+		if truth, known := truthOf(operand); known && op == Not {
+			return Bool(!truth)
 		}
 		return &Unary{op, operand, p.lastLine}
 	}
