@@ -142,3 +142,15 @@ func TestAReplicaIsBehindWhileItsLinkStalls(t *testing.T) {
 		t.Errorf("behind is %v with a link, and %v without", b.behind(), c.behind())
 	}
 }
+
+func TestAMasterIsNotBlamedForWhatRestartedVotersDidNotSee(t *testing.T) {
+	s := formedScene(t, 3)
+	for _, p := range s.running() {
+		p.stop()
+	}
+	s.start("bc")
+	s.wantMaster("b")
+	if s.agreed.Reason != "a was silent" || len(s.agreed.Failed) > 0 {
+		t.Errorf("the record is %+v", s.agreed)
+	}
+}

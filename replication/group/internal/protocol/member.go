@@ -99,7 +99,8 @@ type epochState struct {
 	// servedAt is when the master was last known to hold a lease, and aliveAt
 	// when it was last known to do that or to be preparing.
 	servedAt, aliveAt Time
-	served            bool
+	// sawElection means that this process has known the reign from its start.
+	served, sawElection bool
 
 	// A follower's.
 	greeted bool // the master has been heard
@@ -141,6 +142,7 @@ func (m *Member) Learn(now Time, record Record) {
 	}
 	if record.Epoch != m.record.Epoch || record.Master != m.record.Master {
 		m.epoch = epochState{began: now, servedAt: now, aliveAt: now, progressAt: now, answered: map[ID]Time{}}
+		m.epoch.sawElection = m.record.Electing() && m.record.Epoch == record.Epoch && m.informedBy(m.record)
 	}
 	m.record, m.urgent = record, true
 }
@@ -296,7 +298,7 @@ func (m *Member) describe() Message {
 		From: c.Self, Name: c.Name, Candidate: c.Candidate, Priority: c.Priority, Record: m.record,
 		Position: m.data.Acknowledged, Intact: m.intact, Sealed: m.sealed(), Echo: m.epoch.echo,
 		Silent:   !m.record.Electing() && m.now-m.epoch.aliveAt >= c.Timeout,
-		Unserved: !m.epoch.served, Behind: m.behind(), Progress: m.data.Progress,
+		Unserved: m.epoch.sawElection && !m.epoch.served, Behind: m.behind(), Progress: m.data.Progress,
 		Hears: m.heard(), Witnessed: m.witnessed, Unwritable: m.data.Unwritable, Busy: m.data.Busy, Stranger: m.keepsOwnData(),
 		Heartbeat: m.heartbeat(),
 	}

@@ -38,7 +38,7 @@ type Message struct {
 	// Silent means that for the timeout it has heard no master that serves, or
 	// is getting ready to.
 	Silent bool `json:"silent,omitempty"`
-	// Unserved means that it has not seen this epoch's master serve.
+	// Unserved means that it saw this epoch's master elected, and has not seen it serve.
 	Unserved bool `json:"unserved,omitempty"`
 	// Behind means that it lacks some of what the master held a timeout ago.
 	Behind bool `json:"behind,omitempty"`
