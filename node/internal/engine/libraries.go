@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"time"
-
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
@@ -10,17 +8,13 @@ import (
 	"ebb/node/internal/script"
 )
 
-// AcceptedLibraryTimeout bounds the loading of a library that a master has
-// accepted. It is longer than a client gets, or a slow replica could never follow.
-const AcceptedLibraryTimeout = 30 * time.Second
-
 // Libraries returns the function libraries in force.
 func (e *Engine) Libraries() *script.Libraries { return e.libraries.Load() }
 
 // CompileLibraries loads the libraries of a snapshot, without putting them in force.
 func (e *Engine) CompileLibraries(codes [][]byte) (*script.Libraries, error) {
 	libraries := e.NoLibraries()
-	return libraries, libraries.LoadAll(codes, false, AcceptedLibraryTimeout)
+	return libraries, libraries.LoadAll(codes, false, script.Accepted)
 }
 
 // InstallLibraries replaces the libraries in force. The caller must hold every shard.
@@ -38,6 +32,10 @@ func (e *Engine) ScriptOptions() script.Options {
 	return script.Options{
 		RedisVersion: report.RedisVersion,
 		AppendOnly:   func() bool { return e.Config().AppendOnly },
+		Broken: func(library string, cause error) {
+			e.Log.Error("A stored function library does not load, so its functions cannot be called; "+
+				"FUNCTION LIST WITHCODE shows it, and FUNCTION LOAD REPLACE mends it", zap.String("library", library), zap.Error(cause))
+		},
 		Log: func(level script.LogLevel, message string) {
 			e.Log.Log(scriptLogLevels[level], "Script says", zap.String("text", message))
 		},

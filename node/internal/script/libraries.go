@@ -117,11 +117,30 @@ func (l *Libraries) Load(code []byte, replace bool, timeout time.Duration) (name
 	return name, l.LoadAll([][]byte{code}, replace, timeout)
 }
 
+// Accepted is the timeout for code that a master has accepted, or that was stored.
+// It is longer than a client gets, or a slow replica could never follow. Such code
+// is kept even if it does not load.
+const Accepted = 30 * time.Second
+
+// keepBroken makes a library with no functions. Earlier versions took code that is
+// not Lua 5.1, and refusing it now would put all the data beside it out of reach.
+func (l *Libraries) keepBroken(code []byte, cause error) (*Library, error) {
+	name, err := libraryName(code)
+	if err != nil {
+		return nil, cause
+	}
+	l.opts.Broken(name, cause)
+	return &Library{Name: name, Code: slices.Clone(code)}, nil
+}
+
 // LoadAll adds every library or none.
 func (l *Libraries) LoadAll(codes [][]byte, replace bool, timeout time.Duration) error {
 	defer func() { l.unlisted = nil }()
 	for _, code := range codes {
 		library, err := l.openLoader().load(code, timeout)
+		if err != nil && timeout == Accepted {
+			library, err = l.keepBroken(code, err)
+		}
 		if err != nil {
 			return err
 		}

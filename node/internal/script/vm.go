@@ -70,6 +70,8 @@ func errorf(format string, args ...any) error {
 
 // Options are what a VM tells scripts of the server, or does for them.
 type Options struct {
+	// Broken is told of an Accepted library that does not load.
+	Broken func(library string, cause error)
 	// RedisVersion has the form "7.2.4".
 	RedisVersion string
 	// Log receives the messages of redis.log.

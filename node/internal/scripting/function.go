@@ -6,7 +6,6 @@ import (
 
 	"ebb/keyspace/rdb"
 	"ebb/node/internal/command"
-	"ebb/node/internal/engine"
 	"ebb/node/internal/script"
 	"ebb/node/internal/session"
 )
@@ -57,7 +56,7 @@ const libraryTimeout = 500 * time.Millisecond
 
 func timeToLoad(c *session.Call) time.Duration {
 	if c.Replaying {
-		return engine.AcceptedLibraryTimeout
+		return script.Accepted
 	}
 	return libraryTimeout
 }
