@@ -45,17 +45,22 @@ func TestReplicaOfTakesEffectInsideItsTransaction(t *testing.T) {
 	c.Expect("OK", "SET", "k", "v")
 }
 
-// keysInRDB starts a node on a copy of the RDB in dir, as a crash would leave it.
-func keysInRDB(t *testing.T, dir string) int64 {
+func copyRDB(t *testing.T, fromDir, toDir string) {
 	t.Helper()
-	elsewhere := t.TempDir()
-	data, err := os.ReadFile(filepath.Join(dir, "dump.rdb"))
+	data, err := os.ReadFile(filepath.Join(fromDir, "dump.rdb"))
 	if err == nil {
-		err = os.WriteFile(filepath.Join(elsewhere, "dump.rdb"), data, 0o600)
+		err = os.WriteFile(filepath.Join(toDir, "dump.rdb"), data, 0o600)
 	}
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+// keysInRDB starts a node on a copy of the RDB in dir, as a crash would leave it.
+func keysInRDB(t *testing.T, dir string) int64 {
+	t.Helper()
+	elsewhere := t.TempDir()
+	copyRDB(t, dir, elsewhere)
 	return nodetest.Start(t, "--dir", elsewhere).Dial(t).Do("DBSIZE").Int
 }
 

@@ -74,7 +74,7 @@ func (m member) LongestCommand() time.Duration {
 }
 
 func (m member) Figures() membership.Figures {
-	f := membership.Figures{Sending: m.sendingKeys.Load(), Loaded: m.loadedKeys.Load()}
+	f := membership.Figures{HasKeys: m.keyspace.Used() > 0, Sending: m.sendingKeys.Load(), Loaded: m.loadedKeys.Load()}
 	f.Storing, f.Stored, f.StoredBytes = m.store.Storing()
 	return f
 }

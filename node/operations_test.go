@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"ebb/internal/testenv"
 	"ebb/node/internal/nodetest"
@@ -17,7 +18,7 @@ func TestAClientsTextAddsNothingToInfo(t *testing.T) {
 		c.Do("EVAL", "return {err=ARGV[1]}", "0", text)
 	}
 	for line := range strings.Lines(c.Do("INFO", "errorstats").Text) {
-		if line != "# Errorstats\r\n" && (!strings.HasPrefix(line, "errorstat_") || strings.Count(line, ":") != 1 || strings.ContainsAny(line, "#\x00\xff")) {
+		if line != "# Errorstats\r\n" && (!strings.HasPrefix(line, "errorstat_") || strings.Count(line, ":") != 1 || strings.ContainsAny(line, "#\x00") || !utf8.ValidString(line)) {
 			t.Errorf("INFO has the line %q", line)
 		}
 	}

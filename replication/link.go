@@ -124,6 +124,8 @@ func (l *link) wentDown(err error) (retry bool) {
 		st.SyncTotalBytes, st.SyncReadBytes, l.wire = 0, 0, nil
 	})
 	switch {
+	case halted && l.member != (Member{}):
+		l.log.Error("replication has stopped; remove the cause, then restart this member", zap.Error(err))
 	case halted:
 		l.log.Error("replication has stopped; remove the cause on the master, then repeat REPLICAOF", zap.Error(err))
 	case l.ctx.Err() == nil && !repeated:

@@ -24,8 +24,10 @@ type Node interface {
 	Figures() Figures
 }
 
-// Figures show how far a sync has come.
+// Figures show what the node holds, and how far a sync has come.
 type Figures struct {
+	// HasKeys is false if the node surely holds no key.
+	HasKeys bool
 	// Sending is how many keys were in the latest snapshot for a replica.
 	Sending int64
 	// Loaded counts the keys read in the latest full sync.

@@ -53,7 +53,7 @@ func (g *Group) noteSync(link replication.LinkStatus) {
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.sync, g.progress, g.sending = sync, progress, figures.Sending
+	g.sync, g.progress, g.sending, g.hasKeys = sync, progress, figures.Sending, figures.HasKeys
 }
 
 // describeCatchingUpLocked gives each member its CatchUp. If the group is waiting

@@ -22,7 +22,7 @@ import (
 func (g *Group) keepRole() {
 	for g.sleep(g.opts.Timeout, g.roleWanted) {
 		g.mu.Lock()
-		role, changes := g.wanted, g.wanted != g.role
+		role, changes, record := g.wanted, g.wanted != g.role, g.member.Record()
 		var master string
 		if e := g.directory[role.Master]; e != nil {
 			master = e.Addresses.Client
@@ -34,15 +34,16 @@ func (g *Group) keepRole() {
 		if !changes {
 			continue
 		}
-		if err := g.takeUp(role, master); err != nil {
+		if err := g.takeUp(role, master, record); err != nil {
 			g.log.Error("Cannot follow the master", zap.Error(err))
+			g.sleep(g.opts.Timeout/2, nil)
 			continue
 		}
 		g.update(func() { g.role = role })
 	}
 }
 
-func (g *Group) takeUp(role protocol.Role, master string) error {
+func (g *Group) takeUp(role protocol.Role, master string, record protocol.Record) error {
 	replicator := g.opts.Replicator
 	replicator.Detach()
 	// Only now, with the node a replica, can no command be asking the old Term.
@@ -58,6 +59,10 @@ func (g *Group) takeUp(role protocol.Role, master string) error {
 		port, portErr := strconv.Atoi(portText)
 		if err != nil || portErr != nil {
 			return fmt.Errorf("its address is %q", master)
+		}
+		// After a restart, data from the group must not pass for the node's own.
+		if err := g.state.join(record, g.contents); err != nil {
+			return err
 		}
 		replicator.FollowAs(replication.Member{ID: string(g.self.ID), Epoch: role.Epoch}, host, port, func(ctx context.Context) (net.Conn, error) {
 			return g.mesh.Dial(ctx, string(role.Master), linkService)

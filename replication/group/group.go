@@ -158,7 +158,8 @@ type Group struct {
 	// trouble is the disk's, as of the last step. It and toldStranger keep the log from repeating itself.
 	trouble      string
 	toldStranger bool
-	// sync, progress and sending are as of the last noteSync.
+	// These are as of the last noteSync.
+	hasKeys           bool
 	sync              *CatchUp
 	progress, sending int64
 	// serving is the master, as last announced through changed.
@@ -197,10 +198,7 @@ func Start(opts Options) (_ *Group, err error) {
 	if err != nil {
 		return nil, errors.Join(err, opts.RaftListener.Close())
 	}
-	if g.state.current().Newcomer || opts.Replicator.Position().Epoch == 0 {
-		g.contents = opts.Host.Contents()
-	}
-	g.origin = time.Now()
+	g.origin, g.hasKeys = time.Now(), node.Figures().HasKeys
 	g.member = g.newMember(g.state.current().Record, intact)
 	node.Joined(insider{g})
 	g.log.Info("Joining the group", zap.String("id", string(g.self.ID)), zap.Bool("intact", intact))
@@ -232,7 +230,8 @@ func (g *Group) newMember(record protocol.Record, intact bool) *protocol.Member 
 	opts, flaws := &g.opts, g.machine.Flaws
 	return protocol.New(protocol.Config{
 		Self: g.self, Name: opts.Addresses.Client, Candidate: opts.Voter, Priority: opts.Priority,
-		Size: opts.Size, Timeout: opts.Timeout, GroupID: newID(), Async: opts.Async, Newcomer: g.state.current().Newcomer,
+		Size: opts.Size, Timeout: opts.Timeout, GroupID: newID(), Async: opts.Async,
+		OwnData:        g.contents != "" && g.contents != g.state.current().GaveUp,
 		NoCatchUpGrace: flaws.Has(machine.NoCatchUpGrace), NoFounderData: flaws.Has(machine.NoFounderData),
 	}, record, intact)
 }

@@ -20,6 +20,8 @@ var (
 	ErrInProgress  = errors.New("a handover is in progress already")
 )
 
+var errNoMajority = errors.New("most voters are gone")
+
 // requestedHandoverTimeouts bounds the pause of a handover that nobody waits for.
 const requestedHandoverTimeouts = 5
 
@@ -44,7 +46,10 @@ func (g *Group) Handover(ctx context.Context, to string) (master string, err err
 	if err := g.resign(ctx, t, successor); err != nil {
 		return "", err
 	}
-	view, err := g.await(ctx, func(v View) bool { return v.Master != nil && v.Epoch > t.epoch })
+	view, err := g.await(ctx, func(v View) bool { return v.Master != nil && v.Epoch > t.epoch || !v.hasMajority() })
+	if err == nil && view.Master == nil {
+		err = errNoMajority // as when the whole group is being stopped
+	}
 	if err != nil {
 		return "", fmt.Errorf("this node has stepped down, and no master serves yet (%s): %w", view.Obstacle, err)
 	}
@@ -60,7 +65,7 @@ func (g *Group) resign(ctx context.Context, t *Term, successor Member) error {
 	defer g.opts.Replicator.Hush()()
 	g.opts.Replicator.Flush()
 	for !t.holds(protocol.ID(successor.ID)) {
-		if t.over.Load() {
+		if !t.Leased(time.Now()) {
 			return ErrNotMaster
 		}
 		select {
@@ -109,6 +114,7 @@ func (g *Group) await(ctx context.Context, test func(View) bool) (View, error) {
 		}
 		select {
 		case <-view.Changed:
+		case <-time.After(g.opts.Timeout / 10):
 		case <-ctx.Done():
 			return view, ctx.Err()
 		case <-g.ctx.Done():

@@ -196,8 +196,8 @@ func (p *proof) close() error {
 }
 
 // weighProof reports whether the loaded data is intact, and readies the proof for the new run.
-func (g *Group) weighProof(last state) (intact bool) {
-	c, loaded := g.proof.read(), positionOf(g.opts.Replicator.Position())
+func (g *Group) weighProof(last state, c claim) (intact bool) {
+	loaded := positionOf(g.opts.Replicator.Position())
 	stateChanged, _ := g.machine.Files.ChangedAt(filepath.Join(g.opts.Dir, stateFile)) // a new member has none
 	var doubt string
 	switch {

@@ -29,6 +29,8 @@ type state struct {
 	Record protocol.Record `json:"record"`
 	// Newcomer is true until the member has taken the group's data for its own.
 	Newcomer bool `json:"newcomer,omitempty"`
+	// GaveUp is the Contents that it had then, which its files may still hold.
+	GaveUp string `json:"gave_up,omitempty"`
 	// Kept is only read. Versions without proofFile wrote it in that file's place.
 	Kept *protocol.Position `json:"kept,omitempty"`
 }
@@ -94,6 +96,19 @@ func (s *stateStore) change(edit func(*state) (changed bool)) error {
 	return s.saved()
 }
 
+// join notes that the member takes the group's data in place of contents.
+func (s *stateStore) join(record protocol.Record, contents string) error {
+	return s.change(func(next *state) bool {
+		if !next.Newcomer && (contents == "" || contents == next.GaveUp) {
+			return false
+		}
+		if next.Newcomer, next.GaveUp = false, contents; record.Newer(next.Record) {
+			next.Record = record
+		}
+		return true
+	})
+}
+
 // keepRecord stores a record if a restart must not forget it.
 func (s *stateStore) keepRecord(record protocol.Record) error {
 	return s.change(func(next *state) bool {
@@ -119,7 +134,14 @@ func (g *Group) restore() (intact bool, err error) {
 	g.state = &stateStore{files: g.machine.Files, path: path, saved: g.proof.stateSaved}
 	last, err := g.state.read()
 	if err == nil {
-		intact = g.weighProof(last)
+		proved := g.proof.read()
+		intact = g.weighProof(last, proved)
+		if len(last.Record.Reigns) == 0 || last.Newcomer || g.opts.Replicator.Position().Epoch == 0 {
+			g.contents = g.opts.Host.Contents()
+		}
+		if proved.AtMs == 0 && len(last.Record.Reigns) > 0 && !last.Newcomer {
+			last.GaveUp = g.contents // an older version joined, and kept no note
+		}
 		err = g.state.begin(last)
 	}
 	if err != nil {

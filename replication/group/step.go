@@ -144,10 +144,11 @@ func (g *Group) stepLocked() {
 	if since := protocol.Time(g.probingSince.Load()); since != 0 {
 		blocked = now - since
 	}
+	end := g.opts.Replicator.Position()
 	data := protocol.Data{
 		Role: g.role, Contents: g.contents, Progress: g.progress, Unwritable: g.noteTroubleLocked(), WallMs: time.Now().UnixMilli(),
 		Busy: blocked > g.opts.Timeout || g.withdrawn, Stuck: blocked > g.opts.Timeout && blocked > g.node.LongestCommand(),
-		Position: positionOf(g.opts.Replicator.Position()), Acknowledged: positionOf(g.opts.Replicator.Acknowledged()),
+		HasKeys: g.hasKeys, Stream: end.ID, Position: positionOf(end), Acknowledged: positionOf(g.opts.Replicator.Acknowledged()),
 	}
 	out := g.member.Step(now, data, c != nil && c.Leading())
 
@@ -195,8 +196,8 @@ func (g *Group) noteClaimLocked() {
 func (g *Group) sendLocked(msg protocol.Message) {
 	if msg.Stranger && !g.toldStranger {
 		g.toldStranger = true
-		g.log.Error("This node holds data that is not the group's, and will not follow the master, which would replace it; " +
-			"to join, stop the node and remove its RDB and AOF")
+		g.log.Error("This node holds data that the group does not, and will not follow the master, which would replace it; " +
+			"to join, stop the node and move its RDB and AOF away")
 	}
 	line, err := json.Marshal(envelope{msg, g.detailsLocked()})
 	if err != nil {

@@ -129,6 +129,11 @@ func (v View) Voters() (all, reachable int) {
 	return all, reachable
 }
 
+func (v View) hasMajority() bool {
+	all, reachable := v.Voters()
+	return reachable > all/2
+}
+
 // View describes the group.
 func (g *Group) View() View {
 	g.mu.Lock()
@@ -200,7 +205,7 @@ func (g *Group) describeLocked(r protocol.Report, record protocol.Record) Member
 		m.Health = Syncing
 	case m.Master || r.Silent || record.Electing() || said.Link == replication.LinkConnect:
 		m.Health = CutOff
-	case said.Link != replication.LinkConnected || !r.Intact || r.Position.Epoch != record.Epoch || r.Behind || said.Unready:
+	case said.Link != replication.LinkConnected || !r.Intact || r.Position.Epoch != record.Epoch || r.Behind || r.Busy || said.Unready:
 		m.Health = Syncing
 	default:
 		m.Health = Healthy

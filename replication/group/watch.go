@@ -35,18 +35,12 @@ func (g *Group) keepChecking() {
 func (g *Group) keepProof() {
 	for g.sleep(min(g.opts.Timeout/2, longestProofPeriod), g.proofWanted) {
 		g.mu.Lock()
-		joined, record := g.role.Duty != protocol.Idle, g.member.Record()
+		leads, record := g.role.Duty == protocol.Lead, g.member.Record()
 		g.mu.Unlock()
 		_ = g.proof.renew() // the watch has it
-		_ = g.state.change(func(next *state) bool {
-			if !next.Newcomer || !joined {
-				return false
-			}
-			if next.Newcomer = false; record.Newer(next.Record) {
-				next.Record = record
-			}
-			return true
-		}) // it is tried again
+		if leads {
+			_ = g.state.join(record, g.contents) // it is tried again
+		}
 	}
 }
 

@@ -33,6 +33,6 @@ func TestGeneratedCommandList(t *testing.T) {
 	for _, l := range command.Lacking {
 		fmt.Fprintf(&page, "| %s | %s |\n", l.Feature, quote(strings.Fields(l.Commands)))
 	}
-	fmt.Fprintf(&page, "| reports on Redis's allocator, and the Lua debugger | %s |\n", quote(refused))
+	fmt.Fprintf(&page, "| the Lua debugger | %s |\n", quote(refused))
 	testenv.CheckGenerated(t, "docs/commands.md", page.String())
 }

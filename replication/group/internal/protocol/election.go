@@ -116,7 +116,7 @@ func (m *Member) elect(next *Record) bool {
 		next.Epoch = winner.Position.Epoch + 1
 		return true
 	}
-	if len(next.Reigns) == 0 {
+	if winner.Contents != "" {
 		next.Origin = winner.Contents
 	}
 	reign := Reign{Epoch: next.Epoch, Master: winner.Name, From: winner.Position, Reason: next.Reason, AtMs: m.data.WallMs}

@@ -35,7 +35,7 @@ func (m *Member) fitnessOf(r Report) (f fitness) {
 		}
 	}
 	merit(reachesMajority, reached >= m.record.majority() && m.fresh(r.Age))
-	merit(willing, r.Candidate)
+	merit(willing, r.Candidate && !r.Stranger)
 	merit(writable, r.Unwritable == "")
 	merit(idle, !r.Busy)
 	merit(reachesWriters, writers >= m.record.majority())

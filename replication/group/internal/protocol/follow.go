@@ -13,9 +13,11 @@ func (m *Member) answer(msg Message) {
 		return
 	}
 	e, beat := &m.epoch, *msg.Heartbeat
-	m.checkStranger(beat)
+	if !e.greeted {
+		e.greeted, m.advancedAt = true, m.now
+		m.weighOwnData(beat)
+	}
 	m.credit(beat)
-	e.greeted = true
 	e.pace.add(m.now, beat, m.config.Timeout)
 	// The master sent this after it learned of this run, so its stream by then
 	// held all that an earlier run could have acknowledged.
@@ -24,43 +26,25 @@ func (m *Member) answer(msg Message) {
 	}
 	// A lease that rests on voters who cannot acknowledge would commit nothing,
 	// and keep a better master from being chosen.
-	if m.config.Async || m.data.Unwritable == "" || !m.behind() {
+	if m.config.Async || !m.stalled() {
 		e.echo, m.urgent = beat.SentAt, m.urgent || beat.SentAt != e.echo
 		m.boundUntil = max(m.boundUntil, m.now+beat.Timeout)
 	}
 }
 
-// checkStranger decides whether following would destroy data that nobody has
-// agreed to lose. A voter's data was weighed when the group was founded.
-func (m *Member) checkStranger(beat Heartbeat) {
-	if !m.config.Newcomer {
-		return
-	}
-	m.config.Newcomer = false
-	at, r := m.data.Position, m.record
-	_, votes := r.Voter(m.config.Self.ID)
-	fate := r.FateOf(at, Position{r.Epoch, beat.End})
-	isCopy := m.data.Contents == r.Origin || at.Epoch > 0 && (fate == Held || fate == Forgotten)
-	m.stranger = !votes && m.data.Contents != "" && !isCopy
-}
-
-// keepsOwnData reports whether the member refuses to follow. Only a forced
-// election, which is an operator's word, makes a stranger a voter.
-func (m *Member) keepsOwnData() bool {
-	_, votes := m.record.Voter(m.config.Self.ID)
-	return m.stranger && !votes
-}
-
 func (m *Member) checkCaughtUp() {
 	e, at := &m.epoch, m.data.Acknowledged
-	follows := at.Epoch == m.record.Epoch && !m.keepsOwnData()
+	follows := at.Epoch == m.record.Epoch && !m.stranger
 	if follows {
 		e.pace.reach(at.Offset)
+	}
+	if !m.behind() {
+		m.advancedAt = m.now
 	}
 	switch {
 	case m.leads():
 		// It was chosen from among all that survives.
-		m.intact = true
+		m.intact, m.stranger, m.config.OwnData = true, false, false
 	case follows && e.catchUp != nil && at.Offset >= *e.catchUp:
 		m.intact = true
 	case m.intact && m.contradicted(m.config.Self.ID, m.data.Position):
@@ -93,6 +77,12 @@ func (m *Member) contradicted(id ID, holds Position) bool {
 // behind reports whether a replica lacks some of what its master held a timeout ago.
 func (m *Member) behind() bool {
 	return !m.isMaster() && !m.epoch.pace.keepsUp(m.now, m.config.Timeout)
+}
+
+// stalled reports whether a replica is behind and cannot acknowledge more: its
+// disk fails, or for whatever reason it has stopped making progress.
+func (m *Member) stalled() bool {
+	return m.behind() && (m.data.Unwritable != "" || m.now-m.advancedAt > stallTimeouts*m.config.Timeout)
 }
 
 // pace measures a replica against the stream's end in the master's heartbeats.

@@ -55,7 +55,7 @@ func (m *Member) heartbeat() *Heartbeat {
 		return nil
 	}
 	return &Heartbeat{
-		SentAt: m.now, Timeout: m.config.Timeout, End: m.data.Position.Offset,
+		SentAt: m.now, Timeout: m.config.Timeout, End: m.data.Position.Offset, Stream: m.data.Stream,
 		Leased: m.lease() > m.now, Preparing: m.preparing(), Settled: m.settled(),
 	}
 }

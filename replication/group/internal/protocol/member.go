@@ -50,8 +50,9 @@ type Config struct {
 	GroupID string
 	// Async means that replies do not wait for a majority.
 	Async bool
-	// Newcomer means that the member has never taken data from the group.
-	Newcomer bool
+	// OwnData means that the member has started with data that no master of this
+	// group is known to have given it, and that it has not given up before.
+	OwnData bool
 
 	// A simulation sets these, to show that it notices the harm.
 	NoCatchUpGrace, NoFounderData bool
@@ -72,7 +73,9 @@ type Member struct {
 	intact bool
 	// writableAt is when its disk last worked.
 	writableAt Time
-	// stranger is set for good once the member's data is found to be no part of the group's.
+	// advancedAt is when it last made progress as a replica, or had no need to.
+	advancedAt Time
+	// stranger means that it keeps its data, and follows nobody: see stranger.go.
 	stranger bool
 	// witnessed is Message.Witnessed. Messages share it, so it is replaced and never changed.
 	witnessed map[ID]Position
@@ -176,7 +179,7 @@ func (m *Member) Receive(now Time, msg Message) {
 // the silence says nothing of the master.
 func (m *Member) advance(now Time) {
 	if gap := now - m.now; gap > m.config.Timeout/2 {
-		for _, at := range []*Time{&m.epoch.servedAt, &m.epoch.aliveAt, &m.epoch.progressAt} {
+		for _, at := range []*Time{&m.epoch.servedAt, &m.epoch.aliveAt, &m.epoch.progressAt, &m.advancedAt} {
 			*at = min(*at+gap, now)
 		}
 	}
@@ -225,6 +228,7 @@ type Output struct {
 func (m *Member) Step(now Time, data Data, leading bool) Output {
 	m.advance(now)
 	if data.Progress != m.data.Progress {
+		m.advancedAt = now
 		m.noteProgress(m.config.Self.ID)
 	}
 	if m.data = data; data.Unwritable == "" {
@@ -278,7 +282,7 @@ func (m *Member) role() Role {
 		return m.data.Role
 	case m.isMaster() && m.epoch.resignation == nil:
 		return Role{Lead, r.Epoch, r.Master.ID}
-	case m.epoch.greeted && !m.keepsOwnData():
+	case m.epoch.greeted && !m.stranger:
 		// Waiting for a heartbeat spares the link a refusal and its back-off.
 		return Role{Follow, r.Epoch, r.Master.ID}
 	default:
@@ -299,7 +303,7 @@ func (m *Member) describe() Message {
 		Position: m.data.Acknowledged, Intact: m.intact, Sealed: m.sealed(), Echo: m.epoch.echo,
 		Silent:   !m.record.Electing() && m.now-m.epoch.aliveAt >= c.Timeout,
 		Unserved: m.epoch.sawElection && !m.epoch.served, Behind: m.behind(), Progress: m.data.Progress,
-		Hears: m.heard(), Witnessed: m.witnessed, Unwritable: m.data.Unwritable, Busy: m.data.Busy, Stranger: m.keepsOwnData(),
+		Hears: m.heard(), Witnessed: m.witnessed, Unwritable: m.data.Unwritable, Busy: m.data.Busy, Stranger: m.stranger,
 		Heartbeat: m.heartbeat(),
 	}
 	if msg.Sealed || !m.record.Founded() {

@@ -89,6 +89,8 @@ type Heartbeat struct {
 	Timeout time.Duration `json:"timeout"`
 	// End is the end of the master's stream.
 	End int64 `json:"end"`
+	// Stream is the replication ID of the master's stream.
+	Stream string `json:"stream,omitempty"`
 	// Leased is false while the master gets too few answers. If it can send but
 	// not receive, this is how the others find out.
 	Leased bool `json:"leased,omitempty"`
@@ -138,6 +140,9 @@ type Data struct {
 	Busy, Stuck bool
 	// Contents is empty if there is no data, and equal for equal data.
 	Contents string
+	// HasKeys is false if there is surely no key, and Stream is the replication ID.
+	HasKeys bool
+	Stream  string
 	// WallMs is the Unix time. It only dates elections.
 	WallMs int64
 }

@@ -87,7 +87,7 @@ type Record struct {
 	// Failed lists, oldest first, the masters that were deposed without having
 	// served, since the last that did.
 	Failed []ID `json:"failed,omitempty"`
-	// Origin is the Contents that the group was founded around.
+	// Origin is the Contents that a master last brought from outside the group.
 	Origin string `json:"origin,omitempty"`
 }
 

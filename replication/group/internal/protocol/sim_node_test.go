@@ -9,10 +9,11 @@ import (
 // node is a machine, with an address and files.
 type node struct {
 	*world
-	index    int
-	name     string
-	priority int
-	contents string
+	index     int
+	name      string
+	priority  int
+	contents  string
+	keepsKeys bool // Data.HasKeys
 	// unwilling is group-voter no, and unwritable what is wrong with the disk.
 	unwilling  bool
 	unwritable string
@@ -94,7 +95,7 @@ func (n *node) start() {
 	p := &process{Process: n.state.Process, node: n, born: n.now, rate: pick[int64](n.world, 950, 1000, 1050), head: n.synced}
 	p.member = New(Config{
 		Self: p.Process, Name: n.name, Candidate: !n.unwilling, Priority: n.priority,
-		Size: n.size, Timeout: timeout, GroupID: string(p.ID), Newcomer: len(n.state.record.Reigns) == 0,
+		Size: n.size, Timeout: timeout, GroupID: string(p.ID), OwnData: n.contents != "" && n.synced == origin,
 	}, n.state.record, intact)
 	p.member.without = n.without
 	n.process = p
@@ -176,7 +177,7 @@ func (p *process) learn(record Record) {
 func (p *process) step() {
 	data := Data{
 		Role: p.role, Position: p.head.Position, Acknowledged: p.acknowledged().Position,
-		Contents: p.contents, Progress: p.progress, Unwritable: p.unwritable,
+		Contents: p.contents, HasKeys: p.keepsKeys, Progress: p.progress, Unwritable: p.unwritable,
 	}
 	out := p.member.Step(p.clock(), data, p.leading)
 	if t := p.term; t != nil && !t.over {

@@ -11,6 +11,7 @@ const (
 	// forcedEpochGap puts a forced election beyond any epoch that voters out of
 	// reach are likely to have got to.
 	forcedEpochGap = 1000
+	forcedReason   = "an operator forced it"
 )
 
 // candidates returns the members at hand that are willing to vote, in order of ID.
@@ -69,7 +70,11 @@ func (m *Member) Force(preferred ID) (Record, error) {
 	if m.Served() {
 		return Record{}, errors.New("the group has a master, so there is nothing to force")
 	}
-	candidates := m.candidates()
+	// The operator has given up what the missing voters hold, not what a stranger does.
+	candidates := slices.DeleteFunc(m.candidates(), func(r Report) bool { return r.Stranger && r.From.ID != preferred })
+	if m.stranger && preferred != m.config.Self.ID {
+		return Record{}, errors.New("this node holds data that is not the group's; name it as the master to keep that, or ask another voter")
+	}
 	if _, ok := reportOf(candidates, preferred); preferred != "" && !ok {
 		return Record{}, errors.New("that node is not a voter within reach")
 	}
@@ -92,7 +97,7 @@ func (m *Member) Force(preferred ID) (Record, error) {
 	}
 	previous.Epoch += forcedEpochGap
 	record := foundingRecord(candidates[:min(len(candidates), max(m.config.Size, 2))], previous)
-	record.Reason, record.Preferred, record.Forced = "an operator forced it", preferred, true
+	record.Reason, record.Preferred, record.Forced = forcedReason, preferred, true
 	return record, nil
 }
 
