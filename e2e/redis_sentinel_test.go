@@ -34,7 +34,10 @@ func TestRedisSentinelFailsOverEbbNodes(t *testing.T) {
 
 	sentinelFile := write(fmt.Sprintf("sentinel monitor m 127.0.0.1 %d 1\nsentinel down-after-milliseconds m 5000\n", old.Port))
 	sentinel := dial(t, testenv.StartServer(t, testenv.Program(t, "redis-server"), sentinelFile, "--sentinel").Addr)
-	testenv.Eventually(t, "Sentinel to start a failover", func() bool { return sentinel.do("SENTINEL", "FAILOVER", "m").Text == "OK" })
+	testenv.Eventually(t, "Sentinel to start a failover", func() bool {
+		reply, _ := sentinel.Do("SENTINEL", "FAILOVER", "m") // refused until it has found the replica
+		return reply.Text == "OK"
+	})
 	testenv.Eventually(t, "the old master's file to name the new one", func() bool {
 		return strings.Contains(saved(oldFile), "replicaof 127.0.0.1 "+strconv.Itoa(next.Port))
 	})

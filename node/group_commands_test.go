@@ -115,5 +115,5 @@ func TestTokensOutsideAGroup(t *testing.T) {
 	expectRefusal(t, r, "LOST", "EBB", "AWAIT", m.Do("EBB", "POSITION").Text, "0")
 	expectRefusal(t, m, "UNKNOWN", "EBB", "AWAIT", r.Do("EBB", "POSITION").Text, "0")
 	expectRefusal(t, m, "not a member of a group", "EBB", "STATUS")
-	expectRefusal(t, m, "only in a group", "FAILOVER")
+	expectRefusal(t, m, "requires connected replicas", "FAILOVER")
 }

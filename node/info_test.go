@@ -30,7 +30,7 @@ func awaitInfo(t *testing.T, c *nodetest.Client, field, want string) {
 func TestInfoSections(t *testing.T) {
 	const (
 		usual = "Server Clients Memory Persistence Stats Replication Group CPU Errorstats Cluster Keyspace"
-		all   = "Server Clients Memory Persistence Stats Replication Group CPU Commandstats Errorstats Cluster Keyspace"
+		all   = "Server Clients Memory Persistence Stats Replication Group CPU Commandstats Errorstats Latencystats Cluster Keyspace"
 	)
 	c := nodetest.Start(t).Dial(t)
 	title := regexp.MustCompile(`(?m)^# (\w+)\r$`)

@@ -15,8 +15,8 @@ const (
 		"HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time"
 )
 
-// anonymousLimits leave room for HELLO, AUTH and the questions that sentinel-public allows.
-var anonymousLimits = wire.Limits{QueryBuffer: 64 << 10, MaxBulkLen: limits.MaxBulkLen, MaxArgs: 32, OutputHard: 256 << 10}
+// anonymousLimits leave room for HELLO and AUTH, and for little else.
+var anonymousLimits = wire.Limits{QueryBuffer: 64 << 10, MaxBulkLen: limits.MaxBulkLen, MaxArgs: 10, OutputHard: 64 << 10}
 
 // login is who a session is. Its zero value is nobody.
 type login struct {
@@ -27,10 +27,15 @@ type login struct {
 
 // greet lets a new client in as the default user, if that needs no password.
 func (c *session) greet() {
-	if c.needsLogin() {
+	if c.isShutOut() {
 		c.conn.SetLimits(anonymousLimits)
+	} else {
+		c.conn.SetLimits(limits)
 	}
 }
+
+// isShutOut reports whether the client must log in before it may even ask a question.
+func (c *session) isShutOut() bool { return c.needsLogin() && !c.server.isPublic() }
 
 // needsLogin reports whether the client is nobody, and cannot be the default user either.
 func (c *session) needsLogin() bool {

@@ -77,7 +77,7 @@ func hello(c *session, args []string) error {
 		c.subscriber.SetRESP3(version == 3)
 		c.conn.TakePushes()
 	}
-	if c.needsLogin() && !c.server.isPublic() {
+	if c.isShutOut() {
 		return errHelloNoAuth
 	}
 	protocol := int64(2)
@@ -109,7 +109,7 @@ func (c *session) applyHelloOptions(args []string) error {
 			return errorf("Syntax error in HELLO option '%s'", args[0])
 		}
 	}
-	if c.needsLogin() {
+	if c.isShutOut() {
 		return errHelloNoAuth
 	}
 	return c.setName(name)
