@@ -35,7 +35,7 @@ func TestInfoSections(t *testing.T) {
 	c := nodetest.Start(t).Dial(t)
 	title := regexp.MustCompile(`(?m)^# (\w+)\r$`)
 	for command, want := range map[string]string{
-		"INFO": usual, "INFO default": usual, "INFO ALL": all, "INFO everything": all, "INFO commandstats default": all,
+		"INFO": usual, "INFO default": usual, "INFO ALL": all, "INFO everything": all, "INFO commandstats latencystats default": all,
 		"INFO cpu SERVER cpu": "Server CPU", "INFO nonsense": "", "INFO nonsense keyspace": "Keyspace",
 	} {
 		var got []string

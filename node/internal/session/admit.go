@@ -6,6 +6,7 @@ import (
 	"ebb/keyspace"
 	"ebb/node/internal/command"
 	"ebb/node/internal/engine"
+	"ebb/node/internal/wire"
 )
 
 // errEnded stands for a reply to a client that has left.
@@ -41,7 +42,14 @@ func (s *Session) enter(d command.Demand) error {
 		}
 		if err := s.Admit(d); err != nil {
 			s.Tx.Unlock()
-			return err
+			if d.Streak || !errors.Is(err, errJustStarted) {
+				return err
+			}
+			if !errors.Is(s.Await(nil, askAgainAfter), wire.ErrTimeout) {
+				s.ended = true
+				return errEnded
+			}
+			continue
 		}
 		resumed := e.HoldBack(d)
 		if resumed == nil || s.Replaying { // a pause holds a master's stream back between batches, not here

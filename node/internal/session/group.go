@@ -15,6 +15,10 @@ const (
 	errJustStarted  command.Error = "MASTERDOWN This node has just started, and has yet to hear from its group."
 )
 
+// askAgainAfter paces a command that waits out errJustStarted, which lasts at
+// most the failover timeout.
+const askAgainAfter = 5 * time.Millisecond
+
 // demotionGrace lets replies that are on their way go out before a demoted
 // master drops its clients.
 const demotionGrace = 10 * time.Millisecond
