@@ -28,11 +28,13 @@ func (s *Session) begin(spec *command.Spec, args [][]byte) *command.Call {
 // RunNested runs a command on behalf of EXEC or a script, which has been
 // admitted and holds the shards.
 func (s *Session) RunNested(spec *command.Spec, args [][]byte, reply *resp.Writer) error {
-	outer := s.nested
-	s.nested = true
-	defer func() { s.nested = outer }()
-	c := &Call{Session: s, Call: command.Call{Spec: spec, Args: args, DB: s.Tx.DB(s.selected), Reply: reply, FromScript: s.inScript}}
-	c.Caller = c
+	outer, c := s.nested, s.spareCall
+	if c == nil {
+		c = &Call{Session: s}
+	}
+	s.nested, s.spareCall = true, nil
+	defer func() { s.nested, s.spareCall, c.Call = outer, c, command.Call{} }()
+	c.Call = command.Call{Spec: spec, Args: args, DB: s.Tx.DB(s.selected), Reply: reply, FromScript: s.inScript, Caller: c}
 	return s.run(&c.Call)
 }
 

@@ -93,6 +93,9 @@ type Session struct {
 	postponed []func()
 	tally     tally
 
+	// spareCall saves RunNested an allocation, which a short script would feel.
+	spareCall *Call
+
 	profile profile
 	// counted is the state under which the list of sessions counts this one. Its lock guards it.
 	counted sessionState
