@@ -101,7 +101,8 @@ func TestAccessToEachPortOfASecuredGroup(t *testing.T) {
 		if view, _ := m.Node.Group(); view.Master != nil || len(view.Members) > 1 {
 			t.Errorf("a node without the secret sees %+v", view)
 		}
-		m.Dial(t).Expect("(integer) 0", "DBSIZE")
+		// In its first timeout, a member that hears nobody cannot tell that it was not the master.
+		testenv.Eventually(t, "it to show no key", func() bool { return askOnce(m.Addr, "DBSIZE").String() == "(integer) 0" })
 	}
 }
 

@@ -2,9 +2,12 @@ package node
 
 import (
 	"context"
+	"errors"
+	"fmt"
 
 	"go.uber.org/zap"
 
+	"ebb/internal/vfs"
 	"ebb/node/internal/config"
 )
 
@@ -21,6 +24,11 @@ func (n *Node) load(cfg *config.Config, interrupt <-chan struct{}) error {
 		}
 	}()
 
+	if cfg.Group.On() {
+		if err := n.checkRoom(cfg); err != nil {
+			return err
+		}
+	}
 	restored, err := n.store.Load(ctx)
 	if err != nil {
 		return err
@@ -47,5 +55,21 @@ func (n *Node) load(cfg *config.Config, interrupt <-chan struct{}) error {
 	}
 	n.engine.FinishLoading()
 	n.store.Start()
+	return nil
+}
+
+// checkRoom fails a member's start on a full disk before loading has touched the
+// AOF. The member could not note that the change was its own, and at the next
+// start would have to doubt its data.
+func (n *Node) checkRoom(cfg *config.Config) error {
+	files, path := n.machine.Files, vfs.TempName(cfg.Path(groupDirName))
+	file, err := files.Create(path)
+	if err == nil {
+		_, err = file.Write(make([]byte, 4<<10))
+		err = errors.Join(err, file.Close(), files.Remove(path))
+	}
+	if err != nil {
+		return fmt.Errorf("a member of a group must be able to write to dir: %w", err)
+	}
 	return nil
 }

@@ -30,6 +30,20 @@ func TestRandom(t *testing.T) {
 	}
 }
 
+func TestSeedsThatFoundFaults(t *testing.T) {
+	for fault, seed := range map[string]uint64{
+		"a failed start on a full disk touches the AOF":        789,
+		"a new Raft leader acts on an old record":              891,
+		"a restarted master that hears nobody serves old data": 1614,
+	} {
+		t.Run(fault, func(t *testing.T) {
+			if failed := simulate(t, seed, drawSetup(seed).run); failed != nil {
+				t.Error(failed)
+			}
+		})
+	}
+}
+
 // Each safeguard is taken out in turn. The search passes over the seeds whose
 // group could not show the harm, and is told nothing of which faults to draw.
 func TestRandomFindsEachFlaw(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 // that time the node may have been deposed, or killed and started again. A client
 // that connects then would keep the connection, and read stale data for good.
 type mistaken struct {
-	// informed is set once the member knows enough of the group to tell.
+	// informed is set once the member has heard from its group, and so can tell.
 	informed atomic.Bool
 	// until is the Time before which a connection may have been meant for the master.
 	until atomic.Int64
@@ -38,7 +38,7 @@ func (g *Group) trackMistakesLocked(now protocol.Time) {
 	if !m.informed.Load() {
 		reports := g.member.Reports()
 		heard := slices.ContainsFunc(reports, func(r protocol.Report) bool { return r.From != g.self && r.Record.Founded() })
-		if !heard && now < g.opts.Timeout {
+		if !heard && record.Master != g.self {
 			return
 		}
 		defer m.informed.Store(true)
@@ -68,7 +68,13 @@ func (g insider) Vouch(p replication.Position) { g.proof.vouch(positionOf(p)) }
 
 func (g insider) Expectation(opened time.Time) membership.Expectation {
 	if !g.mistaken.informed.Load() {
-		return membership.Unknown
+		// For all that the member knows, it was the master until it started.
+		switch timeout := g.opts.Timeout; {
+		case g.now() < timeout:
+			return membership.Unknown
+		case opened.Sub(g.origin) < timeout:
+			return membership.MayExpectMaster
+		}
 	}
 	if until := g.mistaken.until.Load(); until != 0 && int64(opened.Sub(g.origin)) < until {
 		return membership.MayExpectMaster

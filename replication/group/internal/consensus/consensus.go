@@ -183,10 +183,23 @@ func (c *Consensus) Propose(record protocol.Record) error {
 	return c.raft.Load().Apply(entry, c.timeout).Error()
 }
 
+var errStaleRecord = errors.New("a newer record has been agreed")
+
 // Reconcile moves Raft's servers one step toward the record's voters. It removes
 // before it adds, so that a dead server and a dying one never count together.
 func (c *Consensus) Reconcile(record protocol.Record) error {
 	have, want := c.raft.Load().GetConfiguration().Configuration().Servers, servers(record)
+	if len(have) == len(want) && !slices.ContainsFunc(want, func(s raft.Server) bool { return !slices.Contains(have, s) }) {
+		return nil
+	}
+	// A new leader may have yet to replay its log. Acting on the record that it
+	// stored long ago would remove a live voter, and perhaps the majority with it.
+	if err := c.raft.Load().Barrier(c.timeout).Error(); err != nil {
+		return err
+	}
+	if c.machine.current().Newer(record) {
+		return errStaleRecord
+	}
 	for _, server := range have {
 		if !slices.Contains(want, server) {
 			return c.raft.Load().RemoveServer(server.ID, 0, c.timeout).Error()
