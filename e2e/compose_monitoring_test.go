@@ -4,11 +4,13 @@ package e2e
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"ebb/internal/process"
 	"ebb/internal/testenv"
@@ -44,7 +46,9 @@ func (p *project) checkDashboard() {
 
 func (p *project) checkAlert() {
 	const firing = `ALERTS{alertstate="firing", alertname="EbbNodeDown", instance="node-3:9379"}`
-	p.awaitSample(`up{instance="node-3:9379"}`, "1")
+	// Prometheus has been restarted. Until it has scraped a node again, it answers with the
+	// samples from before, and if the node is gone by then, it does so for five minutes.
+	p.awaitSample(fmt.Sprintf(`count(timestamp(ebb_master_serving{instance=~"node-.*"}) > %d)`, time.Now().Unix()+1), "3")
 	p.awaitSample("absent("+firing+")", "1")
 	p.compose("kill", "node-3")
 	p.awaitSample(firing, "1")
