@@ -141,7 +141,10 @@ func (db DB) lookupToWrite(s *site, key []byte) bool {
 
 // change is what begin saw. Every change to a key lies between begin and
 // finish, which do the bookkeeping that no command may skip.
-type change struct{ existed bool }
+type change struct {
+	existed bool
+	traits  value.Traits
+}
 
 func (db DB) begin(s *site) change {
 	if db.tx.shared {
@@ -150,7 +153,7 @@ func (db DB) begin(s *site) change {
 	if s.ref != 0 {
 		s.store.preserve(s.ref)
 	}
-	return change{existed: s.ref != 0}
+	return change{existed: s.ref != 0, traits: s.traits()}
 }
 
 func (db DB) finish(s *site, c change, event Event) {
@@ -175,6 +178,9 @@ func (db DB) account(s *site, c change) {
 	if grown := s.store.size() - s.store.accounted; grown != 0 {
 		s.store.accounted += grown
 		db.tx.ks.shards[s.shard].used.Add(grown)
+	}
+	if traits := s.traits(); traits != c.traits {
+		s.store.traits.change(c.traits, traits)
 	}
 	if c.existed && s.ref != 0 {
 		db.tx.touch(s.record())

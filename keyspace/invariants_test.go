@@ -35,7 +35,9 @@ func eachRecord(s *store, visit func(pages.Ref, record)) {
 
 func checkRecords(t testing.TB, s *store, shard int) {
 	count, used := 0, int64(0)
+	var traits traitCounts
 	eachRecord(s, func(ref pages.Ref, r record) {
+		traits.change(0, s.value(r).Traits())
 		count++
 		used += int64(pages.SlotSize(r.size()))
 		if home, hash := hashKey(s.key(r)); home != shard || s.find(hash, s.key(r)) != ref {
@@ -51,6 +53,9 @@ func checkRecords(t testing.TB, s *store, shard int) {
 			t.Fatalf("%.20q has stray snapshot marks %08b", s.key(r), stray)
 		}
 	})
+	if traits != s.traits {
+		t.Fatalf("the values have traits %v, but %v are on the books", traits, s.traits)
+	}
 	if count != s.table.Len() || used != s.heap.Used() {
 		t.Fatalf("%d records take %d bytes, but the table has %d and the heap %d", count, used, s.table.Len(), s.heap.Used())
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"ebb/keyspace/internal/pages"
+	"ebb/keyspace/value"
 )
 
 // ErrTooManySnapshots is returned while every record mark is in use.
@@ -34,6 +35,7 @@ const recordsPerStep = 256
 type Snapshot struct {
 	ks     *Keyspace
 	mark   uint8
+	traits value.Traits
 	shards [shardCount]shardSnapshot
 }
 
@@ -80,6 +82,7 @@ func (tx *Tx) Snapshot() (*Snapshot, error) {
 		for db, s := range tx.ks.shards[i].each() {
 			if s.table.Len() > 0 {
 				c := &capture{shardSnapshot: part, store: s, db: db, mark: snap.mark, end: s.heap.End()}
+				snap.traits |= s.traits.present()
 				s.captures = append(s.captures, c)
 				part.captures = append(part.captures, c)
 			}

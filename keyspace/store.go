@@ -32,6 +32,7 @@ type store struct {
 	// accounted is the size that the shard's total includes. A size noted at the
 	// start of a change would count twice a key that expires during an Edit.
 	accounted int64
+	traits    traitCounts
 }
 
 func (s *store) record(ref pages.Ref) record { return s.heap.At(ref) }

@@ -22,7 +22,8 @@ type builder struct {
 	cursor  cursor
 }
 
-// A layout reads one stored form of a value into the builder.
+// A layout reads one stored form of a value into the builder. Most pass items
+// to add. A form that is no series of items reads b.in and sets b.value itself.
 type layout func(*builder)
 
 // read returns the next value, which may be an empty collection.

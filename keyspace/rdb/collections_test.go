@@ -86,7 +86,7 @@ func collectionEntries() (entries []Entry) {
 }
 
 func payloadOf(body string) []byte {
-	return makePayload(func(e *encoder) { e.raw([]byte(body)) })
+	return makePayload(baseVersion, func(e *encoder) { e.raw([]byte(body)) })
 }
 
 // stored returns a short string as an RDB holds it.

@@ -21,8 +21,9 @@ import (
 // check err once, but a loop over an announced count must stop at an error.
 // Returned bytes are valid until the next read.
 type decoder struct {
-	source *bufio.Reader
-	err    error
+	source  *bufio.Reader
+	err     error
+	dialect dialect
 
 	window []byte // the source's buffered bytes, of which the first pos are read
 	pos    int

@@ -23,6 +23,7 @@ type encoder struct {
 	buf        []byte         // never grows past bufferSize
 	compressor *lzfCompressor // nil for no compression
 	checksum   bool
+	version    int // of the file or payload
 
 	// These cover the bytes before buf.
 	sent int64

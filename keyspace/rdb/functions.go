@@ -14,7 +14,7 @@ func (e *encoder) function(code []byte) {
 
 // DumpFunctions returns the reply to FUNCTION DUMP, given each library's source.
 func DumpFunctions(libraries [][]byte) []byte {
-	return makePayload(func(out *encoder) {
+	return makePayload(baseVersion, func(out *encoder) {
 		for _, code := range libraries {
 			out.function(code)
 		}

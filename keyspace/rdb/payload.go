@@ -20,12 +20,12 @@ const (
 var ErrPayload = errors.New("payload version or checksum are wrong")
 
 // makePayload returns what write encodes, as a payload.
-func makePayload(write func(*encoder)) []byte {
+func makePayload(version int, write func(*encoder)) []byte {
 	var body bytes.Buffer
-	out := encoder{sink: &body, compressor: new(lzfCompressor)}
+	out := encoder{sink: &body, compressor: new(lzfCompressor), version: version}
 	write(&out)
 	out.flush()
-	payload := binary.LittleEndian.AppendUint16(body.Bytes(), writtenVersion)
+	payload := binary.LittleEndian.AppendUint16(body.Bytes(), uint16(version))
 	return binary.LittleEndian.AppendUint64(payload, updateCRC(0, payload))
 }
 
@@ -33,17 +33,26 @@ func makePayload(write func(*encoder)) []byte {
 func openPayload(payload []byte) (in *decoder, size int64, err error) {
 	summed := len(payload) - payloadChecksumSize
 	end := summed - payloadVersionSize
-	if end < 0 || binary.LittleEndian.Uint16(payload[end:]) > newestVersion ||
-		binary.LittleEndian.Uint64(payload[summed:]) != updateCRC(0, payload[:summed]) {
+	if end < 0 || binary.LittleEndian.Uint64(payload[summed:]) != updateCRC(0, payload[:summed]) {
 		return nil, 0, ErrPayload
 	}
-	return &decoder{source: bufio.NewReaderSize(bytes.NewReader(payload[:end]), min(end, bufferSize))}, int64(end), nil
+	dialect, known := dialectOf(payloadVersion(payload))
+	if !known {
+		return nil, 0, ErrPayload
+	}
+	source := bufio.NewReaderSize(bytes.NewReader(payload[:end]), min(end, bufferSize))
+	return &decoder{source: source, dialect: dialect}, int64(end), nil
 }
 
-// Dump returns the reply to DUMP. The value must exist.
+func payloadVersion(payload []byte) int {
+	return int(binary.LittleEndian.Uint16(payload[len(payload)-payloadChecksumSize-payloadVersionSize:]))
+}
+
+// Dump returns the reply to DUMP, in the oldest version that holds the value, which must exist.
 func Dump(v value.Value) []byte {
-	form := &valueWriters[v.Type]
-	return makePayload(func(out *encoder) {
+	version := versionFor(v.Traits())
+	form := valueWriters[v.Type](v, version)
+	return makePayload(version, func(out *encoder) {
 		out.byte(form.recordType)
 		form.write(out, v)
 	})
@@ -56,13 +65,14 @@ func Restore(payload []byte, limits *value.Limits) (value.Value, error) {
 	if err != nil {
 		return value.Value{}, err
 	}
-	form, err := readerFor(in.byte())
+	form, err := in.form(in.byte())
 	if err != nil {
 		in.fail(err)
 		return value.Value{}, in.err
 	}
 	v := (&builder{in: in, limits: limits}).read(form)
 	switch {
+	case in.err != nil:
 	case v.Empty():
 		in.corrupt("an empty %s", v.Type)
 	case in.offset() < size:
@@ -74,8 +84,10 @@ func Restore(payload []byte, limits *value.Limits) (value.Value, error) {
 	return v, nil
 }
 
-// Portable reports whether a valid payload is of a version that every server
-// which loads Ebb's RDB files can restore.
+// Portable reports whether a valid payload is one that Redis 7.0, and so every
+// server that loads any of Ebb's RDB files, can restore.
 func Portable(payload []byte) bool {
-	return binary.LittleEndian.Uint16(payload[len(payload)-payloadChecksumSize-payloadVersionSize:]) <= writtenVersion
+	const lastBaseType = 19
+	// Servers take a record of any type that they know, whatever version it claims.
+	return payloadVersion(payload) <= baseVersion && (payload[0] <= lastBaseType || payload[0] == opFunction)
 }

@@ -1,13 +1,15 @@
 // Package rdb reads and writes Redis's snapshot format.
 //
-// A Writer makes version 10, which Redis 7.0 and later and Valkey load. A
-// Reader takes versions 1 to 12 and refuses, by name, what Ebb cannot hold.
+// A Writer makes the oldest version that holds its data: 10, which Redis 7.0
+// and later and Valkey load, unless a value has traits. A Reader takes Redis's
+// versions 1 to 14 and Valkey's 80, and refuses, by name, what Ebb cannot hold.
 // Both stream, and neither is safe for concurrent use.
 //
 // Start with Reader and Writer, which handle records. Below them, decoder and
 // encoder handle lengths, strings and the checksum. types.go joins the two
 // levels: it gives each type of value its functions, which for reading are in
-// collections.go. payload.go has the form that DUMP and RESTORE use.
+// collections.go. format.go has the versions and the two dialects, and
+// payload.go the form that DUMP and RESTORE use.
 package rdb
 
 import (
@@ -47,17 +49,10 @@ func (e *Error) Error() string { return fmt.Sprintf("RDB byte %d: %v", e.Offset,
 // Unwrap returns the cause.
 func (e *Error) Unwrap() error { return e.Err }
 
-const (
-	magic         = "REDIS"
-	versionDigits = 4
-
-	writtenVersion       = 10
-	newestVersion        = 12
-	firstChecksumVersion = 5
-)
-
 // A record starts with one of these opcodes, or with the type of a key's value.
 const (
+	opKeyMetadata     = 243 // in Redis
+	opSlotImport      = 243 // in Valkey
 	opSlotInfo        = 244
 	opFunction        = 245
 	opFunctionPreview = 246

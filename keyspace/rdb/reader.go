@@ -8,8 +8,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"strconv"
-	"strings"
 
 	"ebb/keyspace/value"
 )
@@ -49,7 +47,7 @@ func NewReader(r *bufio.Reader, limits *value.Limits) *Reader {
 // an *Error. Errors are final.
 func (r *Reader) Next() (Entry, error) {
 	if r.version == 0 && r.in.err == nil {
-		r.readHeader()
+		r.version = r.in.header()
 	}
 	var entry Entry
 	for found := false; !found && !r.ended && r.in.err == nil; {
@@ -80,22 +78,6 @@ func (r *Reader) Version() int { return r.version }
 // Offset returns the number of bytes read.
 func (r *Reader) Offset() int64 { return r.in.offset() }
 
-func (r *Reader) readHeader() {
-	header := string(r.in.take(len(magic) + versionDigits))
-	digits, isRedis := strings.CutPrefix(header, magic)
-	version, err := strconv.ParseUint(digits, 10, 16)
-	switch {
-	case strings.HasPrefix(header, "VALKEY"):
-		r.in.fail(fmt.Errorf("the Valkey format %q is %w", header, ErrUnsupported))
-	case !isRedis || err != nil || version == 0:
-		r.in.corrupt("an RDB starts with REDIS and a version, not %q", header)
-	case version > newestVersion:
-		r.in.fail(fmt.Errorf("version %d is %w, which reads up to %d", version, ErrUnsupported, newestVersion))
-	default:
-		r.version = int(version)
-	}
-}
-
 // readRecord reads one record, and reports whether it completed entry.
 func (r *Reader) readRecord(entry *Entry) bool {
 	in := &r.in
@@ -119,12 +101,17 @@ func (r *Reader) readRecord(entry *Entry) bool {
 		in.length()
 		in.length()
 		in.length()
+	case opKeyMetadata: // which is also opSlotImport
+		if in.dialect == redis {
+			return r.readEntry(op, entry)
+		}
+		r.skipSlotImport()
 	case opFunction:
 		r.functions = append(r.functions, bytes.Clone(in.string()))
 	case opFunctionPreview:
 		in.fail(errFunctionPreview)
 	case opModuleAux:
-		in.fail(fmt.Errorf("module data is %w", ErrUnsupported))
+		in.refuseModule("module data and settings")
 	case opEnd:
 		r.readEnd()
 	default:
@@ -136,22 +123,41 @@ func (r *Reader) readRecord(entry *Entry) bool {
 // readEntry reports false for an empty collection, which old versions of Redis
 // could write and no key may hold.
 func (r *Reader) readEntry(recordType byte, entry *Entry) bool {
-	form, err := readerFor(recordType)
-	if errors.Is(err, ErrCorrupt) {
-		r.in.fail(err)
+	form, refusal := r.in.form(recordType)
+	if r.key = append(r.key[:0], r.in.string()...); r.in.err != nil {
 		return false
 	}
-	r.key = append(r.key[:0], r.in.string()...)
-	if err != nil {
-		r.in.fail(fmt.Errorf("key %.100q in database %d: %w", r.key, r.db, err))
+	if refusal != nil {
+		r.in.fail(refusal)
+	} else {
+		entry.DB, entry.Key, entry.Value = r.db, r.key, r.values.read(form)
+	}
+	if r.in.err != nil {
+		r.blameKey()
 		return false
 	}
-	entry.DB, entry.Key, entry.Value = r.db, r.key, r.values.read(form)
 	if entry.Value.Empty() {
 		*entry = Entry{}
 		return false
 	}
 	return true
+}
+
+// blameKey adds the current key to an error about the contents of its value.
+func (r *Reader) blameKey() {
+	var failure *Error
+	if errors.As(r.in.err, &failure) && (errors.Is(failure, ErrUnsupported) || errors.Is(failure, ErrCorrupt)) {
+		failure.Err = fmt.Errorf("key %.100q in database %d: %w", r.key, r.db, failure.Err)
+	}
+}
+
+// skipSlotImport passes over the name and the ranges of slots of a migration in a cluster.
+func (r *Reader) skipSlotImport() {
+	r.in.string()
+	for n := r.in.length(); n > 0 && r.in.err == nil; n-- {
+		r.in.length()
+		r.in.length()
+	}
 }
 
 func (r *Reader) readSelectDB() {

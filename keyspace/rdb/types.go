@@ -23,9 +23,15 @@ type valueReader struct {
 	layout    layout
 }
 
-// valueReaders and lackingTypes have every record type up to newestVersion.
+// firstDialectType is the first record type that Redis and Valkey do not share.
+const firstDialectType = 22
+
+// valueReaders and lackingTypes have every record type of Redis.
 var valueReaders = [256]valueReader{
 	typeString: {value.TypeString, wholeString},
+
+	6: {value.None, moduleValue},
+	7: {value.None, moduleValue},
 
 	typeList: {value.TypeList, counted(oneItem)},
 	10:       {value.TypeList, inZiplist},
@@ -47,35 +53,59 @@ var valueReaders = [256]valueReader{
 	16:       {value.TypeHash, inListpack},
 }
 
+// valkeyReaders has Valkey's record types from firstDialectType on.
+var valkeyReaders = [256]valueReader{}
+
 var lackingTypes = map[byte]string{
-	6: "module values", 7: "module values",
-	15: "streams", 19: "streams", 21: "streams",
+	15: "streams", 19: "streams", 21: "streams", 26: "streams", 27: "streams",
+
 	22: "hash-field TTLs", 23: "hash-field TTLs", 24: "hash-field TTLs", 25: "hash-field TTLs",
+
+	28: "arrays", 29: "GCRA rate limiters",
 }
 
-// readerFor returns the reader of a record type, or why there is none.
-func readerFor(recordType byte) (*valueReader, error) {
-	if form := &valueReaders[recordType]; form.layout != nil {
-		return form, nil
+// form returns the reader of the value that a record of this type holds, or
+// why Ebb cannot hold it. The caller reports that, once it knows the key.
+func (d *decoder) form(recordType byte) (form *valueReader, refusal error) {
+	if recordType == opKeyMetadata && d.dialect == redis {
+		refusal = d.keyMetadata()
+		recordType = d.byte()
 	}
-	if name, ok := lackingTypes[recordType]; ok {
+	form = &valueReaders[recordType]
+	if d.dialect == valkey && recordType >= firstDialectType {
+		form = &valkeyReaders[recordType]
+	}
+	if form.layout != nil {
+		return form, refusal
+	}
+	if name, ok := lackingTypes[recordType]; ok && (d.dialect == redis || recordType <= firstDialectType) {
 		return nil, fmt.Errorf("%s are %w", name, ErrUnsupported)
 	}
-	return nil, fmt.Errorf("%w: unknown record type %d", ErrCorrupt, recordType)
+	d.corrupt("unknown record type %d", recordType)
+	return nil, d.err
 }
 
-// A valueWriter writes a value in the one form that Ebb uses for its type.
+// A valueWriter writes a value in one stored form.
 type valueWriter struct {
 	recordType byte
 	write      func(*encoder, value.Value)
 }
 
-var valueWriters = [256]valueWriter{
-	value.TypeString: {typeString, writeString},
-	value.TypeList:   {typeList, writeList},
-	value.TypeSet:    {typeSet, writeSet},
-	value.TypeZSet:   {typeZSet, writeZSet},
-	value.TypeHash:   {typeHash, writeHash},
+// A writerChoice picks the form of a value in an RDB of some version, which is
+// at least versionFor(v.Traits()).
+type writerChoice func(v value.Value, version int) valueWriter
+
+// always is the choice of a type that has one form.
+func always(recordType byte, write func(*encoder, value.Value)) writerChoice {
+	return func(value.Value, int) valueWriter { return valueWriter{recordType, write} }
+}
+
+var valueWriters = [256]writerChoice{
+	value.TypeString: always(typeString, writeString),
+	value.TypeList:   always(typeList, writeList),
+	value.TypeSet:    always(typeSet, writeSet),
+	value.TypeZSet:   always(typeZSet, writeZSet),
+	value.TypeHash:   always(typeHash, writeHash),
 }
 
 func writeString(e *encoder, v value.Value) { e.string(v.Packed) }

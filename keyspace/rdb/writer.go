@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+
+	"ebb/keyspace/value"
 )
 
 // WriterOptions are what Redis calls rdbcompression and rdbchecksum.
@@ -23,13 +25,16 @@ type Writer struct {
 
 var errClosed = errors.New("RDB writer is closed")
 
-// NewWriter starts an RDB on w.
-func NewWriter(w io.Writer, opts WriterOptions) *Writer {
-	out := encoder{sink: w, buf: make([]byte, 0, bufferSize), checksum: opts.Checksum}
+// NewWriter starts an RDB of version 10 on w. It takes values without traits.
+func NewWriter(w io.Writer, opts WriterOptions) *Writer { return NewWriterFor(w, opts, 0) }
+
+// NewWriterFor starts an RDB on w, of the oldest version that holds values with these traits.
+func NewWriterFor(w io.Writer, opts WriterOptions, traits value.Traits) *Writer {
+	out := encoder{sink: w, buf: make([]byte, 0, bufferSize), checksum: opts.Checksum, version: versionFor(traits)}
 	if opts.Compress {
 		out.compressor = new(lzfCompressor)
 	}
-	out.raw(fmt.Appendf(nil, "%s%0*d", magic, versionDigits, writtenVersion))
+	out.raw(appendHeader(nil, out.version))
 	return &Writer{out: out, db: -1}
 }
 
@@ -46,10 +51,12 @@ func (w *Writer) Function(code []byte) { w.out.function(code) }
 
 // Write adds an entry. Entries of different databases may come in any order.
 func (w *Writer) Write(e Entry) error {
-	form := &valueWriters[e.Value.Type]
-	switch {
-	case form.write == nil:
+	choose := valueWriters[e.Value.Type]
+	switch needed := versionFor(e.Value.Traits()); {
+	case choose == nil:
 		return fmt.Errorf("write key %.100q: an RDB cannot hold a value of type %d", e.Key, uint8(e.Value.Type))
+	case needed > w.out.version:
+		return fmt.Errorf("write key %.100q: it needs RDB version %d, and this is version %d", e.Key, needed, w.out.version)
 	case e.DB < 0:
 		return fmt.Errorf("write key %.100q: database number %d", e.Key, e.DB)
 	}
@@ -62,6 +69,7 @@ func (w *Writer) Write(e Entry) error {
 		w.out.byte(opDeadlineMillis)
 		w.out.uint64(uint64(e.Deadline))
 	}
+	form := choose(e.Value, w.out.version)
 	w.out.byte(form.recordType)
 	w.out.string(e.Key)
 	form.write(&w.out, e.Value)

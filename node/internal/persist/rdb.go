@@ -64,7 +64,7 @@ func (s *Snapshot) WriteTo(w io.Writer) (int64, error) {
 
 	tally := cmp.Or(s.Tally, new(Tally))
 	tally.Keys.Store(0)
-	out := rdb.NewWriter(tallied{w, tally}, rdb.WriterOptions{Compress: s.Compress, Checksum: s.Checksum})
+	out := rdb.NewWriterFor(tallied{w, tally}, rdb.WriterOptions{Compress: s.Compress, Checksum: s.Checksum}, s.Keys.Traits())
 	out.Aux("redis-ver", redisVersion)
 	out.Aux("redis-bits", strconv.Itoa(strconv.IntSize))
 	out.Aux("ctime", strconv.FormatInt(s.TakenMs/1000, 10))

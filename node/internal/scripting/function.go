@@ -152,6 +152,7 @@ func functionRestore(c *session.Call) error {
 		return err
 	}
 	c.Engine.InstallLibraries(libraries)
-	c.Replicate()
+	// The payload is made afresh, since a replica may be too old for the version that came.
+	c.Effect("FUNCTION").Word("RESTORE").Bytes(rdb.DumpFunctions(codes)).Bytes(c.Args[3:]...)
 	return c.OK()
 }
