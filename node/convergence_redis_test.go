@@ -16,8 +16,10 @@ func TestRedisAndEbbReplicasConverge(t *testing.T) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			t.Parallel()
 			// Redis would otherwise pass over a command that it cannot apply.
-			redis := testenv.StartRedis(t, "--propagation-error-behavior", "panic", "--repl-diskless-load", "swapdb")
+			redis := testenv.StartServer(t, testenv.Program(t, *redisPath), "--save", "", "--repl-diskless-sync-delay", "0",
+				"--propagation-error-behavior", "panic", "--repl-diskless-load", "swapdb")
 			g, c := startGroup(t, seed), nodetest.Dial(t, redis.Addr)
+			g.templates = versionOf(c).takes(templates)
 			if seed%2 == 0 {
 				g.limitMemory(seed / 2)
 			}

@@ -95,6 +95,8 @@ type group struct {
 	batches atomic.Int64
 	// evicting means that the master has a maxmemory, and may refuse writes.
 	evicting bool
+	// templates, if set, are the only ones that writers draw.
+	templates []template
 }
 
 func startGroup(t *testing.T, seed uint64) *group {
@@ -139,10 +141,14 @@ func (g *group) underLoad(fault func()) {
 }
 
 func (g *group) write(ctx context.Context, c *resp.Client, gen *generator) error {
+	drawn := g.templates
+	if drawn == nil {
+		drawn = templates
+	}
 	for ctx.Err() == nil {
 		batch := make([][]string, 1+gen.IntN(32))
 		for i := range batch {
-			batch[i] = gen.command()
+			batch[i] = gen.fill(gen.draw(drawn), placeholders)
 			c.Send(batch[i]...)
 		}
 		if err := c.Flush(); err != nil {

@@ -326,7 +326,8 @@ func expectTemplatesFor(t *testing.T, lines []string, marks ...string) {
 
 func templateTexts(templates []template) (texts []string) {
 	for _, t := range templates {
-		texts = append(texts, t.text)
+		_, text := cutMark(t.text)
+		texts = append(texts, text)
 	}
 	return texts
 }

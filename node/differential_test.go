@@ -6,6 +6,9 @@ package node_test
 //
 //	go test ./node -run TestDifferential -seed 100 -seeds 50 -redis /path/to/redis-server
 //
+// $EBB_REDIS names another Redis too. A template that is marked as newer than
+// that Redis is left out: see template_marks_test.go.
+//
 // differential_templates_test.go has the commands, differential_promises_test.go
 // the replies that may vary, differential_versions_test.go what Redis 7.0 does otherwise.
 
@@ -17,6 +20,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"net"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -27,7 +31,7 @@ import (
 	"ebb/node/internal/nodetest"
 )
 
-var redisPath = flag.String("redis", "redis-server", "the program that TestDifferential compares Ebb with")
+var redisPath = flag.String("redis", cmp.Or(os.Getenv("EBB_REDIS"), "redis-server"), "the program that Ebb is compared with")
 
 const (
 	differentialRounds = 25
@@ -132,7 +136,10 @@ type pair struct {
 	t          *testing.T
 	ebb, redis side
 	words      vocabulary
+	version    peerVersion
 	oldRedis   bool
+	// templates and startingData are those that this Redis can take.
+	templates, startingData []template
 	// payload is the last that Redis gave for DUMP.
 	payload       string
 	notifications int
@@ -153,7 +160,9 @@ func startPair(t *testing.T, seed uint64, protocol string, large bool) *pair {
 		ebb: dialSide(t, nodetest.Start(t, args...).Addr, protocol), redis: dialSide(t, redis.Addr, protocol),
 	}
 	p.words["<payload>"] = func(*generator) string { return p.payload }
-	p.oldRedis = strings.HasPrefix(p.redis.Info("redis_version"), "7.0.")
+	p.version = versionOf(p.redis.Client)
+	p.oldRedis = !p.version.is("7.2")
+	p.templates, p.startingData = p.version.takes(differentialTemplates), p.version.takes(startingData)
 	if large {
 		p.ebb.Expect("OK", "CONFIG", "SET", "set-max-listpack-entries", "3") // Redis 7.0 has no such setting.
 	}
@@ -164,7 +173,7 @@ func (p *pair) round() {
 	p.exchange(request{"UNWATCH"}, request{"SELECT", "0"}, request{"FLUSHALL"})
 	p.diverged, p.step = false, nil
 	for range 40 {
-		p.step = append(p.step, p.fill(p.draw(startingData), p.words))
+		p.step = append(p.step, p.fill(p.draw(p.startingData), p.words))
 	}
 	p.compare(p.step...)
 	for i := 0; i < stepsPerRound && !p.diverged; i++ {
@@ -178,7 +187,7 @@ func (p *pair) round() {
 
 func (p *pair) request() request {
 	for {
-		r := request(p.fill(p.draw(differentialTemplates), p.words))
+		r := request(p.fill(p.draw(p.templates), p.words))
 		if p.IntN(4) == 0 && !r.is("EVAL", "EVAL_RO") { // Compilers word their errors differently.
 			r = p.spoil(r)
 		}

@@ -15,7 +15,8 @@ import (
 
 // template is a command in which each word of placeholders is filled in at
 // random, and "a|b" is one of a and b, either of which may be empty or
-// several words joined by "&". A template is drawn in proportion to its weight.
+// several words joined by "&". A template is drawn in proportion to its weight,
+// and may be marked as needing a newer Redis: see cutMark.
 type template struct {
 	weight int
 	text   string
@@ -145,6 +146,7 @@ func (g *generator) command() []string { return g.fill(g.draw(templates), placeh
 type vocabulary = map[string]func(*generator) string
 
 func (g *generator) fill(text string, known vocabulary) (words []string) {
+	_, text = cutMark(text)
 	for choices := range strings.FieldsSeq(text) {
 		for word := range strings.SplitSeq(pick(g.Rand, strings.Split(choices, "|")...), "&") {
 			if fill, ok := known[word]; ok {
