@@ -47,6 +47,8 @@ func (p *Peer) Set(option, value string) (err error) {
 		// A replica lists all it can do, and the master uses what it knows.
 		p.EOF = p.EOF || strings.EqualFold(value, "eof")
 		p.PSync2 = p.PSync2 || strings.EqualFold(value, "psync2")
+	case "version":
+		// Valkey sends this to get the newest RDB that it can read. It gets the oldest that holds the data.
 	case memberOption:
 		p.Member, err = parseMember(value)
 		return err

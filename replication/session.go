@@ -19,6 +19,10 @@ import (
 // line that it takes in a handshake.
 const readBufferSize = 64 << 10
 
+// valkeyVersion is the first Valkey with the RDB version that a Host must read. To a replica
+// that names none, Valkey sends an older RDB, or nothing if a hash field has a deadline.
+const valkeyVersion = "9.0.0"
+
 // session is one connection of a link.
 type session struct {
 	link *link
@@ -101,10 +105,13 @@ func (s *session) greet() error {
 				zap.String("option", command[1]), zap.String("reply", reply))
 		}
 	}
-	if member := s.link.member; member != (Member{}) {
-		if reply, err = s.ask("REPLCONF", memberOption, member.String()); err == nil && !strings.HasPrefix(reply, "+") {
-			err = fmt.Errorf("the master answered a member of its group with %.200q", reply)
-		}
+	if s.link.member == (Member{}) {
+		// Only Valkey knows the option, so a refusal is not worth a word.
+		_, err = s.ask("REPLCONF", "version", valkeyVersion)
+		return err
+	}
+	if reply, err = s.ask("REPLCONF", memberOption, s.link.member.String()); err == nil && !strings.HasPrefix(reply, "+") {
+		err = fmt.Errorf("the master answered a member of its group with %.200q", reply)
 	}
 	return err
 }
