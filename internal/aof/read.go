@@ -2,6 +2,7 @@ package aof
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -47,7 +48,8 @@ type Damage struct {
 	// Offset is the end of the last whole command or transaction before it.
 	Offset int64
 	Err    error
-	// Cuttable is false inside an RDB, of which no part is of use alone.
+	// Cuttable is false inside an RDB, of which no part is of use alone, and at a
+	// sound command that the Visitor refuses with errors.ErrUnsupported.
 	Cuttable bool
 }
 
@@ -111,7 +113,7 @@ func (r *reading) readFile(fsys vfs.FS, path string, first bool, visitor Visitor
 	}
 	in := newScanner(source)
 	r.path = path
-	if magic, _ := in.Peek(len("REDIS")); first && string(magic) == "REDIS" {
+	if magic, _ := in.Peek(len("VALKEY")); first && (bytes.HasPrefix(magic, []byte("REDIS")) || string(magic) == "VALKEY") {
 		if r.pos, err = visitor.Base(in.Reader); err != nil {
 			return &Damage{Path: path, Err: err}
 		}
@@ -136,6 +138,8 @@ func (r *reading) readFile(fsys vfs.FS, path string, first bool, visitor Visitor
 		case errors.Is(err, errTorn):
 			r.torn = &Damage{Path: path, Offset: start, Err: err, Cuttable: true}
 			return nil
+		case errors.Is(err, errors.ErrUnsupported):
+			return &Damage{Path: path, Offset: start, Err: fmt.Errorf("at byte %d: %w", start, err)}
 		default:
 			return &Damage{Path: path, Offset: start, Err: err, Cuttable: true}
 		}

@@ -14,6 +14,7 @@ import (
 
 	"ebb/internal/aof"
 	"ebb/internal/vfs"
+	"ebb/keyspace/rdb"
 	"ebb/replication"
 )
 
@@ -68,6 +69,9 @@ func (c Checker) check(t target) error {
 		return err
 	case needsMoreDatabases(damage):
 		return fmt.Errorf("%w\nif its server has more databases, say how many with --databases", err)
+	case errors.Is(err, rdb.ErrUnsupported), errors.Is(err, errors.ErrUnsupported):
+		return fmt.Errorf("%w\nthis is no damage, so leave the file as it is: open it with the server that wrote it, "+
+			"remove what Ebb lacks, and save or rewrite it there", err)
 	case !t.cuttable(damage):
 		return fmt.Errorf("%w\nan RDB, alone or as an AOF's base, cannot be repaired; use a backup or a replica's copy", err)
 	case !c.Fix:

@@ -2,6 +2,7 @@ package check_test
 
 import (
 	"fmt"
+	"io"
 	"io/fs"
 	"maps"
 	"net"
@@ -162,6 +163,32 @@ func TestTooFewDatabasesIsNoReasonToCut(t *testing.T) {
 		expect(t, dir, true, false, "--databases")
 		f.expectIn(t, dir)
 	}
+}
+
+func TestWhatEbbLacksIsNoReasonToCut(t *testing.T) {
+	const array = "REDIS0014\x1c\x04mine"
+	withBase := soundAOF(t)
+	withBase[base] = array
+	for _, f := range []files{
+		{"dump.rdb": array}, {"appendonly.aof": array}, withBase,
+		{"appendonly.aof": commands("SET a 1", "ARSET mine 0 x", "SET b 1")},
+		{"appendonly.aof": commands("SET a 1", "MULTI", "VADD mine VALUES 1 1 e", "EXEC")},
+		{"appendonly.aof": commands("SET a 1", "GRAPH.QUERY mine x")},
+	} {
+		dir := f.write(t)
+		for _, fix := range []bool{false, true} {
+			err := node.Check(io.Discard, dir, node.CheckOptions{Fix: fix})
+			if got := fmt.Sprint(err); !strings.Contains(got, `"mine"`) || !strings.Contains(got, "no damage") || strings.Contains(got, "--fix") {
+				t.Errorf("%q: %s", f, got)
+			}
+		}
+		f.expectIn(t, dir)
+	}
+}
+
+func TestAnAOFMayStartWithValkeysRDB(t *testing.T) {
+	dir := files{"appendonly.aof": "VALKEY080\x00\x01k\x01v\xff" + strings.Repeat("\x00", 8) + commands("SET a 1")}.write(t)
+	expect(t, dir, false, true, "keys: 2")
 }
 
 func TestATornSingleFile(t *testing.T) {

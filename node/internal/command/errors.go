@@ -1,6 +1,7 @@
 package command
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
@@ -32,6 +33,14 @@ var ErrWrongType = keyspace.ErrWrongType
 func Errorf(format string, args ...any) error {
 	return Error("ERR " + fmt.Sprintf(format, args...))
 }
+
+// Lacked marks an error as being about something that Redis or Valkey has and Ebb does not.
+// It then matches errors.ErrUnsupported, so that a file with such a command is not taken for damaged.
+func Lacked(err error) error { return lacked{err} }
+
+type lacked struct{ error }
+
+func (e lacked) Unwrap() []error { return []error{e.error, errors.ErrUnsupported} }
 
 // ErrArity returns the error for a wrong number of arguments.
 func ErrArity(s *Spec) error { return Errorf("wrong number of arguments for '%s' command", s.FullName) }

@@ -17,6 +17,9 @@ var Lacking = []struct{ Feature, Commands string }{
 	{"key migration", "migrate restore-asking"},
 	{"cluster mode", "asking cluster clusterscan readonly readwrite sflush trimslots"},
 	{"modules", "module"},
+	{"arrays", "arcount ardel ardelrange arget argetrange argrep arinfo arinsert arlastitems arlen armget armset arnext " +
+		"arop arring arscan arseek arset"},
+	{"this command of Redis after 8.6", "gcra increx sdiffcard sunioncard xnack"},
 	{"computer art", "lolwut"},
 	{"this command of Redis 8 or Valkey", "commandlog delex delifeq digest hgetdel hotkeys msetex"},
 }

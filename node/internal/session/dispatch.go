@@ -91,7 +91,7 @@ func (s *Session) dispatch(spec *command.Spec, args [][]byte) error {
 		if s.dropIfHTTP(args) {
 			return nil
 		}
-		return s.reject(nil, s.Server.Table.Unknown(args))
+		return s.reject(nil, s.errUnknown(args))
 	}
 	s.last = spec
 	if !spec.Accepts(len(args)) {

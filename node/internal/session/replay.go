@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"ebb/internal/resp"
 	"ebb/keyspace"
@@ -76,7 +77,7 @@ func (r *Replayer) applyTransaction(specs []*command.Spec, commands [][][]byte) 
 	for i, args := range commands {
 		switch spec := specs[i]; {
 		case spec == nil:
-			return 0, errApply(args, s.Server.Table.Unknown(args))
+			return 0, errApply(args, s.errUnknown(args))
 		case !spec.Accepts(len(args)):
 			return 0, errApply(args, command.ErrArity(spec))
 		default:
@@ -95,4 +96,19 @@ func (r *Replayer) applyTransaction(specs []*command.Spec, commands [][][]byte) 
 	return len(commands), nil
 }
 
-func errApply(args [][]byte, cause error) error { return fmt.Errorf("apply %.64q: %w", args[0], cause) }
+// errUnknown is the cause to give for a command that is not in the table.
+func (s *Session) errUnknown(args [][]byte) error {
+	err := s.Server.Table.Unknown(args)
+	// Any module's commands have a dot in their names.
+	if name := strings.ToLower(string(args[0])); s.Replaying && (command.Lacks(name) || strings.Contains(name, ".")) {
+		return command.Lacked(err)
+	}
+	return err
+}
+
+func errApply(args [][]byte, cause error) error {
+	if errors.Is(cause, errors.ErrUnsupported) && len(args) > 1 {
+		return fmt.Errorf("apply %.64q to %.100q: %w", args[0], args[1], cause)
+	}
+	return fmt.Errorf("apply %.64q: %w", args[0], cause)
+}
