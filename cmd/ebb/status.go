@@ -129,6 +129,9 @@ func describeHealth(m group.Member) string {
 	if m.Retiring {
 		text += ", retiring"
 	}
+	if m.Older {
+		text += ", older version"
+	}
 	if detail := health.Detail(m); detail != "" {
 		text += ": " + detail
 	}

@@ -44,6 +44,9 @@ type Group interface {
 	Vouch(replication.Position)
 	// Expectation says what the client of a connection to a replica may take it for.
 	Expectation(opened time.Time) Expectation
+	// OlderMember names a member that may be unable to apply the newest kinds of
+	// write, or returns nothing if all can. It takes no lock.
+	OlderMember() string
 	// Withdraw returns once the group will not move the node's position, until rejoin is called.
 	Withdraw() (rejoin func())
 }

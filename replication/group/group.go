@@ -129,6 +129,8 @@ type Group struct {
 
 	term      atomic.Pointer[Term]
 	consensus atomic.Pointer[consensus.Consensus]
+	// older is the name of a member that cannot apply every write, if there is one.
+	older atomic.Pointer[string]
 	// waits and waited are the CommitWaits and CommitWaited of View.
 	waits, waited atomic.Int64
 	// probingSince is when the unanswered Probe began, or zero.
@@ -229,7 +231,7 @@ func Start(opts Options) (_ *Group, err error) {
 func (g *Group) newMember(record protocol.Record, intact bool) *protocol.Member {
 	opts, flaws := &g.opts, g.machine.Flaws
 	return protocol.New(protocol.Config{
-		Self: g.self, Name: opts.Addresses.Client, Candidate: opts.Voter, Priority: opts.Priority,
+		Self: g.self, Name: opts.Addresses.Client, Candidate: opts.Voter, Priority: opts.Priority, Level: level,
 		Size: opts.Size, Timeout: opts.Timeout, GroupID: newID(), Async: opts.Async,
 		OwnData:        g.contents != "" && g.contents != g.state.current().GaveUp,
 		NoCatchUpGrace: flaws.Has(machine.NoCatchUpGrace), NoFounderData: flaws.Has(machine.NoFounderData),

@@ -151,6 +151,7 @@ func (g *Group) stepLocked() {
 		HasKeys: g.hasKeys, Stream: end.ID, Position: positionOf(end), Acknowledged: positionOf(g.opts.Replicator.Acknowledged()),
 	}
 	out := g.member.Step(now, data, c != nil && c.Leading())
+	g.noteOldestLocked() // before a lease lets writes in
 
 	if t := g.Term(); t != nil {
 		if out.Role != t.role() {

@@ -55,6 +55,8 @@ type Member struct {
 	CatchUp *CatchUp `json:"catch_up,omitempty"`
 	// Retiring marks a voter with group-voter no, which waits for a spare to take its place.
 	Retiring bool `json:"retiring,omitempty"`
+	// Older marks a member that runs an older version, which cannot apply every write.
+	Older bool `json:"older,omitempty"`
 	// Intact means that it holds all that it ever acknowledged.
 	Intact bool `json:"intact"`
 	// Epoch and Offset are its position in the stream.
@@ -184,7 +186,7 @@ func (g *Group) describeLocked(r protocol.Report, record protocol.Record) Member
 		Priority: r.Priority, Intact: r.Intact, Epoch: r.Position.Epoch, Offset: r.Position.Offset, Silence: r.Age,
 	}
 	m.Voter = slices.ContainsFunc(record.Voters, func(v protocol.Voter) bool { return v.ID == r.From.ID })
-	m.DiskError, m.Retiring = r.Unwritable, m.Voter && !r.Candidate
+	m.DiskError, m.Retiring, m.Older = r.Unwritable, m.Voter && !r.Candidate, r.Level < level
 	said := g.detailsOfLocked(r.From.ID)
 	if said.Addresses.Client != "" {
 		m.Addresses = said.Addresses

@@ -68,6 +68,10 @@ const (
 	SavesFirst
 	// Unsupported subcommands are there only to be refused by name.
 	Unsupported
+	// Newer commands have effects that the first release of Ebb cannot apply, so a
+	// group refuses them while it has such a member. If that depends on the
+	// arguments, Spec.Demand adds the flag.
+	Newer
 
 	// Anytime is for commands that touch no data.
 	Anytime = Loading | Stale

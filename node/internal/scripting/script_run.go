@@ -145,8 +145,8 @@ func (r *scriptRun) check(spec *command.Spec, args [][]byte) error {
 	if err := r.call.Authorize(spec, args); err != nil {
 		return command.Errorf("ACL failure in script: %s", strings.TrimPrefix(err.Error(), "NOPERM "))
 	}
-	if r.wrote {
-		return nil
+	if err := r.call.AdmitEffects(spec, args); err != nil || r.wrote {
+		return err
 	}
 	d := command.Demand{Flags: spec.Flags}
 	if r.flags.Has(script.AllowOOM) {

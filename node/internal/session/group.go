@@ -37,7 +37,27 @@ func (s *Session) admitToTerm(g *group.Group, d command.Demand) error {
 	if store := s.Engine.Store; store.SyncsAlways() && store.Log() != nil && store.Log().Err() != nil {
 		return store.Refusal()
 	}
+	if d.Is(command.Newer) {
+		if name := s.Engine.Member().OlderMember(); name != "" {
+			return errOlderMember(name)
+		}
+	}
 	s.term = term
+	return nil
+}
+
+func errOlderMember(name string) error {
+	return command.Errorf("the group is being upgraded, and %s was last known to run an older version, which could not apply this write", name)
+}
+
+// AdmitEffects refuses a script's command if a member of the group could not apply it.
+func (s *Session) AdmitEffects(spec *command.Spec, args [][]byte) error {
+	if s.Replaying || s.Engine.Group() == nil || s.Engine.IsReplica() {
+		return nil
+	}
+	if name := s.Engine.Member().OlderMember(); name != "" && spec.DemandOf(&s.current, args).Is(command.Newer) {
+		return errOlderMember(name)
+	}
 	return nil
 }
 

@@ -111,7 +111,7 @@ func (s *Session) spoilTransaction(spec *command.Spec, refusal error) error {
 func execDemand(from command.Caller, _ [][]byte, d *command.Demand) {
 	s := from.(*Call).Session
 	const (
-		ifAny = command.Reveals | command.DenyOOM
+		ifAny = command.Reveals | command.DenyOOM | command.Newer
 		ifAll = command.Anytime
 	)
 	t := &s.transaction

@@ -13,7 +13,7 @@ var dumpCommands = []command.Spec{
 	{Name: "dump", Arity: 2, Flags: command.ReadOnly, Keys: command.FirstArg, Run: dump},
 	{
 		Name: "restore", Arity: -4, Flags: command.Write | command.DenyOOM | command.Dangerous, Keys: command.FirstArg,
-		Use: command.Overwrites, Run: restore,
+		Use: command.Overwrites, Demand: restoreDemand, Run: restore,
 	},
 }
 
@@ -111,6 +111,14 @@ func restore(c *command.Call) error {
 	return c.OK()
 }
 
+// restoreDemand marks the RESTORE of a stream, or of a hash with deadlines. A payload starts with its record type.
+func restoreDemand(_ command.Caller, args [][]byte, d *command.Demand) {
+	const firstStream, secondStream, lastPlainType = 15, 19, 20
+	if p := args[3]; len(p) > 0 && (p[0] == firstStream || p[0] == secondStream || p[0] > lastPlainType) {
+		d.Flags |= command.Newer
+	}
+}
+
 func restoreDeadline(c *command.Call, arg []byte, absolute bool) (int64, error) {
 	ms, err := command.ParseInt(arg)
 	switch {
@@ -138,7 +146,7 @@ func restoreError(err error) error {
 	case errors.Is(err, rdb.ErrPayload):
 		return command.Errorf("DUMP payload version or checksum are wrong")
 	case errors.Is(err, rdb.ErrUnsupported):
-		return command.Errorf("Bad data format: %v", errors.Unwrap(err))
+		return command.Lacked(command.Errorf("Bad data format: %v", errors.Unwrap(err)))
 	default:
 		return command.Errorf("Bad data format")
 	}

@@ -15,7 +15,7 @@ func (m *Member) propose() *Record {
 	next := m.record
 	next.Version++
 	// Restarts are noted first, because a restarted voter takes no part until then.
-	if m.noteRestarts(&next) || m.depose(&next) || m.elect(&next) || m.changeVoters(&next) {
+	if m.noteRestarts(&next) || m.depose(&next) || m.elect(&next) || m.changeVoters(&next) || m.noteLevel(&next) {
 		return new(next)
 	}
 	return nil

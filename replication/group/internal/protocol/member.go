@@ -43,6 +43,7 @@ type Config struct {
 	Name      string
 	Candidate bool
 	Priority  int
+	Level     Level
 	// Size is the number of voters to found the group with, and to keep.
 	Size    int
 	Timeout time.Duration
@@ -93,7 +94,8 @@ type Member struct {
 
 type peer struct {
 	Message
-	heardAt Time
+	heardAt   Time
+	following following
 }
 
 // epochState is forgotten whenever the epoch or its master changes.
@@ -161,7 +163,11 @@ func (m *Member) Receive(now Time, msg Message) {
 		msg.From == known.From && msg.Sequence <= known.Sequence) {
 		return
 	}
-	m.peers[msg.From.ID] = &peer{msg, now}
+	var before following
+	if known != nil && known.From == msg.From {
+		before = known.following
+	}
+	m.peers[msg.From.ID] = &peer{msg, now, m.noteFollowing(before, msg)}
 	m.witness(msg)
 	switch {
 	case msg.Record.Epoch != m.record.Epoch || msg.Record.Master != m.record.Master:
@@ -299,7 +305,7 @@ func (m *Member) sealed() bool {
 func (m *Member) describe() Message {
 	c := m.config
 	msg := Message{
-		From: c.Self, Name: c.Name, Candidate: c.Candidate, Priority: c.Priority, Record: m.record,
+		From: c.Self, Name: c.Name, Candidate: c.Candidate, Priority: c.Priority, Level: c.Level, Record: m.record,
 		Position: m.data.Acknowledged, Intact: m.intact, Sealed: m.sealed(), Echo: m.epoch.echo,
 		Silent:   !m.record.Electing() && m.now-m.epoch.aliveAt >= c.Timeout,
 		Unserved: m.epoch.sawElection && !m.epoch.served, Behind: m.behind(), Progress: m.data.Progress,

@@ -23,6 +23,8 @@ type Message struct {
 	Candidate bool `json:"candidate,omitempty"`
 	// Priority is replica-priority: lower is better, and zero is last.
 	Priority int `json:"priority"`
+	// Level says which writes it can apply.
+	Level Level `json:"level,omitempty"`
 
 	// Record is the newest that the member knows. The fields below are about
 	// its epoch.

@@ -66,6 +66,10 @@ type Record struct {
 	// member. Meanwhile a commit or a lease needs a majority of both.
 	Next []Voter `json:"next,omitempty"`
 
+	// Level is the lowest among the members, as last noted. An older member that
+	// drops it only makes a master refuse more.
+	Level Level `json:"level,omitempty"`
+
 	Epoch int64 `json:"epoch"`
 	// Master is the zero Process during an election.
 	Master Process `json:"master"`

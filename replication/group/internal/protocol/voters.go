@@ -53,8 +53,10 @@ func (m *Member) found() *Record {
 // foundingRecord starts a generation, with an epoch above any that its voters hold.
 func foundingRecord(voters []Report, previous Record) Record {
 	record := Record{Group: previous.Group, Generation: previous.Generation + 1, Epoch: previous.Epoch + 1, Reigns: previous.Reigns, Origin: previous.Origin}
+	record.Level = voters[0].Level
 	for _, r := range voters {
 		record.Voters = append(record.Voters, Voter{r.From, r.Name})
+		record.Level = min(record.Level, r.Level)
 		record.Epoch = max(record.Epoch, r.Position.Epoch+1)
 	}
 	return record
@@ -141,7 +143,8 @@ func (m *Member) changeVoters(next *Record) bool {
 // spare returns a member that is fit to become a voter.
 func (m *Member) spare() (_ Voter, ok bool) {
 	for _, r := range m.candidates() {
-		if r.Intact && r.Unwritable == "" && r.Position.Epoch == m.record.Epoch && indexOf(m.record.Voters, r.From.ID) < 0 {
+		if r.Intact && r.Unwritable == "" && r.Position.Epoch == m.record.Epoch && indexOf(m.record.Voters, r.From.ID) < 0 &&
+			m.canFollow(r.From.ID) {
 			return Voter{r.From, r.Name}, true
 		}
 	}
