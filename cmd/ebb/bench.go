@@ -27,11 +27,12 @@ func benchCommand() *cobra.Command {
 		Use:   "bench [workload ...]",
 		Short: "Measure Ebb beside other servers",
 		Long: `Measure this binary beside other servers, in alternating rounds, each on a
-fresh server on loopback. Without names, all but the slow workloads run. "all"
-stands for those that have targets, and the comparison of expiry strategies. The
-throughput workloads need redis-benchmark on PATH.`,
+fresh server on loopback. A name is a workload or a topic from --list; "headline",
+for those most like an application; or "all", for every one that has a topic.
+Without names, a quick selection runs. Most need redis-benchmark on PATH.`,
 		Example: `  ebb bench
   ebb bench get set-ex --against redis-server --against ./valkey-server --rounds 5
+  ebb bench headline --against ./redis-server --against ./valkey-server --rounds 1 --seconds 1
   ebb bench all --against redis-server --save run.json --charts docs/charts
   ebb bench --from run.json more.json --charts docs/charts`,
 		RunE: f.run,
@@ -112,7 +113,7 @@ func listWorkloads(w io.Writer) error {
 		if workload.Slow {
 			workload.Summary += " (slow)"
 		}
-		if _, err := fmt.Fprintf(w, "%-19s%s\n", workload.Name, workload.Summary); err != nil {
+		if _, err := fmt.Fprintf(w, "%-21s%-19s%s\n", workload.Name, workload.Topic(), workload.Summary); err != nil {
 			return err
 		}
 	}

@@ -20,8 +20,8 @@ type Options struct {
 	// Subject is the server under test, and Peers are those it is compared with.
 	Subject Server
 	Peers   []Server
-	// Workloads names the workloads to run. Empty means all but the slow ones,
-	// and "all" those of the table of targets.
+	// Workloads names the workloads to run, or their topics. Empty means the usual ones,
+	// "headline" those that are most like an application, and "all" those that have a topic.
 	Workloads []string
 	// SlowRounds takes the place of Rounds for the slow workloads.
 	Rounds, SlowRounds int

@@ -45,6 +45,38 @@ func TestEveryQuickWorkloadRunsOnRedis(t *testing.T) {
 	}
 }
 
+// The rest of the headline needs a newer Redis than CI has.
+func TestHeadlineWorkloadsRunOnRedis(t *testing.T) {
+	testenv.Program(t, "redis-benchmark")
+	options := tinyOptions(testenv.Program(t, "redis-server"))
+	options.Requests = 0
+	options.Workloads = []string{"set-5kb", "get-1mb", "set-fsync", "set-beside-waiters", "snapshot-hash", "snapshot-stream", "xreadgroup", "geosearch"}
+	expectNoLeftovers(t)
+	report, err := Run(t.Context(), options)
+	must(t, err)
+	expect(t, "failures", report.Failures, nil)
+	for _, name := range options.Workloads {
+		for figure := range workloadNamed(name).targets {
+			if series := report.result(name, figure).Series[0]; series.Median.Value <= 0 {
+				t.Errorf("%s, %s: got %+v, want a value above zero", name, figure.Name, series)
+			}
+		}
+	}
+}
+
+func TestNamesSelectWorkloadsTopicsAndSets(t *testing.T) {
+	selected := func(names ...string) (found []string) {
+		workloads, err := selectWorkloads(names)
+		must(t, err)
+		for _, w := range workloads {
+			found = append(found, w.Name)
+		}
+		return found
+	}
+	expect(t, "a topic and a workload", selected("pfadd", "groups"), []string{"group-async", "group-majority", "group-idle", "pfadd"})
+	expect(t, "the headline", selected("headline"), selected(headline...))
+}
+
 func TestPersistenceRunsOnlyWhenNamed(t *testing.T) {
 	usual, err := selectWorkloads(nil)
 	must(t, err)

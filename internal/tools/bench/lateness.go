@@ -31,6 +31,13 @@ func expiryLateness(_ context.Context, t *trial) ([]reading, error) {
 	if err := t.preload(withTTL); err != nil {
 		return nil, err
 	}
+	return t.lateness(func(key, deadline string) []string { return []string{"SET", key, value, "PXAT", deadline} })
+}
+
+func dueKey(i int) string { return "due:" + strconv.Itoa(i) }
+
+// lateness gives each due key, or a field of it, a deadline with the command that set makes, and times its delete.
+func (t *trial) lateness(set func(key, deadline string) []string) ([]reading, error) {
 	replica, err := attachReplica(t)
 	if err != nil {
 		return nil, err
@@ -40,9 +47,9 @@ func expiryLateness(_ context.Context, t *trial) ([]reading, error) {
 	watch := newExpiryWatch()
 	first := time.Now().Add(leadTime).Truncate(time.Millisecond)
 	err = t.pipeline(dueKeys, func(i int) []string {
-		key, deadline := "due:"+strconv.Itoa(i), first.Add(time.Duration(i)*deadlineGap)
+		key, deadline := dueKey(i), first.Add(time.Duration(i)*deadlineGap)
 		watch.pending[key] = deadline
-		return []string{"SET", key, value, "PXAT", strconv.FormatInt(deadline.UnixMilli(), 10)}
+		return set(key, strconv.FormatInt(deadline.UnixMilli(), 10))
 	})
 	if err != nil {
 		return nil, fmt.Errorf("set the keys that fall due: %w", err)
@@ -77,7 +84,9 @@ func (w *expiryWatch) follow(stream *bufio.Reader, now func() time.Time) error {
 		if err != nil {
 			return fmt.Errorf("read the stream: %w", err)
 		}
-		if name != "DEL" && name != "UNLINK" {
+		if name == "HDEL" && len(keys) > 0 {
+			keys = keys[:1]
+		} else if name != "DEL" && name != "UNLINK" {
 			continue
 		}
 		arrival := now()

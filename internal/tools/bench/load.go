@@ -2,6 +2,7 @@ package bench
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -38,7 +39,9 @@ const (
 type load struct {
 	command  []string
 	pipeline int
-	keys     lifetime
+	// clients, if set, takes the place of the usual 50.
+	clients int
+	keys    lifetime
 	// hitsPerRequest is how many keyspace hits the server must count for each request.
 	hitsPerRequest int
 	// sparse means that the command may read keys that do not exist, and may write none.
@@ -46,6 +49,8 @@ type load struct {
 	// quota, if set, is the number of requests for each second of RunLength. Every
 	// server then does the same work, which matters when that work grows the data.
 	quota int
+	// most, if set, bounds the requests that the quota asks for.
+	most int
 	// prepare, if set, replaces the preloading of keys. It is told the most
 	// requests that will follow, and needs a quota.
 	prepare func(t *trial, requests int) error
@@ -71,7 +76,13 @@ type pass struct {
 	elapsed   time.Duration
 	clientCPU time.Duration
 	p99Millis float64
+	// serverCPU is that of the server and its followers. cpuErr says why it is unknown, if it is.
+	serverCPU time.Duration
+	cpuErr    error
 }
+
+// cpuPerRequest is in microseconds.
+func (p pass) cpuPerRequest() float64 { return 1e6 * p.serverCPU.Seconds() / float64(p.requests) }
 
 func (p pass) perSecond() float64 { return float64(p.requests) / p.elapsed.Seconds() }
 
@@ -80,20 +91,8 @@ func (p pass) percentOfCore(used time.Duration) Estimate {
 }
 
 func (l load) run(ctx context.Context, t *trial) ([]reading, error) {
-	if err := l.setUp(t); err != nil {
-		return nil, err
-	}
-	requests, err := l.warmUp(ctx, t)
+	p, err := l.measure(ctx, t)
 	if err != nil {
-		return nil, err
-	}
-	cpuBefore, errBefore := cpuTime(t.pid())
-	p, err := l.send(ctx, t, requests)
-	if err != nil {
-		return nil, err
-	}
-	cpuAfter, errAfter := cpuTime(t.pid())
-	if err := l.verify(t, requests); err != nil {
 		return nil, err
 	}
 	readings := []reading{
@@ -101,22 +100,45 @@ func (l load) run(ctx context.Context, t *trial) ([]reading, error) {
 		{latencyP99, exactly(p.p99Millis)},
 	}
 	// Without /proc the server's CPU figures are left out.
-	if errBefore == nil && errAfter == nil {
-		used := cpuAfter - cpuBefore
-		readings = append(readings,
-			reading{cpuPerRequest, exactly(float64(used.Microseconds()) / float64(requests))},
-			reading{serverCPU, p.percentOfCore(used)})
+	if p.cpuErr == nil {
+		readings = append(readings, reading{cpuPerRequest, exactly(p.cpuPerRequest())}, reading{serverCPU, p.percentOfCore(p.serverCPU)})
 	}
 	return append(readings, reading{clientCPU, p.percentOfCore(p.clientCPU)}), nil
+}
+
+// cost returns the CPU per request, in microseconds.
+func (l load) cost(ctx context.Context, t *trial) (float64, error) {
+	p, err := l.measure(ctx, t)
+	return p.cpuPerRequest(), errors.Join(err, p.cpuErr)
+}
+
+// measure sets the load up, warms the server, and runs one checked pass.
+func (l load) measure(ctx context.Context, t *trial) (pass, error) {
+	if err := l.setUp(t); err != nil {
+		return pass{}, err
+	}
+	requests, err := l.warmUp(ctx, t)
+	if err != nil {
+		return pass{}, err
+	}
+	before, errBefore := t.cpuTime()
+	p, err := l.send(ctx, t, requests)
+	if err != nil {
+		return pass{}, err
+	}
+	after, errAfter := t.cpuTime()
+	p.serverCPU, p.cpuErr = after-before, errors.Join(errBefore, errAfter)
+	return p, l.verify(t, requests)
 }
 
 // fixedRequests returns the length of the run and of its warm-up, or zeros if
 // the server's rate decides.
 func (l load) fixedRequests(o Options) (run, warmUp int) {
+	inFlight := cmp.Or(l.clients, clients) * l.pipeline
 	if run = o.Requests; run == 0 && l.quota > 0 {
-		run = max(int(float64(l.quota)*o.RunLength.Seconds()), minRequests)
+		run = min(max(int(float64(l.quota)*o.RunLength.Seconds()), inFlight), cmp.Or(l.most, maxCount))
 	}
-	return run, min(run, max(run/warmUpShare, minRequests))
+	return run, min(run, max(run/warmUpShare, inFlight))
 }
 
 func (l load) setUp(t *trial) error {
@@ -144,7 +166,7 @@ func (l load) warmUp(ctx context.Context, t *trial) (int, error) {
 func (l load) send(ctx context.Context, t *trial, requests int) (pass, error) {
 	cmd := exec.CommandContext(ctx, "redis-benchmark", append([]string{
 		"-h", local.Loopback, "-p", strconv.Itoa(t.server.Port), "--csv",
-		"-c", strconv.Itoa(clients), "-P", strconv.Itoa(l.pipeline),
+		"-c", strconv.Itoa(cmp.Or(l.clients, clients)), "-P", strconv.Itoa(l.pipeline),
 		"-r", strconv.Itoa(t.options.Keys), "-n", strconv.Itoa(requests),
 	}, l.command...)...)
 	var stdout, stderr bytes.Buffer

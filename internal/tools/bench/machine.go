@@ -40,6 +40,9 @@ func procField(path, name string) (string, error) {
 
 // cpuTime returns the user and system time that a process's threads have used.
 func cpuTime(pid int) (time.Duration, error) {
+	if used, err := exactCPUTime(pid); err == nil {
+		return used, nil
+	}
 	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
 	if err != nil {
 		return 0, err
@@ -103,6 +106,9 @@ func (p pinning) launcher() []string {
 	}
 	return []string{"taskset", "-c", p.serverCore}
 }
+
+// everyCore returns a pinning that lets a server run wherever this process could at first.
+func (p pinning) everyCore() pinning { return pinning{serverCore: p.formerCores} }
 
 // promote moves a process that began on the load's core to the server's.
 func (p pinning) promote(ctx context.Context, pid int) error {

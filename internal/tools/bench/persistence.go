@@ -143,6 +143,11 @@ func backgroundSave(t *trial, sample func()) error {
 	if _, err := t.do("BGSAVE"); err != nil {
 		return err
 	}
+	return awaitSave(t, sample)
+}
+
+// awaitSave calls sample now and then, until the running BGSAVE has ended.
+func awaitSave(t *trial, sample func()) error {
 	for {
 		sample()
 		info, err := t.info("persistence")

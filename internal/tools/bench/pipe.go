@@ -38,7 +38,7 @@ func (p pattern) append(dst []byte, n int) []byte {
 	return dst
 }
 
-// A pipe is a client for commands whose replies are one line. It allocates
+// A pipe is a client for commands whose replies only need to be counted. It allocates
 // nothing for a command, so that the server and not the harness sets the pace.
 type pipe struct {
 	conn net.Conn
@@ -66,14 +66,24 @@ func (p *pipe) flush() error {
 	return err
 }
 
-// receive reads n replies, and fails on any but a status or an integer.
+// receive reads and drops n replies, and fails on an error or a null.
 func (p *pipe) receive(n int) error {
-	for range n {
+	for ; n > 0; n-- {
 		line, err := p.in.ReadSlice('\n')
 		if err != nil {
 			return err
 		}
-		if line[0] != '+' && line[0] != ':' {
+		if line[0] == '+' || line[0] == ':' {
+			continue
+		}
+		switch size, ok := resp.ParseInt(bytes.TrimSpace(line[1:])); {
+		case ok && size >= 0 && line[0] == '*':
+			n += int(size)
+		case ok && size >= 0 && line[0] == '$':
+			if _, err := p.in.Discard(int(size) + len("\r\n")); err != nil {
+				return err
+			}
+		default:
 			return fmt.Errorf("the server replied %.200q", bytes.TrimSpace(line))
 		}
 	}

@@ -100,7 +100,6 @@ func confirmedSet(ctx context.Context, t *trial) ([]reading, error) {
 		rate, err := t.setRate(resp.AppendCommand(nil, "WAIT", "1", "0"))
 		return []reading{{throughput, exactly(rate)}}, err
 	}
-	t.kill()
 	majority, err := groupSetRate(ctx, t, "majority")
 	if err != nil {
 		return nil, err
@@ -114,32 +113,13 @@ func confirmedSet(ctx context.Context, t *trial) ([]reading, error) {
 	}, nil
 }
 
-// groupSetRate forms a group on the load's core, and moves whichever member
-// wins the election to the server's.
 func groupSetRate(ctx context.Context, t *trial, durability string) (float64, error) {
-	var g trialGroup
-	for range groupSize {
-		member, err := t.startBeside()
-		if err != nil {
-			return 0, err
-		}
-		defer member.kill()
-		member.server.Set("--group-durability", durability)
-		g = append(g, member)
-	}
-	if err := g.form(ctx); err != nil {
-		return 0, err
-	}
-	master, err := g.write(ctx, nil)
+	master, err := t.threeNodes(ctx, durability)
 	if err != nil {
 		return 0, err
 	}
-	// A change of role may have closed the first connection.
-	if err := errors.Join(master.reconnect(), t.pinning.promote(ctx, master.pid())); err != nil {
-		return 0, err
-	}
-	if _, err := master.do("FLUSHALL"); err != nil {
-		return 0, err
+	for _, member := range master.nodes() {
+		defer member.kill()
 	}
 	return master.setRate(nil)
 }

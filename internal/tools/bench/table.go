@@ -8,18 +8,20 @@ type targets map[Figure]Target
 const targetKeys = 1_000_000
 
 func throughputWorkloads() []Workload {
-	fast := targets{throughput: timesBestPeer(1.4), latencyP99: timesBestPeer(1)}
+	fast := func(cpu float64) targets {
+		return targets{throughput: timesBestPeer(1.4), latencyP99: timesBestPeer(1), cpuPerRequest: timesBestPeer(cpu)}
+	}
 	frugal := targets{cpuPerRequest: timesBestPeer(1)}
 	get, set := []string{"GET", randomKey}, []string{"SET", randomKey, value}
 	return []Workload{
 		{
 			Name: "get", Summary: "GET of random preloaded keys, 50 clients, pipeline 32",
-			topic: "get-set", targets: fast,
+			topic: "get-set", targets: fast(0.8),
 			run: load{command: get, pipeline: pipelineDepth, hitsPerRequest: 1}.run,
 		},
 		{
 			Name: "set-ex", Summary: "SET EX over random preloaded keys with TTLs, 50 clients, pipeline 32",
-			topic: "get-set", targets: fast,
+			topic: "get-set", targets: fast(0.55),
 			run: load{command: []string{"SET", randomKey, value, "EX", longTTLSeconds}, pipeline: pipelineDepth, keys: withTTL}.run,
 		},
 		{
@@ -37,7 +39,6 @@ func throughputWorkloads() []Workload {
 
 // commandWorkloads are shaped like redis-benchmark's own tests.
 func commandWorkloads() []Workload {
-	const element = "element:" + randomInt
 	row := func(name, summary string, l load) Workload {
 		l.pipeline = pipelineDepth
 		return Workload{
@@ -48,11 +49,11 @@ func commandWorkloads() []Workload {
 	return []Workload{
 		row("incr", "INCR of random counters", load{command: []string{"INCR", "counter:" + randomInt}, quota: 350_000, prepare: startEmpty}),
 		row("mset", "MSET of 10 random preloaded keys", load{command: append([]string{"MSET"}, slices.Repeat([]string{randomKey, value}, 10)...), quota: 50_000}),
-		row("hset", "HSET of random fields in one hash", load{command: []string{"HSET", "myhash", element, value}, quota: 350_000, prepare: startEmpty}),
+		row("hset", "HSET of random fields in one hash", load{command: []string{"HSET", hashKey, randomElement, value}, quota: 350_000, prepare: startEmpty}),
 		row("lpush", "LPUSH to one list", load{command: []string{"LPUSH", listKey, value}, quota: 600_000, prepare: startEmpty}),
 		row("lpop", "LPOP from one list", load{command: []string{"LPOP", listKey}, quota: 600_000, prepare: listToPop}),
-		row("sadd", "SADD of random members to one set", load{command: []string{"SADD", "myset", element}, quota: 350_000, prepare: startEmpty}),
-		row("zadd", "ZADD of random members and scores to one sorted set", load{command: []string{"ZADD", "myzset", randomInt, element}, quota: 150_000, prepare: startEmpty}),
+		row("sadd", "SADD of random members to one set", load{command: []string{"SADD", "myset", randomElement}, quota: 350_000, prepare: startEmpty}),
+		row("zadd", "ZADD of random members and scores to one sorted set", load{command: []string{"ZADD", "myzset", randomInt, randomElement}, quota: 150_000, prepare: startEmpty}),
 		row("lrange", "LRANGE of a list's first 100 elements", load{command: []string{"LRANGE", listKey, "0", "99"}, quota: 30_000, prepare: listToRead, hitsPerRequest: 1}),
 	}
 }
@@ -80,7 +81,7 @@ func memoryWorkloads() []Workload {
 	return []Workload{
 		{
 			Name: "memory-strings", Summary: "resident bytes per key with a TTL, at 3 times the keys", Slow: true,
-			topic: "memory", targets: targets{bytesPerKey: timesBestPeer(0.75)}, run: footprint(memoryScale, withTTL.set()),
+			topic: "memory", targets: targets{bytesPerKey: timesBestPeer(0.7)}, run: footprint(memoryScale, withTTL.set()),
 		},
 		{
 			Name: "memory-hashes", Summary: "resident bytes per hash of five fields", Slow: true,

@@ -27,6 +27,8 @@ type trial struct {
 	// start starts a further server like this one, which is closed with it.
 	start  func(pinning) (*trial, error)
 	others []*trial
+	// followers are the replicas whose CPU counts with this server's.
+	followers []*trial
 
 	ports *process.Reservation
 }
@@ -107,6 +109,18 @@ func (t *trial) close() error {
 }
 
 func (t *trial) pid() int { return t.server.Pid() }
+
+// cpuTime returns what the server and its followers have used.
+func (t *trial) cpuTime() (total time.Duration, err error) {
+	for _, node := range t.nodes() {
+		used, nodeErr := cpuTime(node.pid())
+		total, err = total+used, errors.Join(err, nodeErr)
+	}
+	return total, err
+}
+
+// shrink leaves the trial a share of the keys, so that it is soon set up.
+func (t *trial) shrink() { t.options.Keys = max(t.options.Keys/smallShare, 1) }
 
 // do runs one command, and treats an error reply as an error.
 func (t *trial) do(command ...string) (resp.Reply, error) {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 )
 
 // A Workload is one experiment, run on a fresh server in every round.
@@ -17,15 +16,44 @@ type Workload struct {
 	EbbOnly bool
 
 	// topic names the chart that shows the workload. "all" stands for those that have one.
-	topic   string
-	targets targets
-	run     func(context.Context, *trial) ([]reading, error)
+	topic string
+	// onlyNamed workloads, like the slow ones, do not run unless they are named, or a set that has them.
+	onlyNamed bool
+	targets   targets
+	run       func(context.Context, *trial) ([]reading, error)
 }
 
 // Workloads returns every workload, in the order in which they run.
 func Workloads() []Workload {
-	return slices.Concat(throughputWorkloads(), commandWorkloads(), scriptWorkloads(), replicationWorkloads(), memoryWorkloads(), expiryWorkloads(), otherWorkloads())
+	return slices.Concat(throughputWorkloads(), everydayWorkloads(), typeWorkloads(), commandWorkloads(), scriptWorkloads(),
+		replicationWorkloads(), memoryWorkloads(), expiryWorkloads(), otherWorkloads())
 }
+
+// inTopic gives workloads a topic, and has them run only when they are asked for.
+func inTopic(topic string, workloads []Workload) []Workload {
+	for i := range workloads {
+		workloads[i].topic, workloads[i].onlyNamed = topic, true
+	}
+	return workloads
+}
+
+// headline names the topics and workloads that say most about a server in an application.
+var headline = []string{"get-set", "everyday", "groups", "snapshots", "types", "memory-strings"}
+
+// answersTo reports whether name is the workload's own, its topic's, or that of a set which has it.
+func (w Workload) answersTo(name string) bool {
+	switch name {
+	case "all":
+		return w.topic != ""
+	case "headline":
+		return slices.ContainsFunc(headline, w.answersTo)
+	default:
+		return name == w.Name || name == w.topic && name != ""
+	}
+}
+
+// Topic returns the name of the workload's chart, if it has one. That name selects it too.
+func (w Workload) Topic() string { return w.topic }
 
 // workloadNamed returns the zero Workload for an unknown name.
 func workloadNamed(name string) Workload {
@@ -66,23 +94,19 @@ func otherWorkloads() []Workload {
 	}
 }
 
-// selectWorkloads returns the named workloads, or given no names all but the slow ones.
+// selectWorkloads returns the named workloads, or given no names the usual ones.
 func selectWorkloads(names []string) ([]Workload, error) {
 	all := Workloads()
-	known := []string{"all"}
-	for _, w := range all {
-		known = append(known, w.Name)
-	}
 	for _, name := range names {
-		if !slices.Contains(known, name) {
-			return nil, fmt.Errorf("unknown workload %q; choose from %s", name, strings.Join(known, ", "))
+		if !slices.ContainsFunc(all, func(w Workload) bool { return w.answersTo(name) }) {
+			return nil, fmt.Errorf(`unknown workload %q; choose "all", "headline", or a workload or topic that --list shows`, name)
 		}
 	}
 	return slices.DeleteFunc(all, func(w Workload) bool {
 		if len(names) == 0 {
-			return w.Slow
+			return w.Slow || w.onlyNamed
 		}
-		return !slices.Contains(names, w.Name) && (w.topic == "" || !slices.Contains(names, "all"))
+		return !slices.ContainsFunc(names, w.answersTo)
 	}), nil
 }
 
