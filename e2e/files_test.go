@@ -32,10 +32,6 @@ func TestSampleFilesStartANode(t *testing.T) {
 			switch {
 			case strings.HasPrefix(name, "stream"):
 				s.expectRefusal("", "dump.rdb", "stream")
-			case strings.HasPrefix(name, "valkey"):
-				s.expectRefusal("", "dump.rdb", "Valkey format")
-			case strings.HasSuffix(name, "hfe"):
-				s.expectRefusal("", "dump.rdb", "field")
 			default:
 				s.ebb("").expectKeysOf(readFile(t, strings.TrimSuffix(path, "rdb")+"json"))
 			}

@@ -18,6 +18,7 @@ func (db DB) Set(key []byte, v value.Value, deadline int64, event Event) {
 	c := db.begin(&s)
 	db.discard(&s, FreeReplaced)
 	db.put(&s, v, false, deadline)
+	db.adoptFields(&s)
 	db.finish(&s, c, event)
 }
 
@@ -75,6 +76,7 @@ func (db DB) Move(key []byte, target DB, targetKey []byte, left, arrived Event) 
 	to.remove()
 	c.existed = false // the key that arrives is a new one, even if it replaces another
 	target.put(&to, v, handOver, deadline)
+	target.adoptFields(&to)
 	target.countChange(&to, c)
 	to.record().setUsage(usage)
 
@@ -94,35 +96,49 @@ func (db DB) Edit(key []byte, t value.Type, edit func(v *value.Value, exists boo
 	if exists && s.record().valueType() != t {
 		return ErrWrongType
 	}
-	c := db.begin(&s)
+	if t == value.TypeHash {
+		db.expireFieldsLazily(&s, true) // those that were only hidden
+	}
+	db.edit(&s, t, exists, &db.tx.draft, eventEmptied, edit)
+	return nil
+}
+
+// edit does the work of Edit, in d if the value is packed in its record.
+func (db DB) edit(s *site, t value.Type, exists bool, d *draft, ifEmptied Event, edit func(*value.Value, bool) Event) {
+	c := db.begin(s)
 	var v *value.Value
 	var event Event
-	if exists && s.record().has(boxed) {
+	if c.existed && s.record().has(boxed) {
 		b := s.store.boxes.unshare(s.record().handle())
 		before := b.size()
 		v = &b.value
-		event = edit(v, true)
+		event = edit(v, exists)
 		s.store.boxes.size += b.size() - before
+		if t == value.TypeHash {
+			db.followBox(s, v)
+		}
 	} else {
 		var packed []byte
-		if exists {
+		if c.existed {
 			packed = s.record().body()
 		}
-		v = db.tx.draft.of(t, packed)
+		v = d.of(t, packed)
 		if event = edit(v, exists); event != (Event{}) && !v.Empty() {
-			db.put(&s, *v, db.tx.draft.outgrown(), KeepDeadline)
+			db.put(s, *v, d.outgrown(), KeepDeadline)
+			if s.record().has(fielded) {
+				db.fileFields(s)
+			}
 		}
 	}
-	emptied := exists && v.Empty()
-	db.tx.draft.value = value.Value{}
+	emptied := c.existed && v.Empty()
+	d.value = value.Value{}
 	if emptied {
 		s.remove()
 	}
-	db.finish(&s, c, event)
+	db.finish(s, c, event)
 	if emptied {
-		db.Announce(key, eventEmptied)
+		db.Announce(s.key, ifEmptied)
 	}
-	return nil
 }
 
 // Announce reports a further event for a key that has just changed, such as
@@ -134,9 +150,18 @@ func (db DB) Announce(key []byte, event Event) { db.tx.observer.Changed(db.index
 func (db DB) lookupToWrite(s *site, key []byte) bool {
 	found := db.lookup(s, key)
 	if !found && s.ref != 0 {
-		db.expire(s, Lazily)
+		db.clearAway(s)
 	}
 	return found
+}
+
+// clearAway deletes a hidden key.
+func (db DB) clearAway(s *site) {
+	if s.record().dueAt(db.tx.Now) {
+		db.expire(s, Lazily)
+	} else {
+		db.expireFieldsLazily(s, true)
+	}
 }
 
 // change is what begin saw. Every change to a key lies between begin and
@@ -195,9 +220,10 @@ func (s *site) remove() {
 	}
 }
 
-// put stores a value at the site, whether or not there is a record.
+// put stores a value at the site, whether or not there is a record. It leaves
+// the filing of field deadlines to the caller.
 func (db DB) put(s *site, v value.Value, handOver bool, deadline int64) {
-	timer := db.tx.timerFlags(deadline)
+	timer := db.tx.timerFlags(deadline) | fieldFlag(&v)
 	if s.ref == 0 {
 		s.store = db.tx.ks.occupy(s.shard, db.index)
 		s.ref = s.store.create(s.key, v, handOver, timer)
@@ -208,9 +234,9 @@ func (db DB) put(s *site, v value.Value, handOver bool, deadline int64) {
 	}
 	old := s.record()
 	if deadline == KeepDeadline {
-		timer, deadline = old.flags()&(timed|local), old.deadline()
+		timer, deadline = timer|old.flags()&(timed|local), old.deadline()
 	}
-	if old.flags()&(timed|local) == timer && s.store.overwrite(old, v) {
+	if old.flags()&(timed|local|fielded) == timer && s.store.overwrite(old, v) {
 		db.refile(s, deadline)
 		return
 	}
@@ -229,6 +255,9 @@ func (db DB) retime(s *site, deadline int64) {
 	f := old.flags()&^(timed|local) | timer
 	s.store.releaseRecord(s.replace(s.store.allocate(f, old.inlineKey(), old.body())))
 	db.file(s, deadline)
+	if f&fielded != 0 {
+		db.fileFields(s)
+	}
 }
 
 // replace puts another record in the table, and returns the old one.

@@ -70,8 +70,6 @@ func (tx *Tx) Install(loaded *Keyspace) {
 	tx.ks.ReviewAll()
 }
 
-func (tx *Tx) visible(r record) bool { return tx.Due == IgnoreDue || !r.dueAt(tx.Now) }
-
 // All yields each visible key, and deletes none. The keyspace must not change meanwhile.
 func (db DB) All() iter.Seq2[[]byte, Entry] {
 	return func(yield func([]byte, Entry) bool) {
@@ -80,7 +78,7 @@ func (db DB) All() iter.Seq2[[]byte, Entry] {
 				continue // every key is due
 			}
 			for ref := s.heap.Next(0); ref != 0; ref = s.heap.Next(ref + 1) {
-				if r := s.record(ref); db.tx.visible(r) && !yield(s.key(r), s.entry(r)) {
+				if r := s.record(ref); db.tx.visible(s, r) && !yield(s.key(r), db.tx.entry(s, r)) {
 					return
 				}
 			}
@@ -106,7 +104,7 @@ func (db DB) Scan(cursor uint64, count int, visit func(key []byte, t value.Type)
 		store := tx.ks.shards[shard].stores[db.index]
 		tx.refs, from = store.table.Scan(tx.refs[:0], from, min(count, keptRefs))
 		for _, ref := range tx.refs {
-			if r := store.record(ref); tx.visible(r) {
+			if r := store.record(ref); tx.visible(store, r) {
 				visit(store.key(r), r.valueType())
 			} else {
 				s := db.siteOf(shard, ref)
@@ -132,7 +130,7 @@ func (db DB) RandomKey() ([]byte, bool) {
 			return nil, false
 		}
 		ref := store.table.Random(db.tx.random)
-		if r := store.record(ref); db.tx.visible(r) {
+		if r := store.record(ref); db.tx.visible(store, r) {
 			return store.key(r), true
 		}
 		s := db.siteOf(shard, ref)

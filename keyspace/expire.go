@@ -64,7 +64,8 @@ func (ks *Keyspace) reviewBy(shard int, review int64) {
 }
 
 // ExpireDue reviews up to limit keys in each held shard: it deletes those that
-// are due and refiles the rest. It returns how many it reviewed. Under HideDue
+// are due and refiles the rest. It does the same for the fields of hashes, of
+// which several count as one key. It returns how many it reviewed. Under HideDue
 // it looks at local deadlines only.
 func (tx *Tx) ExpireDue(limit int) (reviewed int) {
 	for shard := range tx.held.indexes() {
@@ -78,6 +79,8 @@ func (tx *Tx) ExpireDue(limit int) (reviewed int) {
 				left -= tx.DB(i).review(shard, &s.replicated, left)
 				next = min(next, s.replicated.NextReview())
 			}
+			hashes, again := tx.DB(i).reviewFields(shard, s, left)
+			left, next = left-hashes, min(next, again)
 		}
 		tx.ks.reviews[shard].Store(next)
 		reviewed += limit - left

@@ -19,6 +19,7 @@ func checkInvariants(t testing.TB, tx *Tx) {
 			checkRecords(t, s, i)
 			checkBoxes(t, s)
 			checkDeadlines(t, s)
+			checkFieldTimers(t, s)
 			used += s.size()
 		}
 		if sh.used.Load() != used {
@@ -39,7 +40,7 @@ func checkRecords(t testing.TB, s *store, shard int) {
 	eachRecord(s, func(ref pages.Ref, r record) {
 		traits.change(0, s.value(r).Traits())
 		count++
-		used += int64(pages.SlotSize(r.size()))
+		used += int64(pages.SlotSize(r.size() + r.flags().trailerSize()))
 		if home, hash := hashKey(s.key(r)); home != shard || s.find(hash, s.key(r)) != ref {
 			t.Fatalf("the table does not lead to %.20q", s.key(r))
 		}

@@ -30,7 +30,7 @@ func (db DB) Get(key []byte) Entry {
 	}
 	r := s.record()
 	db.tx.touch(r)
-	return s.store.entry(r)
+	return db.tx.entry(s.store, r)
 }
 
 // Inspect is Get without counting a use, for commands such as TTL and TYPE.
@@ -39,7 +39,7 @@ func (db DB) Inspect(key []byte) Entry {
 	if !db.read(&s, key) {
 		return Entry{}
 	}
-	return s.store.entry(s.record())
+	return db.tx.entry(s.store, s.record())
 }
 
 // Peek is Get without counting anything, for checks ahead of a change.
@@ -48,7 +48,7 @@ func (db DB) Peek(key []byte) Entry {
 	if !db.lookup(&s, key) {
 		return Entry{}
 	}
-	return s.store.entry(s.record())
+	return db.tx.entry(s.store, s.record())
 }
 
 // Holds reports whether key is stored, due or not. It changes nothing, so an
@@ -66,7 +66,23 @@ func (db DB) find(key []byte) (*store, pages.Ref) {
 	return s, s.find(hash, key)
 }
 
-func (s *store) entry(r record) Entry { return Entry{s.value(r), r.deadline()} }
+// entry returns what a visible key holds, without the fields that are hidden.
+func (tx *Tx) entry(s *store, r record) Entry {
+	v := s.value(r)
+	if r.has(fielded) && tx.Due != IgnoreDue && r.fieldDueAt(tx.Now) {
+		v = v.Hash().Live(tx.Now)
+	}
+	return Entry{v, r.deadline()}
+}
+
+// visible is false for a due key, and for a hash whose fields are all due.
+func (tx *Tx) visible(s *store, r record) bool {
+	if tx.Due == IgnoreDue || !r.holdsDue(tx.Now) {
+		return true
+	}
+	v := s.value(r)
+	return !r.dueAt(tx.Now) && !v.Hash().AllDue(tx.Now)
+}
 
 // site is where a key is stored, or would be.
 type site struct {
@@ -88,15 +104,20 @@ func (db DB) lookup(s *site, key []byte) bool {
 	tx.mustHold(1 << s.shard)
 	s.store = tx.ks.shards[s.shard].stores[db.index]
 	s.ref = s.store.find(s.hash, key)
-	return s.ref != 0 && (!s.record().dueAt(tx.Now) || db.survivesDeadline(s))
+	return s.ref != 0 && (!s.record().has(timed|fielded) || !s.record().holdsDue(tx.Now) || db.survivesDeadline(s))
 }
 
-// survivesDeadline applies the policy to a due key.
+// survivesDeadline applies the policy to a due key, or a hash with due fields.
 func (db DB) survivesDeadline(s *site) bool {
-	if db.tx.Due == DeleteDue && !db.tx.shared {
+	tx := db.tx
+	switch {
+	case tx.Due != DeleteDue || tx.shared:
+	case s.record().dueAt(tx.Now):
 		db.expire(s, Lazily)
+	default:
+		db.expireFieldsLazily(s, !tx.ReadsOnly)
 	}
-	return db.tx.Due == IgnoreDue
+	return s.ref != 0 && tx.visible(s.store, s.record())
 }
 
 func (db DB) read(s *site, key []byte) bool {

@@ -17,6 +17,10 @@ const (
 	ClassNew
 )
 
+// ClassDueFields is added to the class of the events that the expiry of fields
+// raises. No command asked for those changes.
+const ClassDueFields Class = 1 << 15
+
 // Event names what happened to a key. The zero Event means that nothing did.
 type Event struct {
 	Class Class
@@ -30,6 +34,9 @@ var (
 	eventExpired = Event{ClassExpired, "expired"}
 	eventEvicted = Event{ClassEvicted, "evicted"}
 	eventEmptied = Event{ClassGeneric, "del"}
+
+	eventFieldsExpired = Event{ClassHash | ClassDueFields, "hexpired"}
+	eventFieldsEmptied = Event{ClassGeneric | ClassDueFields, "del"}
 )
 
 // Cause says what found that a key was due.

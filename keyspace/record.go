@@ -17,6 +17,7 @@ import (
 //	16 bytes    only if timed: the deadline, and its place in the index
 //	key         empty if the box has it
 //	body        the packed value, or the handle of a box
+//	32 bytes    only if fielded, at the end of the slot: two fieldTimers
 type record []byte
 
 type flags uint8
@@ -28,6 +29,7 @@ const (
 	local   flags = 1 << 4 // a replica's own client set that deadline
 	boxed   flags = 1 << 5 // the value is in a box
 	longKey flags = 1 << 6 // so is the key
+	fielded flags = 1 << 7 // it is a hash, and some of its fields have deadlines
 )
 
 const (
@@ -36,10 +38,12 @@ const (
 	handleSize = 4
 	// maxInline is the most key and body that fit a record, timed or not.
 	maxInline    = pages.MaxRecord - headerSize - timerSize
-	maxInlineKey = maxInline - handleSize
+	maxInlineKey = maxInline - handleSize - fieldTimersSize
 )
 
 func (f flags) keyOffset() int { return headerSize + int(f&timed)*(timerSize/int(timed)) }
+
+func (f flags) trailerSize() int { return int(f/fielded) * fieldTimersSize }
 
 func (r record) flags() flags          { return flags(r[0]) }
 func (r record) has(f flags) bool      { return r.flags()&f != 0 }
@@ -66,7 +70,7 @@ func (r record) setLengths(key, body int) {
 	r[5], r[6], r[7] = byte(both), byte(both>>8), byte(both>>16)
 }
 
-// size returns the bytes in use, which may be fewer than the slot has.
+// size returns the bytes up to the end of the body, which may be fewer than the slot has.
 func (r record) size() int {
 	key, body := r.lengths()
 	return r.flags().keyOffset() + key + body
@@ -96,6 +100,9 @@ func (r record) deadline() int64 {
 func (r record) setDeadline(at int64) { binary.LittleEndian.PutUint64(r[headerSize:], uint64(at)) }
 
 func (r record) dueAt(now int64) bool { return r.has(timed) && now > r.deadline() }
+
+// holdsDue reports whether the key is due, or any of its fields.
+func (r record) holdsDue(now int64) bool { return r.dueAt(now) || r.fieldDueAt(now) }
 
 func (r record) place() deadline.Place {
 	return deadline.Place{

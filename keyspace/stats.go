@@ -12,7 +12,9 @@ type Counts struct {
 	Hits, Misses int64
 	// Expired counts keys deleted for being due, by Cause.
 	Expired [2]int64
-	Evicted int64
+	// ExpiredFields does the same for the fields of hashes.
+	ExpiredFields [2]int64
+	Evicted       int64
 	// Changes counts changes to keys. ResetCounts leaves it alone.
 	Changes int64
 }
@@ -43,6 +45,8 @@ func (tx *Tx) Counts() (total Counts) {
 		total.Misses += c.Misses
 		total.Expired[Lazily] += c.Expired[Lazily]
 		total.Expired[Actively] += c.Expired[Actively]
+		total.ExpiredFields[Lazily] += c.ExpiredFields[Lazily]
+		total.ExpiredFields[Actively] += c.ExpiredFields[Actively]
 		total.Evicted += c.Evicted
 		total.Changes += c.Changes
 	}
@@ -66,6 +70,8 @@ type Summary struct {
 	// Due is how many due keys are still held. It is exact while few await
 	// review, and otherwise estimated from a bounded sample of those.
 	Due int
+	// TimedHashes counts the hashes in which any field has a deadline.
+	TimedHashes int
 }
 
 // Summary describes the database without walking it. The Tx must hold every shard.
@@ -77,6 +83,7 @@ func (db DB) Summary() (sum Summary) {
 		}
 		sum.Keys += s.table.Len()
 		sum.Deadlines += s.timedCount()
+		sum.TimedHashes += s.fieldedCount()
 		sum.Due += s.estimateDue(db.tx.Now)
 		low, carry = bits.Add64(low, s.deadlineSum.low, 0)
 		high += s.deadlineSum.high + carry

@@ -25,6 +25,8 @@ type store struct {
 
 	// A replica expires local deadlines only, so they have their own index.
 	replicated, local deadline.Index
+	// fields is nil until a hash has field deadlines.
+	fields *fieldIndex
 	// deadlineSum is a 128-bit total, for the average TTL.
 	deadlineSum struct{ high, low uint64 }
 	// latest is no earlier than any deadline in the store.
@@ -59,7 +61,7 @@ func (s *store) timedCount() int { return s.replicated.Len() + s.local.Len() }
 const indexEntrySize = 5
 
 func (s *store) size() int64 {
-	return s.heap.Used() + s.table.Size() + s.boxes.size + int64(s.timedCount())*indexEntrySize
+	return s.heap.Used() + s.table.Size() + s.boxes.size + int64(s.timedCount()+s.fieldedCount())*indexEntrySize
 }
 
 func (s *store) find(hash uint32, key []byte) pages.Ref {
@@ -80,7 +82,7 @@ func (s *store) overwrite(r record, v value.Value) bool {
 		}
 		b.value = value.Value{Type: v.Type, Packed: append(b.value.Packed[:0], v.Packed...)}
 	} else {
-		inline := keyLength + len(v.Packed)
+		inline := keyLength + len(v.Packed) + r.flags().trailerSize()
 		if inline > maxInline || pages.SlotSize(r.flags().keyOffset()+inline) != len(r) {
 			return false
 		}
@@ -95,7 +97,7 @@ func (s *store) overwrite(r record, v value.Value) bool {
 // v.Packed unless the caller hands it over.
 func (s *store) create(key []byte, v value.Value, handOver bool, timer flags) pages.Ref {
 	f := flags(v.Type) | timer
-	if v.Large == nil && len(key) <= maxInlineKey && len(key)+len(v.Packed) <= maxInline {
+	if v.Large == nil && len(key) <= maxInlineKey && len(key)+len(v.Packed)+f.trailerSize() <= maxInline {
 		return s.allocate(f, key, v.Packed)
 	}
 	b := &box{value: v}
@@ -113,12 +115,15 @@ func (s *store) create(key []byte, v value.Value, handOver bool, timer flags) pa
 
 func (s *store) allocate(f flags, key, body []byte) pages.Ref {
 	start := f.keyOffset()
-	ref := s.heap.Alloc(start + len(key) + len(body))
+	ref := s.heap.Alloc(start + len(key) + len(body) + f.trailerSize())
 	r := s.record(ref)
 	r[0] = byte(f)
 	r.setLengths(len(key), len(body))
 	copy(r[start:], key)
 	copy(r[start+len(key):], body)
+	if f&fielded != 0 {
+		s.addFieldTimers(r)
+	}
 	s.markNew(ref)
 	return ref
 }
@@ -132,8 +137,12 @@ func (s *store) release(ref pages.Ref) {
 }
 
 func (s *store) releaseRecord(ref pages.Ref) {
-	if r := s.record(ref); r.has(timed) {
+	r := s.record(ref)
+	if r.has(timed) {
 		s.unfile(r)
+	}
+	if r.has(fielded) {
+		s.dropFieldTimers(r)
 	}
 	s.heap.Free(ref)
 }
@@ -182,5 +191,8 @@ func (s *store) moved(from, to pages.Ref) {
 	s.table.Replace(hash, from, to)
 	if r.has(timed) {
 		s.indexOf(r).Replace(r.place(), to)
+	}
+	if r.has(fielded) {
+		s.movedFields(to)
 	}
 }

@@ -25,10 +25,11 @@ func (s *site) traits() value.Traits {
 	if s.ref == 0 {
 		return 0
 	}
-	if r := s.record(); r.valueType().HasTraits() {
-		return s.store.value(r).Traits()
+	r := s.record()
+	if t := r.valueType(); !t.HasTraits() || t == value.TypeHash && !r.has(fielded) {
+		return 0
 	}
-	return 0
+	return s.store.value(r).Traits()
 }
 
 // Traits returns every trait that a value in the snapshot has.

@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 
 	"ebb/keyspace/internal/pages"
+	"ebb/keyspace/value"
 )
 
 // DuePolicy says what becomes of a key whose deadline has passed.
@@ -28,6 +29,9 @@ type Tx struct {
 	Due DuePolicy
 	// NoTouch keeps reads and changes from counting as uses of their keys.
 	NoTouch bool
+	// ReadsOnly promises that nothing read will go into a change. An access may
+	// then delete only some of a hash's due fields, and hide the rest.
+	ReadsOnly bool
 
 	ks       *Keyspace
 	observer Observer
@@ -38,8 +42,9 @@ type Tx struct {
 	// sharedCounts are the hits and misses meanwhile.
 	sharedCounts Counts
 
-	draft draft
-	refs  []pages.Ref
+	draft, expiryDraft draft
+	refs               []pages.Ref
+	dueFields          []value.Field
 }
 
 // NewTx returns a Tx that reports to observer, which may be nil.

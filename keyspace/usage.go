@@ -122,6 +122,9 @@ func (db DB) SizeOf(key []byte) int64 {
 	if r.has(timed) {
 		size += indexEntrySize
 	}
+	if r.has(fielded) {
+		size += indexEntrySize
+	}
 	if r.has(boxed) {
 		size += s.store.box(r).size()
 	}

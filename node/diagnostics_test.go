@@ -91,7 +91,7 @@ func TestLeftOutFeaturesAreRefusedByName(t *testing.T) {
 	c := nodetest.Start(t).Dial(t)
 	for command, feature := range map[string]string{
 		"XADD": "streams", "geoadd": "geospatial indexes", "PFADD": "HyperLogLog",
-		"HEXPIRE": "hash-field TTLs", "MIGRATE": "key migration", "CLUSTER": "cluster mode",
+		"MIGRATE": "key migration", "CLUSTER": "cluster mode",
 	} {
 		c.Expect("(error) ERR unknown command '"+command+"': Ebb does not support "+feature, command, "k")
 	}

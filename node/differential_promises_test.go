@@ -79,6 +79,8 @@ func (p *pair) same(r request, got, want resp.Reply) bool {
 	case want.Elems != nil && (r.is("KEYS", "HKEYS", "HVALS", "SMEMBERS", "SINTER", "SUNION", "SDIFF") ||
 		r.is("PUBSUB") && strings.HasSuffix(strings.ToUpper(r[1]), "CHANNELS")):
 		return slices.Equal(sorted(renderEach(got.Elems, 1)), sorted(renderEach(want.Elems, 1)))
+	case r.is("HTTL", "HPTTL", "HEXPIRETIME", "HPEXPIRETIME") && want.Elems != nil:
+		return slices.EqualFunc(got.Elems, want.Elems, func(got, want resp.Reply) bool { return p.same(request{r[0][1:]}, got, want) })
 	case r.is("TTL", "EXPIRETIME") && want.Int > 0:
 		return max(got.Int-want.Int, want.Int-got.Int) <= int64(testenv.Patience.Seconds())
 	case r.is("PTTL", "PEXPIRETIME") && want.Int > 0:
@@ -129,7 +131,7 @@ func (p *pair) scansTheSame(r request, _, _ resp.Reply) bool {
 	cursorAt, size := 2, 1
 	if r.is("SCAN") {
 		cursorAt = 1
-	} else if !r.is("SSCAN") {
+	} else if !r.is("SSCAN") && !r.has("NOVALUES") {
 		size = 2
 	}
 	scan := func(s side, adjust func(resp.Reply) resp.Reply) (found []string) {
@@ -172,7 +174,7 @@ func (p *pair) restoresTheSame(_ request, got, want resp.Reply) bool {
 }
 
 var encodingsByType = map[string][]string{
-	"string": {"int", "embstr", "raw"}, "list": {"listpack", "quicklist"}, "hash": {"listpack", "hashtable"},
+	"string": {"int", "embstr", "raw"}, "list": {"listpack", "quicklist"}, "hash": {"listpack", "listpackex", "hashtable"},
 	"set": {"intset", "listpack", "hashtable"}, "zset": {"listpack", "skiplist"},
 }
 

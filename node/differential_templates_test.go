@@ -58,6 +58,12 @@ var differentialTemplates = []template{
 	{3, "HINCRBYFLOAT <hash> <member> <score>"},
 	{3, "HRANDFIELD <hash> <index>|<index>&WITHVALUES|"},
 	{2, "HSCAN <hash> 0 MATCH&<glob>| COUNT&<count>|"},
+	{1, "[7.4] HSCAN <hash> 0 MATCH&<glob>| NOVALUES COUNT&<count>|"},
+	{5, "[8.6] HEXPIRE|HPEXPIRE <hash> <ttl> NX|XX|GT|LT||| " + fieldList},
+	{4, "[8.6] HEXPIREAT|HPEXPIREAT <hash> <at> NX|XX|GT|LT||| " + fieldList},
+	{6, "[8.6] HTTL|HPTTL|HEXPIRETIME|HPEXPIRETIME|HPERSIST|HGETDEL <hash> " + fieldList},
+	{4, "[8.6] HGETEX <hash> PERSIST|EX&<ttl>|PX&<ttl>|EXAT&<at>|PXAT&<at>| " + fieldList},
+	{6, "[8.6] HSETEX <hash> FNX|FXX|| KEEPTTL|EX&<ttl>|PX&<ttl>|EXAT&<at>|PXAT&<at>| FIELDS 1|2&a&<digit> <member> <text>"},
 
 	{7, "SADD|SREM|SMISMEMBER <set> <member> <member>| <member>|"},
 	{2, "SCARD|SMEMBERS <set>"},
@@ -127,6 +133,8 @@ var differentialTemplates = []template{
 	{2, "FUNCTION LOAD&<library>|LOAD&REPLACE&<library>|DELETE&kinds|FLUSH|RESTORE&<member>"},
 }
 
+const fieldList = "FIELDS 1|2&a|3&a&<member> <member>"
+
 const zrangeSelections = "<zset>&<index>&<index>|<zset>&<bound>&<bound>&BYSCORE|<words>&<lex>&<lex>&BYLEX"
 
 // startingData is drawn many times at the start of a round.
@@ -135,6 +143,7 @@ var startingData = []template{
 	{2, "RPUSH <list> <member> <member> <digit> <digit>"},
 	{1, "RPUSH l:0 <digit> <digit> <number>"},
 	{2, "HSET <hash> <member> <text> <member> <number> a <digit>"},
+	{1, "[8.6] HSETEX <hash> PXAT 5000000000000 FIELDS 2 <member> <text> a <digit>"},
 	{2, "SADD <set> <member> <member> <digit>"},
 	{1, "SADD e:0 <digit> <digit> <number>"},
 	{3, "ZADD <zset> <score> <member> <score> <member> <score> <digit>"},
@@ -259,7 +268,7 @@ func (r request) word(i int) string {
 // isUndefined is true where two runs of Redis itself could differ, or the reply would not fit in memory.
 func (r request) isUndefined() bool {
 	for i := 1; i < len(r); i++ {
-		isTTL := i == 2 && r.is("EXPIRE", "PEXPIRE", "SETEX", "PSETEX", "RESTORE") ||
+		isTTL := i == 2 && r.is("EXPIRE", "PEXPIRE", "SETEX", "PSETEX", "RESTORE", "HEXPIRE", "HPEXPIRE") ||
 			strings.EqualFold(r[i-1], "EX") || strings.EqualFold(r[i-1], "PX")
 		if n, _ := strconv.Atoi(r[i]); isTTL && n > 0 && n < 1e18 && n%ttlStep != 0 {
 			return true
@@ -268,6 +277,8 @@ func (r request) isUndefined() bool {
 	switch {
 	case r.is("SRANDMEMBER", "HRANDFIELD", "ZRANDMEMBER"):
 		return r.word(2) == "-2147483649"
+	case r.is("HSETEX"): // Ebb takes Valkey's options too.
+		return r.has("NX") || r.has("XX")
 	case r.is("BITFIELD"): // Redis's own arithmetic overflows, and it saturates at the wrong end.
 		return r.has("SAT") && r.has("-9223372036854775808")
 	case r.is("SORT"): // It would store ties in no set order.

@@ -250,6 +250,9 @@ func (p *pair) compareKeys(keys []string) {
 	for _, key := range keys {
 		batch = append(batch, request{"PEXPIRETIME", key}, request{"GET", key}, request{"LRANGE", key, "0", "-1"},
 			request{"HGETALL", key}, request{"SMEMBERS", key}, request{"ZRANGE", key, "0", "-1", "WITHSCORES"})
+		if p.version.is("7.4") {
+			batch = append(batch, append(request{"HPEXPIRETIME", key, "FIELDS", strconv.Itoa(len(members))}, members...))
+		}
 	}
 	p.compare(batch...)
 }

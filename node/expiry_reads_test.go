@@ -17,7 +17,8 @@ var dueReads = []string{
 	"GETBIT due 2", "BITCOUNT due", "BITPOS due 1", "BITFIELD_RO due GET u8 0",
 	"LLEN due", "LINDEX due 0", "LRANGE due 0 -1", "LPOS due e",
 	"HGET due e", "HMGET due e", "HEXISTS due e", "HSTRLEN due e", "HLEN due", "HKEYS due", "HVALS due", "HGETALL due",
-	"HRANDFIELD due", "HRANDFIELD due -2", "HSCAN due 0",
+	"HRANDFIELD due", "HRANDFIELD due -2", "HSCAN due 0", "HSCAN due 0 NOVALUES",
+	"HTTL due FIELDS 1 e", "HPTTL due FIELDS 1 e", "HEXPIRETIME due FIELDS 1 e", "HPEXPIRETIME due FIELDS 1 e",
 	"SCARD due", "SMEMBERS due", "SISMEMBER due e", "SMISMEMBER due e", "SRANDMEMBER due", "SRANDMEMBER due 2", "SSCAN due 0",
 	"SINTER live due", "SINTERCARD 2 live due", "SUNION due", "SDIFF live due",
 	"ZCARD due", "ZSCORE due e", "ZMSCORE due e", "ZRANK due e", "ZREVRANK due e", "ZCOUNT due 0 9", "ZLEXCOUNT due - +",
@@ -90,6 +91,43 @@ func TestEveryReadOnAReplicaTakesADueKeyForMissing(t *testing.T) {
 	for read, reply := range blind {
 		t.Errorf("%s proves nothing: it gives %s for a live key too", read, reply)
 	}
+}
+
+// A hash with a due field must read as one that never had it, and as missing if it has no other.
+func TestEveryReadOnAReplicaTakesADueFieldForMissing(t *testing.T) {
+	s := newScenario(t)
+	master, replica := s.client("master"), s.client("replica")
+	master.Expect("(integer) 1", "SADD", "live", "e")
+	for _, content := range []string{"packed", strings.Repeat("large", 20)} {
+		for _, others := range [][]string{nil, {"HSETEX", "due", "PXAT", "9000000", "FIELDS", "1", "other", content}} {
+			if master.Do("DEL", "due"); others != nil {
+				master.Do(others...)
+			}
+			master.Expect("(integer) 1", "HSETEX", "due", "PX", "100", "FIELDS", "1", "e", content)
+			s.deliver(nil)
+			s.advance("101ms")
+			held := s.servers["replica"].Node.Contents()
+			hidden := readFields(replica)
+			if difference := describeDifference(held, s.servers["replica"].Node.Contents()); difference != "" {
+				t.Errorf("the reads changed the replica:\n%s", difference)
+			}
+			master.Expect("(integer) 0", "HEXISTS", "due", "e")
+			s.deliver(nil)
+			if difference := describeDifference(readFields(replica), hidden); difference != "" {
+				t.Errorf("beside %q, the due field does not pass for missing:\n%s", others, difference)
+			}
+		}
+	}
+}
+
+// readFields is readEverything, less the reads that show how a hash is stored. A
+// DUMP is among those, since it counts deadlines from the earliest that is held.
+func readFields(c *nodetest.Client) map[string]string {
+	replies := readEverything(c)
+	if c.Do("EXISTS", "due").Int == 1 {
+		maps.DeleteFunc(replies, func(read, _ string) bool { return strings.HasPrefix(read, "MEMORY") || strings.HasPrefix(read, "DUMP") })
+	}
+	return replies
 }
 
 // readEverything returns the reply to each of dueReads in each of readSettings.

@@ -85,7 +85,7 @@ func TestInfoReportsTheAverageTTL(t *testing.T) {
 		c.Expect("OK", "SETEX", "b", "30", "x")
 		c.Expect("OK", "SET", "c", "x")
 		s.advance("5s")
-		if got, want := c.Info("db0"), "keys=3,expires=2,avg_ttl=15000"; got != want {
+		if got, want := c.Info("db0"), "keys=3,expires=2,avg_ttl=15000,subexpiry=0"; got != want {
 			t.Errorf("db0 is %q, want %q", got, want)
 		}
 	})

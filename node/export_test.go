@@ -3,6 +3,8 @@ package node
 import (
 	"fmt"
 	"net"
+	"slices"
+	"strings"
 
 	"ebb/internal/vfs"
 	"ebb/keyspace"
@@ -45,11 +47,23 @@ func (n *Node) Contents() map[string]string {
 				if entry.Type == value.TypeString {
 					text += ": " + string(entry.Packed)
 				}
+				if entry.Type == value.TypeHash && entry.Hash().HasDeadlines() {
+					text += ", and fields" + fieldDeadlines(entry.Hash())
+				}
 				contents[fmt.Sprintf("%d/%s", db, key)] = text
 			}
 		}
 	})
 	return contents
+}
+
+func fieldDeadlines(h *value.Hash) string {
+	var all []string
+	for field := range h.Fields() {
+		all = append(all, fmt.Sprintf(" %s until %d", field.Name, field.Deadline))
+	}
+	slices.Sort(all)
+	return strings.Join(all, "")
 }
 
 // Serve runs one client's commands, as if it had connected.

@@ -109,7 +109,7 @@ func TestInfoAfterResetStat(t *testing.T) {
 	c.Expect("OK", "CONFIG", "RESETSTAT")
 	expectInfo(t, c, map[string]string{
 		"expired_keys": "0", "keyspace_hits": "0", "sync_full": "0", "total_error_replies": "0", "total_connections_received": "0",
-		"cmdstat_set": "", "errorstat_ERR": "", "db0": "keys=1,expires=0,avg_ttl=0", "connected_slaves": "1",
+		"cmdstat_set": "", "errorstat_ERR": "", "db0": "keys=1,expires=0,avg_ttl=0,subexpiry=0", "connected_slaves": "1",
 	})
 }
 
@@ -121,8 +121,8 @@ func TestInfoKeyspaceAndMemory(t *testing.T) {
 	c.Do("SET", "a", "x", "EX", "10000")
 	c.Do("SET", "b", "x", "EX", "30000")
 	c.Do("SET", "c", "x")
-	expectInfo(t, c, map[string]string{"db0": "keys=1,expires=0,avg_ttl=0", "db1": ""})
-	text, _ := strings.CutPrefix(c.Info("db3"), "keys=3,expires=2,avg_ttl=")
+	expectInfo(t, c, map[string]string{"db0": "keys=1,expires=0,avg_ttl=0,subexpiry=0", "db1": ""})
+	text, _ := strings.CutPrefix(strings.TrimSuffix(c.Info("db3"), ",subexpiry=0"), "keys=3,expires=2,avg_ttl=")
 	if ttl, _ := strconv.Atoi(text); ttl > 20_000_000 || ttl < 19_000_000 {
 		t.Errorf("db3 is %s, want a mean TTL just under 20,000 s", c.Info("db3"))
 	}

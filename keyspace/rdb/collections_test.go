@@ -30,8 +30,10 @@ func contents(v value.Value) (items []string) {
 		}
 	case value.TypeHash:
 		pairs := map[string]string{}
-		for field, content := range v.Hash().All() {
-			pairs[string(field)] = string(content)
+		for field := range v.Hash().Fields() {
+			if pairs[string(field.Name)] = string(field.Value); field.Deadline != 0 {
+				pairs[string(field.Name)] += fmt.Sprint(" until ", field.Deadline)
+			}
 		}
 		for _, field := range slices.Sorted(maps.Keys(pairs)) {
 			items = append(items, field, pairs[field])
@@ -42,7 +44,7 @@ func contents(v value.Value) (items []string) {
 	return items
 }
 
-// build is the inverse of contents.
+// build is the inverse of contents, but for the deadlines of fields.
 func build(t value.Type, items ...string) value.Value {
 	v := value.Value{Type: t}
 	for i, item := range items {

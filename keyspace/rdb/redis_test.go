@@ -91,6 +91,9 @@ func TestFilesFromRealServers(t *testing.T) {
 				t.Fatal(err)
 			}
 			for i, e := range got {
+				if e.Value.Traits()&value.FieldDeadlines != 0 {
+					continue
+				}
 				// JSON replaced each byte that is not UTF-8, as this does.
 				items := contents(e.Value)
 				for j := range items {
@@ -112,6 +115,7 @@ type listed struct {
 	Value           string
 	Values, Members []string
 	Hash            map[string]string
+	Expire          map[string]int64
 	Entries         []struct {
 		Member string
 		Score  float64
@@ -135,9 +139,6 @@ func (r *listed) items() []string {
 // readListing returns a listing's entries, or the first thing in it that Ebb lacks.
 func readListing(t *testing.T, path string) (entries []Entry, lacking string) {
 	t.Helper()
-	if strings.Contains(filepath.Base(path), "_hfe") {
-		return nil, "hash-field TTLs"
-	}
 	if strings.HasPrefix(filepath.Base(path), "stream_") {
 		return nil, "streams"
 	}
@@ -148,7 +149,11 @@ func readListing(t *testing.T, path string) (entries []Entry, lacking string) {
 	for _, r := range records {
 		for valueType := value.TypeString; valueType <= value.TypeHash; valueType++ {
 			if valueType.String() == r.Type {
-				entries = append(entries, Entry{r.DB, []byte(r.Key), build(valueType, r.items()...), max(0, r.Expiration.UnixMilli())})
+				v := build(valueType, r.items()...)
+				for field, deadline := range r.Expire {
+					v.Hash().SetDeadline([]byte(field), deadline, false)
+				}
+				entries = append(entries, Entry{r.DB, []byte(r.Key), v, max(0, r.Expiration.UnixMilli())})
 			}
 		}
 	}

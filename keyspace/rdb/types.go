@@ -51,15 +51,20 @@ var valueReaders = [256]valueReader{
 	9:        {value.TypeHash, inZipmap},
 	13:       {value.TypeHash, inZiplist},
 	16:       {value.TypeHash, inListpack},
+
+	typeTimedHash:            {value.TypeHash, timedHash},
+	typeTimedListpack:        {value.TypeHash, earliestAndTimedListpack},
+	typeTimedHashPreview:     {value.TypeHash, counted(deadlineFirst)},
+	typeTimedListpackPreview: {value.TypeHash, timedListpack},
 }
 
 // valkeyReaders has Valkey's record types from firstDialectType on.
-var valkeyReaders = [256]valueReader{}
+var valkeyReaders = [256]valueReader{
+	typeValkeyTimedHash: {value.TypeHash, counted(deadlineLast)},
+}
 
 var lackingTypes = map[byte]string{
 	15: "streams", 19: "streams", 21: "streams", 26: "streams", 27: "streams",
-
-	22: "hash-field TTLs", 23: "hash-field TTLs", 24: "hash-field TTLs", 25: "hash-field TTLs",
 
 	28: "arrays", 29: "GCRA rate limiters",
 }
@@ -78,7 +83,7 @@ func (d *decoder) form(recordType byte) (form *valueReader, refusal error) {
 	if form.layout != nil {
 		return form, refusal
 	}
-	if name, ok := lackingTypes[recordType]; ok && (d.dialect == redis || recordType <= firstDialectType) {
+	if name, ok := lackingTypes[recordType]; ok && (d.dialect == redis || recordType < firstDialectType) {
 		return nil, fmt.Errorf("%s are %w", name, ErrUnsupported)
 	}
 	d.corrupt("unknown record type %d", recordType)
@@ -105,7 +110,7 @@ var valueWriters = [256]writerChoice{
 	value.TypeList:   always(typeList, writeList),
 	value.TypeSet:    always(typeSet, writeSet),
 	value.TypeZSet:   always(typeZSet, writeZSet),
-	value.TypeHash:   always(typeHash, writeHash),
+	value.TypeHash:   hashWriter,
 }
 
 func writeString(e *encoder, v value.Value) { e.string(v.Packed) }

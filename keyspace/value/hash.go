@@ -11,6 +11,8 @@ import (
 // returns are valid until it changes.
 //
 // A packed hash is a field item and a value item for each field, oldest first.
+// Fields may have deadlines (hash_deadlines.go). A hash has the forms that hold
+// them only for as long as it has any.
 type Hash Value
 
 // Hash returns v as a hash. v must be one, or empty.
@@ -21,6 +23,9 @@ func (h *Hash) Encoding() string {
 	if h.Large != nil {
 		return "hashtable"
 	}
+	if h.HasDeadlines() {
+		return "listpackex"
+	}
 	return "listpack"
 }
 
@@ -28,6 +33,9 @@ func (h *Hash) Encoding() string {
 func (h *Hash) Len() (n int) {
 	if h.Large != nil {
 		return h.Large.Len()
+	}
+	if stamps := h.stamps(); stamps != nil {
+		return stamps.Len()
 	}
 	for range items(h.Packed) {
 		n++
@@ -40,6 +48,13 @@ func (h *Hash) Get(field []byte) (value []byte, found bool) {
 	if t := asHashTable(h.Large); t != nil {
 		return t.Get(field)
 	}
+	if t := asTimedTable(h.Large); t != nil {
+		if position := t.find(field); position >= 0 {
+			_, value = t.At(position)
+			return value, true
+		}
+		return nil, false
+	}
 	start, _ := h.find(field)
 	if start == len(h.Packed) {
 		return nil, false
@@ -48,8 +63,16 @@ func (h *Hash) Get(field []byte) (value []byte, found bool) {
 	return value, true
 }
 
-// Set gives field a value, and reports whether the field is new.
+// Set gives field a value and no deadline, and reports whether the field is new.
 func (h *Hash) Set(field, value []byte, limits *Limits) (added bool) {
+	if added = h.Update(field, value, limits); !added && h.HasDeadlines() {
+		h.SetDeadline(field, 0, false)
+	}
+	return added
+}
+
+// Update is Set, except that a field keeps its deadline.
+func (h *Hash) Update(field, value []byte, limits *Limits) (added bool) {
 	if h.Large == nil && max(len(field), len(value)) <= limits.HashValue {
 		start, before := h.find(field)
 		if start < len(h.Packed) {
@@ -58,6 +81,9 @@ func (h *Hash) Set(field, value []byte, limits *Limits) (added bool) {
 		}
 		if before < limits.HashEntries {
 			h.Packed = appendItem(appendItem(h.Packed, field), value)
+			if h.pairsStart() > 0 {
+				h.addStamps(1)
+			}
 			return true
 		}
 	}
@@ -69,12 +95,22 @@ func (h *Hash) Delete(field []byte) bool {
 	if t := asHashTable(h.Large); t != nil {
 		return t.Delete(field)
 	}
-	start, _ := h.find(field)
+	if t := asTimedTable(h.Large); t != nil {
+		position := t.Find(field)
+		if position >= 0 {
+			t.deleteAt(position)
+			h.Large = t.simplest()
+		}
+		return position >= 0
+	}
+	start, position := h.find(field)
 	if start == len(h.Packed) {
 		return false
 	}
 	_, _, end := h.pairAt(start)
-	h.Packed = slices.Delete(h.Packed, start, end)
+	if h.Packed = slices.Delete(h.Packed, start, end); h.pairsStart() > 0 {
+		h.deleteStamp(position)
+	}
 	return true
 }
 
@@ -85,7 +121,11 @@ func (h *Hash) All() iter.Seq2[[]byte, []byte] {
 			t.All()(yield)
 			return
 		}
-		for offset := 0; offset < len(h.Packed); {
+		if t := asTimedTable(h.Large); t != nil {
+			t.each(0, t.hashTable.Len(), yield)
+			return
+		}
+		for offset := h.pairsStart(); offset < len(h.Packed); {
 			var field, value []byte
 			if field, value, offset = h.pairAt(offset); !yield(field, value) {
 				return
@@ -100,7 +140,10 @@ func (h *Hash) At(position int) (field, value []byte) {
 	if t := asHashTable(h.Large); t != nil {
 		return t.At(position)
 	}
-	for offset := 0; position >= 0; position-- {
+	if t := asTimedTable(h.Large); t != nil {
+		return t.At(t.nth(position))
+	}
+	for offset := h.pairsStart(); position >= 0; position-- {
 		field, value, offset = h.pairAt(offset)
 	}
 	return field, value
@@ -112,6 +155,11 @@ func (h *Hash) At(position int) (field, value []byte) {
 func (h *Hash) Scan(cursor uint64, count int, visit func(field, value []byte)) (next uint64) {
 	if t := asHashTable(h.Large); t != nil {
 		return t.Scan(cursor, count, visit)
+	}
+	if t := asTimedTable(h.Large); t != nil {
+		start, end := t.ScanRange(cursor, count)
+		t.each(start, end, func(field, value []byte) bool { visit(field, value); return true })
+		return uint64(start)
 	}
 	for field, value := range h.All() {
 		visit(field, value)
@@ -128,7 +176,7 @@ func (h *Hash) pairAt(offset int) (field, value []byte, next int) {
 // find returns the offset of a packed field, or of the end if it is missing,
 // and the number of fields before that.
 func (h *Hash) find(field []byte) (offset, before int) {
-	for ; offset < len(h.Packed); before++ {
+	for offset = h.pairsStart(); offset < len(h.Packed); before++ {
 		held, next := itemAt(h.Packed, offset)
 		if bytes.Equal(held, field) {
 			break
@@ -152,11 +200,22 @@ func (h *Hash) replaceValue(pair int, value []byte) {
 // unpack makes the hash large, if it is not yet.
 func (h *Hash) unpack() *hashTable {
 	if h.Large == nil {
-		t := new(hashTable)
+		t, stamps := new(hashTable), h.stamps()
 		for field, value := range h.All() {
 			t.Set(field, value)
 		}
 		h.Packed, h.Large = nil, t
+		for position := range stamps.Len() {
+			h.stampLarge(position, stamps.At(position))
+		}
+	}
+	return h.table()
+}
+
+// table returns the fields and values of a large hash.
+func (h *Hash) table() *hashTable {
+	if t := asTimedTable(h.Large); t != nil {
+		return t.hashTable
 	}
 	return asHashTable(h.Large)
 }

@@ -14,7 +14,9 @@ const (
 )
 
 // traitsOf has a function for each type that can have traits. It must take constant time.
-var traitsOf = [typeCount]func(Value) Traits{}
+var traitsOf = [typeCount]func(Value) Traits{
+	TypeHash: hashTraits,
+}
 
 // HasTraits reports whether a value of this type can have any.
 func (t Type) HasTraits() bool { return t < typeCount && traitsOf[t] != nil }

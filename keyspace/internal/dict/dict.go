@@ -83,6 +83,9 @@ func (d *Dict) Get(key []byte) (value []byte, found bool) {
 	return value, true
 }
 
+// Find returns the position of key, or -1.
+func (d *Dict) Find(key []byte) int { return d.find(hashOf(key), key) }
+
 // All yields the entries by position. The Dict must not change meanwhile.
 func (d *Dict) All() iter.Seq2[[]byte, []byte] {
 	return func(yield func(key, value []byte) bool) {
@@ -99,15 +102,20 @@ func (d *Dict) All() iter.Seq2[[]byte, []byte] {
 // that is there throughout: the cursor is the number of positions still to
 // visit, and an entry only ever moves to a lower one.
 func (d *Dict) Scan(cursor uint64, count int, visit func(key, value []byte)) (next uint64) {
-	end := d.count
-	if cursor != 0 && cursor < uint64(end) {
-		end = int(cursor)
-	}
-	start := max(end-count, 0)
+	start, end := d.ScanRange(cursor, count)
 	for position := start; position < end; position++ {
 		visit(d.At(position))
 	}
 	return uint64(start)
+}
+
+// ScanRange returns the positions that Scan visits. start is the next cursor.
+func (d *Dict) ScanRange(cursor uint64, count int) (start, end int) {
+	end = d.count
+	if cursor != 0 && cursor < uint64(end) {
+		end = int(cursor)
+	}
+	return max(end-count, 0), end
 }
 
 // Set gives key a value, and reports whether the key is new.
@@ -139,19 +147,23 @@ func (d *Dict) Add(key []byte) bool {
 
 // Delete removes key, and reports whether it was there.
 func (d *Dict) Delete(key []byte) bool {
-	hash := hashOf(key)
-	position := d.find(hash, key)
-	if position < 0 {
-		return false
+	position := d.Find(key)
+	if position >= 0 {
+		d.DeleteAt(position)
 	}
+	return position >= 0
+}
+
+// DeleteAt removes the entry at a position.
+func (d *Dict) DeleteAt(position int) {
 	if d.indexed() {
-		d.index.Delete(hash, refOf(position))
+		b, i := d.locate(position)
+		d.index.Delete(b.entries[i].hash, refOf(position))
 	}
 	if position != d.count-1 {
 		d.moveLastTo(position)
 	}
 	d.dropLast()
-	return true
 }
 
 func (d *Dict) indexed() bool { return d.index.Len() > 0 }

@@ -102,6 +102,7 @@ func (a *Admin) reportStats(counts keyspace.Counts) report.Stats {
 		Hits:      counts.Hits, Misses: counts.Misses, Evicted: counts.Evicted,
 		Expiry: report.Expiry{
 			Lazy: counts.Expired[keyspace.Lazily], Active: counts.Expired[keyspace.Actively],
+			LazyFields: counts.ExpiredFields[keyspace.Lazily], ActiveFields: counts.ExpiredFields[keyspace.Actively],
 			Spent: spent, TimeUps: timeUps, Lateness: a.engine.Lateness(),
 		},
 	}
@@ -134,6 +135,7 @@ func (a *Admin) reportKeyspace(tx *keyspace.Tx) (databases []report.Database) {
 		if sum := tx.DB(i).Summary(); sum.Keys > 0 {
 			databases = append(databases, report.Database{
 				Index: i, Keys: sum.Keys, Deadlines: sum.Deadlines, AverageTTLMs: sum.AverageTTL, Due: sum.Due,
+				TimedHashes: sum.TimedHashes,
 			})
 		}
 	}

@@ -18,7 +18,7 @@ const releasedWrites = `
 	zpopmax zpopmin zrangestore zrem zremrangebylex zremrangebyrank zremrangebyscore zunionstore`
 
 // rewrittenWrites are newer, but all their effects are among releasedWrites.
-const rewrittenWrites = ``
+const rewrittenWrites = `hgetdel`
 
 func TestEveryNewWriteWaitsForOlderMembers(t *testing.T) {
 	harmless := strings.Fields(releasedWrites + " " + rewrittenWrites)

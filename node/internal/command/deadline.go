@@ -27,7 +27,7 @@ func (c *Call) Deadline(n int64, unit TimeUnit) (int64, error) {
 		base = c.Now()
 	}
 	if unit.Milliseconds > 1 && (n > math.MaxInt64/1000 || n < math.MinInt64/1000) || n*unit.Milliseconds > math.MaxInt64-base {
-		return 0, c.errExpireTime()
+		return 0, c.ErrExpireTime()
 	}
 	return base + n*unit.Milliseconds, nil
 }
@@ -39,18 +39,29 @@ func (c *Call) PositiveDeadline(arg []byte, unit TimeUnit) (int64, error) {
 		return 0, err
 	}
 	if n <= 0 {
-		return 0, c.errExpireTime()
+		return 0, c.ErrExpireTime()
 	}
 	return c.Deadline(n, unit)
 }
 
-func (c *Call) errExpireTime() error {
+// ErrExpireTime is the error for a time that is out of range.
+func (c *Call) ErrExpireTime() error {
 	return Errorf("invalid expire time in '%s' command", c.Spec.Name)
 }
 
 // Passed reports whether setting this deadline amounts to a delete. In a
 // replication stream it never does: a later command may still need the key.
 func (c *Call) Passed(deadline int64) bool { return deadline <= c.Now() && !c.Replayed() }
+
+// SetsLocalDeadlines reports whether the command comes from a replica's own client.
+func (c *Call) SetsLocalDeadlines() bool { return c.env.Tx.Due == keyspace.HideDue }
+
+// CountFieldDeadlines counts a command that gave n fields deadlines as several
+// changes, so that its client does its share if the expirer falls behind.
+func (c *Call) CountFieldDeadlines(n int) {
+	const fieldsPerChange = 16
+	c.env.Changes += n / fieldsPerChange
+}
 
 // DeleteInstead stands in for a write whose deadline has passed.
 func (c *Call) DeleteInstead(key []byte) {

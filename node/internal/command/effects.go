@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"ebb/internal/resp"
+	"ebb/keyspace/value"
 )
 
 const (
@@ -64,13 +65,24 @@ func (e *Effects) endCommand() { e.rewrite.begun = false }
 // Expire adds the delete of a due key. Time stands still during a command, so
 // the key was due before it: the delete goes ahead of the command's effects,
 // even if the handler gave those before it looked the key up.
-func (e *Effects) Expire(db int, name string, key []byte) {
-	r := &e.rewrite
-	if !r.begun {
-		e.Begin(db, name).Bytes(key)
+func (e *Effects) Expire(db int, name string, key []byte) { e.expire(db, name, key, nil) }
+
+// ExpireFields is Expire for the due fields of a hash.
+func (e *Effects) ExpireFields(db int, key []byte, fields []value.Field) {
+	e.expire(db, "HDEL", key, fields)
+}
+
+func (e *Effects) expire(db int, name string, key []byte, fields []value.Field) {
+	if !e.Recording {
 		return
 	}
-	deletion := resp.AppendBulk(resp.AppendBulkString(resp.AppendArray(nil, 2), name), key)
+	r := &e.rewrite
+	if !r.begun {
+		e.next(db)
+		e.buf = appendDeletion(e.buf, name, key, fields)
+		return
+	}
+	deletion := appendDeletion(nil, name, key, fields)
 	if db != r.db {
 		deletion = appendSelect(append(appendSelect(nil, db), deletion...), r.db)
 	}
@@ -78,6 +90,14 @@ func (e *Effects) Expire(db int, name string, key []byte) {
 	r.at += len(deletion)
 	e.open.start += len(deletion)
 	e.count++
+}
+
+func appendDeletion(buf []byte, name string, key []byte, fields []value.Field) []byte {
+	buf = resp.AppendBulk(resp.AppendBulkString(resp.AppendArray(buf, 2+len(fields)), name), key)
+	for i := range fields {
+		buf = resp.AppendBulk(buf, fields[i].Name)
+	}
+	return buf
 }
 
 func (e *Effects) openEffect(name string) *Effect {

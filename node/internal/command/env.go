@@ -40,7 +40,9 @@ type Host interface {
 func (e *Env) Execute(c *Call) error {
 	changes, mark := e.Changes, c.Reply.Mark()
 	c.env, c.rewritten = e, false
+	e.Tx.ReadsOnly = c.Spec.Is(ReadOnly)
 	err := c.Spec.Run(c)
+	e.Tx.ReadsOnly = false
 	e.Effects.endCommand()
 	if e.Changes != changes && !c.rewritten {
 		e.Effects.repeat(c.DB.Index(), c.ownArgs())

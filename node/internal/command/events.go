@@ -9,6 +9,9 @@ var (
 	EventPersist = GenericEvent("persist")
 )
 
+// Unasked are the classes of the changes that the server makes by itself.
+const Unasked = keyspace.ClassExpired | keyspace.ClassEvicted | keyspace.ClassDueFields
+
 // GenericEvent returns an event of the class that is not tied to a type.
 func GenericEvent(name string) keyspace.Event {
 	return keyspace.Event{Class: keyspace.ClassGeneric, Name: name}

@@ -13,7 +13,6 @@ var Lacking = []struct{ Feature, Commands string }{
 	{"geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember " +
 		"georadiusbymember_ro geosearch geosearchstore"},
 	{"HyperLogLog", "pfadd pfcount pfdebug pfmerge pfselftest"},
-	{"hash-field TTLs", "hexpire hexpireat hexpiretime hgetex hpersist hpexpire hpexpireat hpexpiretime hpttl hsetex httl"},
 	{"key migration", "migrate restore-asking"},
 	{"cluster mode", "asking cluster clusterscan readonly readwrite sflush trimslots"},
 	{"modules", "module"},
@@ -21,7 +20,7 @@ var Lacking = []struct{ Feature, Commands string }{
 		"arop arring arscan arseek arset"},
 	{"this command of Redis after 8.6", "gcra increx sdiffcard sunioncard xnack"},
 	{"computer art", "lolwut"},
-	{"this command of Redis 8 or Valkey", "commandlog delex delifeq digest hgetdel hotkeys msetex"},
+	{"this command of Redis 8 or Valkey", "commandlog delex delifeq digest hotkeys msetex"},
 }
 
 // LackingFeature returns the feature that a command belongs to, if Ebb lacks it.

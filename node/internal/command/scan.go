@@ -31,6 +31,8 @@ type ScanOptions struct {
 	Matcher
 	Count    int
 	TypeName []byte
+	// NamesOnly leaves out what goes with each element, for NOVALUES.
+	NamesOnly bool
 }
 
 // ParseCursor is as lenient as Redis: clients start with an empty cursor, or hold it in a signed integer.
@@ -52,14 +54,25 @@ func ParseCursor(arg []byte) (uint64, error) {
 	return cursor, nil
 }
 
-// ParseScanOptions reads the words after a cursor.
-func ParseScanOptions(args [][]byte, allowType bool) (ScanOptions, error) {
+// ParseScanOptions reads the words after a cursor, for a scan of a collection of
+// type t, or of the keys if that is None.
+func ParseScanOptions(args [][]byte, t value.Type) (ScanOptions, error) {
 	opts := ScanOptions{Matcher: Matcher("*"), Count: 10}
-	for ; len(args) >= 2; args = args[2:] {
+	for len(args) > 0 {
+		if Is(args[0], "novalues") {
+			if t != value.TypeHash {
+				return opts, Errorf("NOVALUES option can only be used in HSCAN")
+			}
+			opts.NamesOnly, args = true, args[1:]
+			continue
+		}
+		if len(args) < 2 {
+			return opts, ErrSyntax
+		}
 		switch name, arg := args[0], args[1]; {
 		case Is(name, "match"):
 			opts.Matcher = arg
-		case Is(name, "type") && allowType:
+		case Is(name, "type") && t == value.None:
 			opts.TypeName = arg
 		case Is(name, "count"):
 			count, err := ParseInt(arg)
@@ -73,9 +86,7 @@ func ParseScanOptions(args [][]byte, allowType bool) (ScanOptions, error) {
 		default:
 			return opts, ErrSyntax
 		}
-	}
-	if len(args) > 0 {
-		return opts, ErrSyntax
+		args = args[2:]
 	}
 	return opts, nil
 }
@@ -96,7 +107,7 @@ func (c *Call) ScanCollection(t value.Type, step func(v *value.Value, cursor uin
 		c.ReplyScan(func() (uint64, int) { return 0, 0 })
 		return nil
 	}
-	opts, err := ParseScanOptions(c.Args[3:], false)
+	opts, err := ParseScanOptions(c.Args[3:], t)
 	if err != nil {
 		return err
 	}

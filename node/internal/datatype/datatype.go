@@ -71,7 +71,10 @@ func digestZSet(d *Digest, v *value.Value) {
 }
 
 func digestHash(d *Digest, v *value.Value) {
-	for field, held := range v.Hash().All() {
-		d.addPair(field, held)
+	for field := range v.Hash().Fields() {
+		d.addPair(field.Name, field.Value)
+		if field.Deadline != 0 {
+			d.AddUnordered([]byte("!!hexpire!!"))
+		}
 	}
 }

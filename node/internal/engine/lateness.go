@@ -12,7 +12,7 @@ import (
 // latenessBoundsMs are the upper bounds of the lateness histogram's buckets.
 var latenessBoundsMs = [...]int64{1, 2, 5, 10, 25, 50, 100, 250, 500, 1000, 5000, 10_000, 60_000}
 
-// lateness is a histogram of how long after their deadline keys were deleted.
+// lateness is a histogram of how long after their deadline keys and fields were deleted.
 type lateness struct {
 	buckets [len(latenessBoundsMs) + 1]atomic.Int64
 	sumMs   atomic.Int64
@@ -34,7 +34,7 @@ func (l *lateness) report() report.Histogram {
 	return h
 }
 
-// Lateness returns how long after their deadlines keys have been deleted.
+// Lateness returns how long after their deadlines keys and fields have been deleted.
 func (e *Engine) Lateness() report.Histogram { return e.lateness.report() }
 
 // ResetStats zeroes the running totals of the keyspace, expiry and replication.

@@ -4,6 +4,7 @@ import (
 	"strconv"
 
 	"ebb/keyspace"
+	"ebb/keyspace/value"
 	"ebb/node/internal/command"
 	"ebb/node/internal/pubsub"
 	"ebb/node/internal/tracking"
@@ -13,10 +14,12 @@ import (
 // a change to a key happens here, so that no handler has to remember it.
 type observer Executor
 
+var _ keyspace.FieldObserver = (*observer)(nil)
+
 // Changed tells everyone who has an interest in the key.
 func (o *observer) Changed(db int, key []byte, event keyspace.Event) {
 	e := o.Engine
-	if event.Class&(keyspace.ClassExpired|keyspace.ClassEvicted) == 0 {
+	if event.Class&command.Unasked == 0 {
 		o.Changes++
 	}
 	for _, w := range e.watchers.find(db, key) {
@@ -59,10 +62,18 @@ func (o *observer) Expired(db int, key []byte, deadline int64, _ keyspace.Cause)
 	o.Engine.lateness.observe(o.Tx.Now - deadline)
 }
 
+// FieldsExpiring does the same for the fields of a hash.
+func (o *observer) FieldsExpiring(db int, key []byte, fields []value.Field, _ keyspace.Cause) {
+	o.Effects.ExpireFields(db, key, fields)
+	for i := range fields {
+		o.Engine.lateness.observe(o.Tx.Now - fields[i].Deadline)
+	}
+}
+
 // invalidate notes a change for the clients that may have cached the key.
 func (o *observer) invalidate(key []byte, event keyspace.Event) {
 	cause := tracking.ByCommand
-	if event.Class&(keyspace.ClassExpired|keyspace.ClassEvicted) != 0 {
+	if event.Class&command.Unasked != 0 {
 		cause = tracking.ByServer
 	}
 	o.Engine.Tracking.Changed(&o.invalidations, key, cause)

@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 
 	"ebb/keyspace"
+	"ebb/keyspace/value"
 	"ebb/node/internal/command"
 )
 
@@ -35,7 +36,11 @@ func (e *Engine) Watch(ws *Watches, db keyspace.DB, name []byte) {
 		ws.keys = map[dbKey]*watch{}
 	}
 	if key := (dbKey{db.Index(), string(name)}); ws.keys[key] == nil {
-		ws.keys[key] = &watch{conflict: &ws.conflict, existed: db.Peek(name).Exists()}
+		entry := db.Peek(name)
+		ws.keys[key] = &watch{conflict: &ws.conflict, existed: entry.Exists()}
+		if entry.Type == value.TypeHash && entry.Hash().HasDeadlines() {
+			ws.keys[key].fields = entry.Hash().Len()
+		}
 		e.watchers.add(key, ws.keys[key])
 		ws.bytes += int64(len(name)) + watchOverhead
 	}
@@ -50,11 +55,11 @@ func (e *Engine) Unwatch(ws *Watches) {
 	ws.conflict.Store(false)
 }
 
-// Failed reports whether a watched key has changed, or has fallen due without
-// being deleted yet. tx must hold their shards.
+// Failed reports whether a watched key has changed, or it or a field has fallen due
+// without being deleted yet. tx must hold their shards.
 func (ws *Watches) Failed(tx *keyspace.Tx) bool {
 	for key, w := range ws.keys {
-		if w.existed && !tx.DB(key.db).Peek([]byte(key.name)).Exists() {
+		if w.existed && w.lacks(tx.DB(key.db).Peek([]byte(key.name))) {
 			return true
 		}
 	}
@@ -73,11 +78,19 @@ type watch struct {
 	conflict *atomic.Bool
 	// existed is false for a key that was missing, or due and so as good as missing.
 	existed bool
+	// fields is how many a hash had that were not due, if any had a deadline.
+	fields int
 }
 
-// changed ignores the delete of a key that was already due when it was watched.
+// lacks reports whether some of what was watched is missing from entry.
+func (w *watch) lacks(entry keyspace.Entry) bool {
+	return !entry.Exists() || w.fields > 0 && entry.Type == value.TypeHash && entry.Hash().Len() < w.fields
+}
+
+// changed ignores the delete of a key that was already due when it was watched,
+// and that of the fields of such a hash.
 func (w *watch) changed(event keyspace.Event) {
-	if w.existed || event.Class != keyspace.ClassExpired && event != command.EventDel {
+	if w.existed || event.Class&(keyspace.ClassExpired|keyspace.ClassDueFields) == 0 && event != command.EventDel && event.Name != "hdel" {
 		w.conflict.Store(true)
 	}
 }

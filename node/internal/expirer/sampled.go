@@ -10,6 +10,7 @@ import (
 const (
 	databasesPerCycle = 16
 	keysPerRound      = 20
+	hashesPerRound    = 4 // in each shard
 	roundsPerCheck    = 16
 	slowShareDivisor  = 4 // a slow cycle may use a quarter of its period
 	fastBudget        = time.Millisecond
@@ -64,7 +65,8 @@ func (e *Expirer) runCycle(start time.Time, budget time.Duration) {
 	}
 }
 
-// sampleRound reports whether over a quarter of the keys it tested were due.
+// sampleRound reports whether over a quarter of the keys it tested were due, or
+// due fields are left. Those are not sampled but taken from their index, as in Redis.
 func (e *Expirer) sampleRound(db int) (again bool) {
 	e.executor.Do(keyspace.AllShards, func(tx *keyspace.Tx) {
 		if tx.Due == keyspace.HideDue {
@@ -74,7 +76,7 @@ func (e *Expirer) sampleRound(db int) (again bool) {
 			return
 		}
 		tested, expired := tx.DB(db).ExpireSample(keysPerRound)
-		again = expired*4 > tested
+		again = tx.DB(db).ExpireDueFields(hashesPerRound) || expired*4 > tested
 	})
 	return again
 }

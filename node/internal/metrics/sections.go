@@ -115,8 +115,12 @@ func writeExpiry(s sink, r *report.Report) {
 	s.counter("redis_expired_keys_total", float64(e.Keys()), "Due keys that this node deleted.")
 	s.with("cause", "lazy").counter("ebb_expired_keys_total", float64(e.Lazy), byCause)
 	s.with("cause", "active").counter("ebb_expired_keys_total", float64(e.Active), byCause)
+	const fieldsByCause = "Due hash fields deleted: lazy if a command found them, active if the expirer did."
+	s.counter("redis_expired_subkeys_total", float64(e.Fields()), "Due hash fields that this node deleted.")
+	s.with("cause", "lazy").counter("ebb_expired_fields_total", float64(e.LazyFields), fieldsByCause)
+	s.with("cause", "active").counter("ebb_expired_fields_total", float64(e.ActiveFields), fieldsByCause)
 	s.gauge("ebb_due_keys", float64(r.DueKeys()), "Keys past their deadline that are still held; an estimate when there are many.")
-	s.histogram("ebb_expiry_lateness_seconds", e.Lateness, "Time from a key's deadline to its deletion.")
+	s.histogram("ebb_expiry_lateness_seconds", e.Lateness, "Time from a key's or a field's deadline to its deletion.")
 	s.counter("redis_expired_time_cap_reached_total", float64(e.TimeUps), "Sampled expiry cycles that ran out of time.")
 	s.counter("redis_expire_cycle_cpu_time_ms_total", float64(e.Spent.Milliseconds()), "Running time of active expiry.")
 }
@@ -165,5 +169,6 @@ func writeDatabase(s sink, db report.Database) {
 	s = s.with("db", db.Name())
 	s.gauge("redis_db_keys", float64(db.Keys), "Keys in a database.")
 	s.gauge("redis_db_keys_expiring", float64(db.Deadlines), "Keys in a database that have a deadline.")
+	s.gauge("redis_db_keys_with_expiring_items", float64(db.TimedHashes), "Hashes in a database that have a field with a deadline.")
 	s.gauge("redis_db_avg_ttl_seconds", float64(db.AverageTTLMs)/1000, "Mean time to the deadlines in a database.")
 }

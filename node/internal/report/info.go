@@ -146,6 +146,8 @@ func writeStats(t *text, r *Report) {
 	t.integer("sync_full", links.SyncFull)
 	t.integer("sync_partial_ok", links.SyncPartialOK)
 	t.integer("sync_partial_err", links.SyncPartialErr)
+	t.integer("expired_subkeys", s.Expiry.Fields())
+	t.integer("expired_subkeys_active", s.Expiry.ActiveFields)
 	t.integer("expired_keys", s.Expiry.Keys())
 	t.integer("expired_time_cap_reached_count", s.Expiry.TimeUps)
 	t.integer("expire_cycle_cpu_milliseconds", s.Expiry.Spent.Milliseconds())
@@ -189,7 +191,7 @@ func writeCluster(t *text, _ *Report) { t.flag("cluster_enabled", false) }
 
 func writeKeyspace(t *text, r *Report) {
 	for _, db := range r.Keyspace {
-		t.fieldf(db.Name(), "keys=%d,expires=%d,avg_ttl=%d", db.Keys, db.Deadlines, db.AverageTTLMs)
+		t.fieldf(db.Name(), "keys=%d,expires=%d,avg_ttl=%d,subexpiry=%d", db.Keys, db.Deadlines, db.AverageTTLMs, db.TimedHashes)
 	}
 }
 

@@ -138,15 +138,20 @@ type Messaging struct {
 type Expiry struct {
 	// Lazy keys were found by a command, and Active ones by the expirer.
 	Lazy, Active int64
+	// LazyFields and ActiveFields are the same for the fields of hashes.
+	LazyFields, ActiveFields int64
 	// Spent is the expirer's running time, and TimeUps its cycles that ran out of time.
 	Spent   time.Duration
 	TimeUps int64
-	// Lateness is how long after their deadlines the keys went.
+	// Lateness is how long after their deadlines the keys and fields went.
 	Lateness Histogram
 }
 
 // Keys returns how many keys have expired.
 func (e Expiry) Keys() int64 { return e.Lazy + e.Active }
+
+// Fields returns how many fields of hashes have expired.
+func (e Expiry) Fields() int64 { return e.LazyFields + e.ActiveFields }
 
 // Histogram is a distribution of durations.
 type Histogram struct {
@@ -220,7 +225,9 @@ type Error struct {
 // Database describes one database. Due keys that are still held count.
 type Database struct {
 	Index, Keys, Deadlines int
-	AverageTTLMs           int64
+	// TimedHashes have a field with a deadline.
+	TimedHashes  int
+	AverageTTLMs int64
 	// Due is the due keys among Keys: an estimate when there are many.
 	Due int
 }

@@ -13,6 +13,7 @@ import (
 
 	"ebb/internal/resp"
 	"ebb/keyspace"
+	"ebb/keyspace/value"
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
 )
@@ -122,7 +123,7 @@ type node struct {
 func (n *node) Config() *config.Config { return n.Harness.Config }
 
 func (n *node) Changed(_ int, key []byte, event keyspace.Event) {
-	if event.Class&(keyspace.ClassExpired|keyspace.ClassEvicted) == 0 {
+	if event.Class&command.Unasked == 0 {
 		n.env.Changes++
 	}
 	if event.Name != "" {
@@ -132,6 +133,10 @@ func (n *node) Changed(_ int, key []byte, event keyspace.Event) {
 
 func (n *node) Expired(db int, key []byte, _ int64, _ keyspace.Cause) {
 	n.env.Effects.Expire(db, command.DeleteCommand(n.Config().LazyfreeLazyExpire), key)
+}
+
+func (n *node) FieldsExpiring(db int, key []byte, fields []value.Field, _ keyspace.Cause) {
+	n.env.Effects.ExpireFields(db, key, fields)
 }
 
 func (*node) CountKeylessChange()                 {}

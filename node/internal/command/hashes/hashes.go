@@ -2,7 +2,9 @@
 package hashes
 
 import (
+	"cmp"
 	"math/big"
+	"slices"
 	"strconv"
 
 	"ebb/internal/resp"
@@ -13,7 +15,7 @@ import (
 
 // Commands are the package's Specs.
 var Commands = []command.Family{
-	{Name: "hash", Category: command.InHash, Specs: hashCommands},
+	{Name: "hash", Category: command.InHash, Specs: slices.Concat(hashCommands, deadlineCommands)},
 }
 
 var hashCommands = []command.Spec{
@@ -178,14 +180,17 @@ func indexHash(h *value.Hash) func(position int) (field, held []byte) {
 	return func(position int) (field, held []byte) { return pairs[position][0], pairs[position][1] }
 }
 
-// HSCAN key cursor [MATCH pattern] [COUNT count]
+// HSCAN key cursor [MATCH pattern] [COUNT count] [NOVALUES]
 func hscan(c *command.Call) error {
 	return c.ScanCollection(value.TypeHash, func(v *value.Value, cursor uint64, opts command.ScanOptions) (next uint64, n int) {
 		next = v.Hash().Scan(cursor, opts.Count, func(field, held []byte) {
-			if opts.Match(field) {
-				c.Reply.Bulk(field)
+			if !opts.Match(field) {
+				return
+			}
+			c.Reply.Bulk(field)
+			if n++; !opts.NamesOnly {
 				c.Reply.Bulk(held)
-				n += 2
+				n++
 			}
 		})
 		return next, n
@@ -213,7 +218,7 @@ func setHashFields(c *command.Call) (added int, err error) {
 	if len(c.Args)%2 != 0 {
 		return 0, command.ErrArity(c.Spec)
 	}
-	err = c.DB.Edit(c.Args[1], value.TypeHash, func(v *value.Value, _ bool) keyspace.Event {
+	err = c.DB.EditFields(c.Args[1], c.Args[2:], 2, func(v *value.Value, _ bool) keyspace.Event {
 		limits := c.Limits()
 		for i := 2; i < len(c.Args); i += 2 {
 			if v.Hash().Set(c.Args[i], c.Args[i+1], limits) {
@@ -227,7 +232,7 @@ func setHashFields(c *command.Call) (added int, err error) {
 
 // HSETNX key field value
 func hsetnx(c *command.Call) error {
-	return c.DB.Edit(c.Args[1], value.TypeHash, func(v *value.Value, _ bool) keyspace.Event {
+	return c.DB.EditFields(c.Args[1], c.Args[2:3], 1, func(v *value.Value, _ bool) keyspace.Event {
 		_, found := v.Hash().Get(c.Args[2])
 		added := !found && v.Hash().Set(c.Args[2], c.Args[3], c.Limits())
 		c.Reply.Int(command.OneIf(added))
@@ -237,7 +242,7 @@ func hsetnx(c *command.Call) error {
 
 // HDEL key field [field ...]
 func hdel(c *command.Call) error {
-	return c.DB.Edit(c.Args[1], value.TypeHash, func(v *value.Value, _ bool) keyspace.Event {
+	return c.DB.EditFields(c.Args[1], c.Args[2:], 1, func(v *value.Value, _ bool) keyspace.Event {
 		var deleted int64
 		for _, field := range c.Args[2:] {
 			deleted += command.OneIf(v.Hash().Delete(field))
@@ -247,13 +252,23 @@ func hdel(c *command.Call) error {
 	})
 }
 
+// editField is Call.Edit for a command whose arguments start with a key and a field.
+func editField(c *command.Call, change func(*value.Value) (keyspace.Event, error)) error {
+	var failure error
+	err := c.DB.EditFields(c.Args[1], c.Args[2:3], 1, func(v *value.Value, _ bool) (event keyspace.Event) {
+		event, failure = change(v)
+		return event
+	})
+	return cmp.Or(err, failure)
+}
+
 // HINCRBY key field increment
 func hincrby(c *command.Call) error {
 	by, err := command.ParseInt(c.Args[3])
 	if err != nil {
 		return err
 	}
-	return c.Edit(c.Args[1], value.TypeHash, func(v *value.Value, _ bool) (keyspace.Event, error) {
+	return editField(c, func(v *value.Value) (keyspace.Event, error) {
 		held, found := v.Hash().Get(c.Args[2])
 		n, ok := resp.ParseInt(held)
 		if found && !ok {
@@ -264,7 +279,7 @@ func hincrby(c *command.Call) error {
 			return keyspace.Event{}, err
 		}
 		var digits [20]byte
-		v.Hash().Set(c.Args[2], strconv.AppendInt(digits[:0], sum, 10), c.Limits())
+		v.Hash().Update(c.Args[2], strconv.AppendInt(digits[:0], sum, 10), c.Limits())
 		return hashEvent("hincrby", true), c.Int(sum)
 	})
 }
@@ -279,7 +294,7 @@ func hincrbyfloat(c *command.Call) error {
 	if by.IsInf() {
 		return command.Errorf("value is NaN or Infinity")
 	}
-	return c.Edit(key, value.TypeHash, func(v *value.Value, _ bool) (keyspace.Event, error) {
+	return editField(c, func(v *value.Value) (keyspace.Event, error) {
 		n := new(big.Float)
 		if held, found := v.Hash().Get(field); found {
 			if n, ok = command.ParseLongDouble(held); !ok {
@@ -290,9 +305,13 @@ func hincrbyfloat(c *command.Call) error {
 		if err != nil {
 			return keyspace.Event{}, err
 		}
-		v.Hash().Set(field, sum, c.Limits())
+		v.Hash().Update(field, sum, c.Limits())
 		// Send the result: another server might round differently.
-		c.Effect("HSET").Bytes(key, field, sum)
+		if stored, _ := v.Hash().Field(field); stored.Deadline == keyspace.NoDeadline {
+			c.Effect("HSET").Bytes(key, field, sum)
+		} else {
+			c.Effect("HSETEX").Bytes(key).Word("KEEPTTL").Word("FIELDS").Int(1).Bytes(field, sum)
+		}
 		return hashEvent("hincrbyfloat", true), c.Bulk(sum)
 	})
 }

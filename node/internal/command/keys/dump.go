@@ -6,6 +6,7 @@ import (
 
 	"ebb/keyspace"
 	"ebb/keyspace/rdb"
+	"ebb/keyspace/value"
 	"ebb/node/internal/command"
 )
 
@@ -94,11 +95,12 @@ func restore(c *command.Call) error {
 	if err != nil {
 		return restoreError(err)
 	}
-	if deadline != keyspace.NoDeadline && c.Passed(deadline) {
+	trimmed := !c.Replayed() && dropDueFields(&v, c.Now())
+	if v.Empty() || deadline != keyspace.NoDeadline && c.Passed(deadline) {
 		restoreAsDelete(c, key)
 		return c.OK()
 	}
-	if !rdb.Portable(payload) {
+	if trimmed || !rdb.Portable(payload) {
 		payload = rdb.Dump(v) // a replica may be a Redis too old to read it
 	}
 	effect := c.Effect("RESTORE").Bytes(key).Int(deadline).Bytes(payload).Bytes(c.Args[4:]...)
@@ -117,6 +119,18 @@ func restoreDemand(_ command.Caller, args [][]byte, d *command.Demand) {
 	if p := args[3]; len(p) > 0 && (p[0] == firstStream || p[0] == secondStream || p[0] > lastPlainType) {
 		d.Flags |= command.Newer
 	}
+}
+
+// dropDueFields reports whether v is a hash that had any.
+func dropDueFields(v *value.Value, now int64) (dropped bool) {
+	if v.Type != value.TypeHash || !v.Hash().HasDeadlines() {
+		return false
+	}
+	live := v.Hash().Live(now)
+	if dropped = live.Hash().Len() < v.Hash().Len(); dropped {
+		*v = live.Clone()
+	}
+	return dropped
 }
 
 func restoreDeadline(c *command.Call, arg []byte, absolute bool) (int64, error) {

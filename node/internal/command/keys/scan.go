@@ -32,7 +32,7 @@ func scan(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	opts, err := command.ParseScanOptions(c.Args[2:], true)
+	opts, err := command.ParseScanOptions(c.Args[2:], value.None)
 	if err != nil {
 		return err
 	}
