@@ -53,6 +53,8 @@ func TestCommandInfoAgreesWithRedis(t *testing.T) {
 	if strings.HasPrefix(oracle.Info("redis_version"), "7.0.") {
 		changedSince = []string{"client|no-touch", "client|setinfo", "command|getkeys", "command|getkeysandflags", "wait", "waitaof"}
 		changedSince = append(changedSince, "zrank", "zrevrank", "bzpopmin", "bzpopmax")
+		changedSince = append(changedSince, "hexpire", "hpexpire", "hexpireat", "hpexpireat", "httl", "hpttl", "hexpiretime", "hpexpiretime")
+		changedSince = append(changedSince, "hpersist", "hgetex", "hsetex", "hgetdel")
 		changedSince = append(changedSince, "blpop", "brpop", "blmove", "brpoplpush") // 7.2 allows them in scripts
 	}
 	oracle.Do("HELLO", "3")
