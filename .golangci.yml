@@ -93,6 +93,7 @@ linters:
             - ebb/node/internal/command$
             - ebb/node/internal/config
             - ebb/node/internal/datatype
+            - github.com/zeebo/xxh3
           deny:
             - { pkg: net, desc: a handler does no I/O and takes no lock }
             - { pkg: os, desc: a handler does no I/O and takes no lock }

@@ -15,11 +15,30 @@ var ErrWrongType = errors.New("WRONGTYPE Operation against a key holding the wro
 func (db DB) Set(key []byte, v value.Value, deadline int64, event Event) {
 	var s site
 	db.lookupToWrite(&s, key)
-	c := db.begin(&s)
+	c, old := db.begin(&s), s.valueType()
 	db.discard(&s, FreeReplaced)
 	db.put(&s, v, false, deadline)
 	db.adoptFields(&s)
+	db.noticeReplaced(key, old, v.Type)
 	db.finish(&s, c, event)
+}
+
+// SetAnew is Set for a key that counts as a new one even if it replaces another, as a copy does.
+func (db DB) SetAnew(key []byte, v value.Value, deadline int64, event Event) {
+	old := db.Peek(key).Type
+	db.Delete(key, Event{})
+	db.Set(key, v, deadline, event)
+	db.noticeReplaced(key, old, v.Type)
+}
+
+func (db DB) noticeReplaced(key []byte, old, next value.Type) {
+	if old == value.None {
+		return
+	}
+	db.tx.observer.Noticed(db.index, key, eventOverwritten)
+	if old != next {
+		db.tx.observer.Noticed(db.index, key, eventTypeChanged)
+	}
 }
 
 // Delete removes key and reports whether it was there.
@@ -72,6 +91,7 @@ func (db DB) Move(key []byte, target DB, targetKey []byte, left, arrived Event) 
 	db.countChange(&from, c)
 
 	c = target.begin(&to)
+	old := to.valueType()
 	target.discard(&to, FreeReplaced)
 	to.remove()
 	c.existed = false // the key that arrives is a new one, even if it replaces another
@@ -82,6 +102,7 @@ func (db DB) Move(key []byte, target DB, targetKey []byte, left, arrived Event) 
 
 	db.tx.observer.Changed(db.index, key, left)
 	db.tx.observer.Changed(target.index, targetKey, arrived)
+	target.noticeReplaced(targetKey, old, v.Type)
 	return true
 }
 

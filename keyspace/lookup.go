@@ -95,6 +95,14 @@ type site struct {
 
 func (s *site) record() record { return s.store.record(s.ref) }
 
+// valueType is None if there is no record.
+func (s *site) valueType() value.Type {
+	if s.ref == 0 {
+		return value.None
+	}
+	return s.record().valueType()
+}
+
 // lookup is the only way from a key to its record, so that no access can
 // miss a deadline. It reports whether the key is visible.
 func (db DB) lookup(s *site, key []byte) bool {

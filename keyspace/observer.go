@@ -21,6 +21,12 @@ const (
 // raises. No command asked for those changes.
 const ClassDueFields Class = 1 << 15
 
+// The classes of the events that come with the replacement of a whole value.
+const (
+	ClassOverwritten Class = 1 << 13
+	ClassTypeChanged Class = 1 << 14
+)
+
 // Event names what happened to a key. The zero Event means that nothing did.
 type Event struct {
 	Class Class
@@ -39,6 +45,12 @@ var (
 	eventFieldsEmptied = Event{ClassGeneric | ClassDueFields, "del"}
 )
 
+// Events that the keyspace adds when a value is replaced.
+var (
+	eventOverwritten = Event{ClassOverwritten, "overwritten"}
+	eventTypeChanged = Event{ClassTypeChanged, "type_changed"}
+)
+
 // Cause says what found that a key was due.
 type Cause uint8
 
@@ -55,7 +67,7 @@ type Observer interface {
 	// Changed follows each change to a key, expiry included.
 	Changed(db int, key []byte, event Event)
 	// Noticed reports an event that is not itself a change: a miss, or that a
-	// key about to be reported as changed is new.
+	// change makes a new key, replaces a whole value or gives a key another type.
 	Noticed(db int, key []byte, event Event)
 	// Expired precedes Changed when the keyspace deleted a key because it was
 	// due. No command stands for that delete, so the observer must pass it on.

@@ -51,7 +51,7 @@ func clientIDOf(c *nodetest.Client) string { return strconv.FormatInt(c.Do("CLIE
 func TestHelloSwitchesProtocolAndResetUndoesIt(t *testing.T) {
 	c := nodetest.Start(t).Dial(t)
 	c.Expect(`1# "server" => "redis"
-2# "version" => "7.2.4"
+2# "version" => "7.4.0"
 3# "proto" => (integer) 3
 4# "id" => (integer) `+clientIDOf(c)+`
 5# "mode" => "standalone"

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"errors"
+	"net"
 	"time"
 
 	"ebb/internal/machine/baddisk"
@@ -54,6 +55,11 @@ func (c control) Reload(same bool) error {
 		c.exclusive(func(*keyspace.Tx) { c.store.Replaced() })
 	}
 	return err
+}
+
+// Dial connects to another server, as to a master.
+func (c control) Dial(ctx context.Context, addr string) (net.Conn, error) {
+	return c.masterDialer(c.engine.Config())(ctx, addr)
 }
 
 // Disk returns what DEBUG DISK acts on.

@@ -90,8 +90,8 @@ func TestMonitorShowsCommandsButNoSecrets(t *testing.T) {
 func TestLeftOutFeaturesAreRefusedByName(t *testing.T) {
 	c := nodetest.Start(t).Dial(t)
 	for command, feature := range map[string]string{
-		"XADD": "streams", "geoadd": "geospatial indexes", "PFADD": "HyperLogLog",
-		"MIGRATE": "key migration", "CLUSTER": "cluster mode",
+		"XADD":   "streams",
+		"module": "modules", "CLUSTER": "cluster mode",
 	} {
 		c.Expect("(error) ERR unknown command '"+command+"': Ebb does not support "+feature, command, "k")
 	}

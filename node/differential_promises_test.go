@@ -71,6 +71,9 @@ func (p *pair) same(r request, got, want resp.Reply) bool {
 	if r.givesScores() {
 		got, want = withoutMinusZero(got), withoutMinusZero(p.modernise(r, want))
 	}
+	if strings.HasPrefix(r[0], "GEO") {
+		want = withShortCoordinates(want)
+	}
 	switch {
 	case !sameShape(got, want):
 		return false
@@ -145,7 +148,9 @@ func (p *pair) scansTheSame(r request, _, _ resp.Reply) bool {
 			}
 		}
 	}
-	if r.is("ZSCAN") { // Redis spells a score in two ways here, depending on the encoding.
+	if r.is("ZSCAN") && r.has("NOSCORES") {
+		size = 1
+	} else if r.is("ZSCAN") { // Redis spells a score in two ways here, depending on the encoding.
 		return slices.Equal(scan(p.ebb, respellNumbers), scan(p.redis, respellNumbers))
 	}
 	asIs := func(page resp.Reply) resp.Reply { return page }
@@ -235,7 +240,7 @@ func (r request) notifiesOtherwise() bool {
 		return r.has("FAIL")
 	}
 	// Given a deadline already past, Ebb deletes the key. Redis sets it, and expires it later.
-	for i := 3; r.is("SET") && i < len(r); i++ {
+	for i := 3; r.is("SET", "MSETEX") && i < len(r); i++ {
 		at, _ := strconv.ParseInt(r.word(i+1), 10, 64)
 		if now := time.Now(); strings.EqualFold(r[i], "PXAT") && at < now.UnixMilli() || strings.EqualFold(r[i], "EXAT") && at < now.Unix() {
 			return true
@@ -245,6 +250,20 @@ func (r request) notifiesOtherwise() bool {
 }
 
 func (r request) givesScores() bool { return strings.HasPrefix(strings.TrimPrefix(r[0], "B"), "Z") }
+
+// withShortCoordinates respells the 17 decimals that Valkey gives, as did Redis before 8.0.
+func withShortCoordinates(reply resp.Reply) resp.Reply {
+	if _, decimals, _ := strings.Cut(reply.Text, "."); len(decimals) > 10 {
+		if degrees, err := strconv.ParseFloat(reply.Text, 64); err == nil {
+			reply.Text = string(resp.AppendFloat(nil, degrees))
+		}
+	}
+	reply.Elems = slices.Clone(reply.Elems)
+	for i, element := range reply.Elems {
+		reply.Elems[i] = withShortCoordinates(element)
+	}
+	return reply
+}
 
 // withoutMinusZero drops a sign that Redis keeps or loses depending on the encoding.
 func withoutMinusZero(reply resp.Reply) resp.Reply {

@@ -26,6 +26,27 @@ var differentialTemplates = []template{
 	{2, "SETRANGE <string> <count> <text>"},
 	{3, "LCS <string> <string> LEN|IDX|IDX| MINMATCHLEN&<count>| WITHMATCHLEN|"},
 
+	{6, "[8.4] SET <string> <text> IFEQ&<text>|IFNE&<text>|IFDEQ&<digest>|IFDNE&<digest> GET|| KEEPTTL|EX&<ttl>||"},
+	{4, "[8.4] DELEX <string> IFEQ&<text>|IFNE&<text>|IFDEQ&<digest>|IFDNE&<digest>|"},
+	{2, "[8.4] DIGEST <string>"},
+	{4, "[8.4,valkey] MSETEX 1|2&<string>&<text> <string> <text> NX|XX|| KEEPTTL|EX&<ttl>|PXAT&<at>||"},
+	{3, "[valkey] SET <string> <text> IFEQ <text> GET||"},
+	{3, "[valkey] DELIFEQ <string> <text>"},
+
+	{6, "PFADD <hll> <member>| <text>| <text>|"},
+	{4, "PFCOUNT|PFMERGE <hll> <hll>| <hll>||"},
+	{2, "PFDEBUG DECODE|ENCODING|TODENSE <hll>"},
+
+	{4, "GEOADD <geo> NX|XX||| CH| <lon> <lat> <member> <lon>&<lat>&<member>|"},
+	{3, "GEOPOS|GEOHASH <geo> <member>| <member>|"},
+	{2, "GEODIST <geo> <member> <member> <length-unit>|"},
+	{4, "GEORADIUS|GEORADIUS_RO <geo> <lon> <lat> <length> <length-unit> " + geoOptions + " STORE&t:0|STOREDIST&t:0|" + geoExtras},
+	{4, "GEORADIUSBYMEMBER|GEORADIUSBYMEMBER_RO <geo> <member> <length> <length-unit> " + geoOptions + " STORE&t:0|" + geoExtras},
+	{5, "GEOSEARCH <geo> " + geoAreas + " " + geoOptions + " " + geoExtras},
+	{4, "GEOSEARCHSTORE t:0 <geo> " + geoAreas + " " + geoOptions + " STOREDIST|"},
+	{4, "[valkey] GEOSEARCH <geo> BYPOLYGON 3|4&<lon>&<lat> <lon> <lat> <lon> <lat> <lon> <lat> " + geoOptions + " " + geoExtras},
+
+	{4, "[8.2] BITOP DIFF|DIFF1|ANDOR|ONE <string> <string> <string>| <string>|"},
 	{3, "SETBIT <string> <offset> 0|1"},
 	{1, "GETBIT <string> <offset>"},
 	{4, "BITCOUNT <string> <index>&<index>|<index>&<index>&<unit>|<offset>&<offset>&BIT|"},
@@ -100,6 +121,7 @@ var differentialTemplates = []template{
 	{2, "ZDIFFSTORE <zset> 1|2&<zset>|3&<set>&<zset> <zset>"},
 	{2, "ZINTERCARD 1|2&<set>|3&<zset>&<zset> <zset> LIMIT&<count>|"},
 	{2, "ZSCAN <zset> 0 MATCH&<glob>| COUNT&<count>|"},
+	{1, "[valkey] ZSCAN <zset> 0 MATCH&<glob>| NOSCORES"},
 
 	{14, "SORT|SORT_RO <list>|<set>|<zset> BY&<lookup>| LIMIT&<index>&<index>|| GET&<lookup>|| GET&#|| ASC|DESC| ALPHA| STORE&<list>|||"},
 	{4, "DEL|UNLINK|EXISTS|TOUCH <any> <any>|"},
@@ -135,6 +157,12 @@ var differentialTemplates = []template{
 
 const fieldList = "FIELDS 1|2&a|3&a&<member> <member>"
 
+const (
+	geoAreas   = "FROMMEMBER&<member>|FROMLONLAT&<lon>&<lat> BYRADIUS&<length>|BYBOX&<length>&<length> <length-unit>"
+	geoOptions = "ASC|DESC| COUNT&<count>|COUNT&<count>&ANY||"
+	geoExtras  = "WITHDIST|WITHHASH&WITHCOORD|WITHCOORD&WITHDIST|"
+)
+
 const zrangeSelections = "<zset>&<index>&<index>|<zset>&<bound>&<bound>&BYSCORE|<words>&<lex>&<lex>&BYLEX"
 
 // startingData is drawn many times at the start of a round.
@@ -147,6 +175,7 @@ var startingData = []template{
 	{2, "SADD <set> <member> <member> <digit>"},
 	{1, "SADD e:0 <digit> <digit> <number>"},
 	{3, "ZADD <zset> <score> <member> <score> <member> <score> <digit>"},
+	{2, "GEOADD <geo> <lon> <lat> <member> <lon> <lat> <member> <lon> <lat> <digit> <lon> <lat> <digit>"},
 	{1, "ZADD <words> 0 <member> 0 <member> 0 <member>"},
 }
 
@@ -206,19 +235,26 @@ var differentialWords = vocabulary{
 	"<lex>": func(g *generator) string {
 		return pick(g.Rand, "-", "+", "["+pick(g.Rand, members...), "("+pick(g.Rand, members...))
 	},
-	"<ttl>":       func(g *generator) string { return strconv.Itoa(ttlStep * (g.IntN(1e6) - 1e5)) },
-	"<at>":        oneOf("1", "5000000000000", "5000000000001", "7000000000499", "7000000000500"),
-	"<timeout>":   oneOf(shortTimeout, "0"),
-	"<db>":        oneOf("0", "0", "1"),
-	"<unit>":      oneOf("BYTE", "BIT"),
-	"<overflow>":  oneOf("WRAP", "SAT", "FAIL"),
-	"<aggregate>": oneOf("SUM", "MIN", "MAX"),
-	"<type>":      oneOf("string", "list", "hash", "set", "ZSET", "stream"),
-	"<glob>":      oneOf("?*", "a*", "[0-2]", "[^a]*", "?:1", `\a`),
-	"<lookup>":    oneOf("s:*", "h:*->a", "l:*", "h:*->", "nosort"),
-	"<channel>":   oneOf("c1", "c2", "c3"),
-	"<library>":   oneOf(kindLibrary),
-	"<sha>":       oneOf("e0e1f9fabfc9d4800c877a703b823ac0578ff8db"), // of "return 1"
+	"<ttl>":         func(g *generator) string { return strconv.Itoa(ttlStep * (g.IntN(1e6) - 1e5)) },
+	"<at>":          oneOf("1", "5000000000000", "5000000000001", "7000000000499", "7000000000500"),
+	"<hll>":         keyMostlyOf("p:"),
+	"<geo>":         oneOf("g:0", "g:0", "g:0", "g:1", "g:1", "s:0"),
+	"<lon>":         func(g *generator) string { return pick(g.Rand, "179.", "-179.", "178.", "13.") + g.between(0, 1e6) },
+	"<lat>":         func(g *generator) string { return pick(g.Rand, "38.", "39.", "38.", "-81.") + g.between(0, 1e6) },
+	"<length>":      oneOf("0", "50", "150.5", "400", "9000", "500000"),
+	"<length-unit>": oneOf("km", "KM", "mi", "m", "ft"),
+	"<digest>":      oneOf("e6c632b61e964e1f", "2D06800538D394C2", "e6"), // of "a" and ""
+	"<timeout>":     oneOf(shortTimeout, "0"),
+	"<db>":          oneOf("0", "0", "1"),
+	"<unit>":        oneOf("BYTE", "BIT"),
+	"<overflow>":    oneOf("WRAP", "SAT", "FAIL"),
+	"<aggregate>":   oneOf("SUM", "MIN", "MAX"),
+	"<type>":        oneOf("string", "list", "hash", "set", "ZSET", "stream"),
+	"<glob>":        oneOf("?*", "a*", "[0-2]", "[^a]*", "?:1", `\a`),
+	"<lookup>":      oneOf("s:*", "h:*->a", "l:*", "h:*->", "nosort"),
+	"<channel>":     oneOf("c1", "c2", "c3"),
+	"<library>":     oneOf(kindLibrary),
+	"<sha>":         oneOf("e0e1f9fabfc9d4800c877a703b823ac0578ff8db"), // of "return 1"
 	"<script>": oneOf("return 1", "return {KEYS[1], ARGV[1], 1.5, true, false}", "return redis.pcall('get', KEYS[1])",
 		"return redis.pcall('rpush', KEYS[1], ARGV[1])", "redis.setresp(3) return redis.pcall('hget', KEYS[1], ARGV[1])"),
 }
@@ -281,6 +317,8 @@ func (r request) isUndefined() bool {
 		return r.has("NX") || r.has("XX")
 	case r.is("BITFIELD"): // Redis's own arithmetic overflows, and it saturates at the wrong end.
 		return r.has("SAT") && r.has("-9223372036854775808")
+	case strings.HasPrefix(r[0], "GEO"): // Other sorted sets have ties, and scores that are no geohash.
+		return slices.ContainsFunc(r, func(word string) bool { return strings.HasPrefix(word, "z:") })
 	case r.is("SORT"): // It would store ties in no set order.
 		return r.has("BY") && r.has("ALPHA") && r.has("STORE")
 	case r.is("ZRANGESTORE") && r.has("BYLEX"):
@@ -328,8 +366,8 @@ func expectTemplatesFor(t *testing.T, lines []string, marks ...string) {
 		name := entry.Elems[0].Text
 		has := slices.Concat(texts(entry.Elems[2].Elems), texts(entry.Elems[6].Elems))
 		wanted := slices.ContainsFunc(marks, func(mark string) bool { return slices.Contains(has, mark) })
-		// EBB POSITION counts as a read only so that its reply is confirmed. It touches no key.
-		if wanted && !covered[name] && !strings.HasSuffix(name, "|help") && name != "ebb|position" {
+		// EBB POSITION and LOLWUT count as reads, but touch no key. MIGRATE needs a second server, and has tests of its own.
+		if wanted && !covered[name] && !strings.HasSuffix(name, "|help") && !slices.Contains([]string{"ebb|position", "lolwut", "migrate"}, name) {
 			t.Errorf("no template has %s", name)
 		}
 	}

@@ -163,6 +163,9 @@ func startPair(t *testing.T, seed uint64, protocol string, large bool) *pair {
 	p.version = versionOf(p.redis.Client)
 	p.oldRedis = !p.version.is("7.2")
 	p.templates, p.startingData = p.version.takes(differentialTemplates), p.version.takes(startingData)
+	if p.version.is("8.2") {
+		p.compare(request{"CONFIG", "SET", "notify-keyspace-events", "KEAmnoc"})
+	}
 	if large {
 		p.ebb.Expect("OK", "CONFIG", "SET", "set-max-listpack-entries", "3") // Redis 7.0 has no such setting.
 	}

@@ -25,6 +25,8 @@ var dueReads = []string{
 	"ZRANGE due 0 -1", "ZREVRANGE due 0 -1", "ZRANGEBYSCORE due 0 9", "ZREVRANGEBYSCORE due 9 0",
 	"ZRANGEBYLEX due - +", "ZREVRANGEBYLEX due + -", "ZRANDMEMBER due", "ZRANDMEMBER due 2", "ZSCAN due 0",
 	"ZINTER 2 live due", "ZINTERCARD 2 live due", "ZUNION 2 live due WITHSCORES", "ZDIFF 2 live due",
+	"GEOPOS due e", "GEOHASH due e", "GEODIST due e e", "GEOSEARCH due FROMMEMBER e BYRADIUS 1 km",
+	"GEORADIUS_RO due -180 -85 50 km", "GEORADIUSBYMEMBER_RO due e 1 km", "PFCOUNT due", "PFCOUNT due due", "DIGEST due",
 	"SORT_RO due ALPHA", "SORT_RO live ALPHA GET du*", "SORT_RO live ALPHA GET du*->e",
 	"EXISTS due", "TOUCH due", "TYPE due", "TTL due", "PTTL due", "EXPIRETIME due", "PEXPIRETIME due", "DUMP due",
 	"OBJECT ENCODING due", "OBJECT REFCOUNT due", "OBJECT IDLETIME due", "OBJECT FREQ due", "MEMORY USAGE due",
@@ -71,7 +73,7 @@ func TestEveryReadOnAReplicaTakesADueKeyForMissing(t *testing.T) {
 	missing := readEverything(replica)
 	blind := maps.Clone(missing)
 
-	for _, create := range []string{"SET due 1", "RPUSH due e", "HSET due e 1", "SADD due e", "ZADD due 1 e"} {
+	for _, create := range []string{"SET due 1", "PFADD due e", "RPUSH due e", "HSET due e 1", "SADD due e", "ZADD due 1 e"} {
 		master.Do("DEL", "due")
 		master.Do(strings.Fields(create)...)
 		master.Expect("(integer) 1", "PEXPIRE", "due", "100")

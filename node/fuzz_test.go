@@ -17,7 +17,7 @@ import (
 
 // fuzzUser may run whatever touches data. It may not reach beyond the node, nor
 // hang it on purpose, as a script can.
-const fuzzUser = "default on nopass ~* &* +@all -@admin -@scripting -client -ebb -monitor -quit -reset"
+const fuzzUser = "default on nopass ~* &* +@all -@admin -@scripting -client -ebb -migrate -monitor -quit -reset"
 
 // FuzzDispatch runs lines of words as commands. The node must neither crash nor hang.
 func FuzzDispatch(f *testing.F) {

@@ -40,6 +40,21 @@ var templates = []template{
 	{200, "GETEX <key> PX <ms>"},
 	{100, "GETEX <key> PERSIST"},
 
+	{200, "SET <key> <value> IFEQ&<int>|IFNE&<int>|IFDNE&0123456789abcdef KEEPTTL|PX&<ms>|"},
+	{100, "DELEX <key> IFEQ&<int>|IFNE&<int>|"},
+	{50, "DELIFEQ <key> <int>"},
+	{100, "MSETEX 2 <key> <value> <key> <value> NX|XX|| KEEPTTL|PX&<ms>|"},
+
+	{300, "PFADD <key>|<hll> <fresh> <fresh>| <value>|"},
+	{80, "PFCOUNT <key>|<hll> <hll>||"},
+	{20, "PFMERGE <key>|<hll> <hll>"},
+	{2, "PFDEBUG TODENSE <hll>"},
+	{150, "GEOADD <key>|<zset> NX|XX|| <int> <int> <int>|<fresh>"},
+	{30, "GEOSEARCHSTORE <key> <key>|<zset> FROMLONLAT&<int>&<int>&BYRADIUS&900&km|BYPOLYGON&3&0&0&20&0&<int>&20 COUNT&3&ANY| STOREDIST|"},
+	{20, "GEORADIUS <key>|<zset> <int> <int> 900 km COUNT&3| STORE|STOREDIST <key>"},
+	{20, "GEORADIUSBYMEMBER <key>|<zset> <int> 900 km COUNT 5 STORE|STOREDIST <key>"},
+
+	{40, "BITOP DIFF|DIFF1|ANDOR|ONE <key> <key> <key>"},
 	{100, "SETBIT <key> 0|7|100|9000 0|1"},
 	{60, "BITOP AND|OR|XOR <key> <key> <key>"},
 	{20, "BITOP NOT <key> <key>"},
@@ -127,12 +142,13 @@ var templates = []template{
 }
 
 // expectedErrors are those that depend on the data. Any other means a bad template.
-var expectedErrors = regexp.MustCompile(`^WRONGTYPE|^BUSYKEY|(Function|Library) not found|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity|index out of range|converted into double`)
+var expectedErrors = regexp.MustCompile(`^WRONGTYPE|^INVALIDOBJ|could not decode|key does not exist|should be of string|^BUSYKEY|(Function|Library) not found|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity|index out of range|converted into double`)
 
 var placeholders = vocabulary{
 	"<key>":   func(g *generator) string { return "key:" + g.between(0, 150) },
 	"<list>":  func(g *generator) string { return "key:list:" + g.between(0, 4) },
 	"<fresh>": func(g *generator) string { return "fresh:" + g.between(0, 20000) },
+	"<hll>":   func(g *generator) string { return "hll:" + g.between(0, 3) },
 	"<hash>":  func(g *generator) string { return "hash:" + g.between(0, 3) },
 	"<set>":   func(g *generator) string { return "set:" + g.between(0, 3) },
 	"<zset>":  func(g *generator) string { return "zset:" + g.between(0, 3) },

@@ -63,7 +63,7 @@ func TestInfoIdentifiesTheNode(t *testing.T) {
 	server := nodetest.Start(t, "--hz", "25")
 	c := server.Dial(t)
 	expectInfo(t, c, map[string]string{
-		"redis_version": "7.2.4", "ebb_version": node.Version, "redis_mode": "standalone", "hz": "25", "loading": "0",
+		"redis_version": "7.4.0", "ebb_version": node.Version, "redis_mode": "standalone", "hz": "25", "loading": "0",
 		"tcp_port": strconv.Itoa(server.Port), "process_id": strconv.Itoa(os.Getpid()),
 	})
 	id := c.Info("run_id")

@@ -24,7 +24,8 @@ func TestServerCommandsAnswerAsRedisDoes(t *testing.T) {
 		"command getkeys nosuch a", "command getkeys ping a", "command getkeys get a b", "command getkeys mset a 1 b 2",
 		"command getkeysandflags set a get", "command getkeysandflags set a b get", "command getkeysandflags rename a b",
 		"command getkeysandflags del a b", "command getkeysandflags lcs a b len",
-		"config", "config get nosuch", "config get databases", "config set a", "config set a b", "config set a b c",
+		"command getkeys georadius a 1 2 3 m store b", "command getkeys georadiusbymember a store 3 m storedist b",
+		"command getkeys migrate h 1 a 0 0 auth keys", "config", "config get nosuch", "config get databases", "config set a", "config set a b", "config set a b c",
 		"config set databases 1", "shutdown abort", "shutdown abort now", "shutdown save nosave", "shutdown x",
 		"debug nosuch", "debug sleep", "debug sleep 0.001", "debug digest", "debug digest-value",
 	} {
@@ -55,8 +56,11 @@ func TestCommandInfoAgreesWithRedis(t *testing.T) {
 		changedSince = append(changedSince, "zrank", "zrevrank", "bzpopmin", "bzpopmax")
 		changedSince = append(changedSince, "hexpire", "hpexpire", "hexpireat", "hpexpireat", "httl", "hpttl", "hexpiretime", "hpexpiretime")
 		changedSince = append(changedSince, "hpersist", "hgetex", "hsetex", "hgetdel")
+		changedSince = append(changedSince, "delex", "delifeq", "digest", "msetex")
 		changedSince = append(changedSince, "blpop", "brpop", "blmove", "brpoplpush") // 7.2 allows them in scripts
 	}
+	// Ebb finds these commands' optional keys by parsing, and keeps MIGRATE out of transactions and scripts.
+	changedSince = append(changedSince, "georadius", "georadiusbymember", "migrate")
 	oracle.Do("HELLO", "3")
 	c.Do("HELLO", "3")
 	for _, name := range c.Do("COMMAND", "LIST").Elems {

@@ -7,6 +7,7 @@ package admin
 
 import (
 	"context"
+	"net"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -25,8 +26,12 @@ import (
 type Node interface {
 	// Context ends when the server begins to stop.
 	Context() context.Context
+	// Dial connects to another server, as to a master.
+	Dial(ctx context.Context, addr string) (net.Conn, error)
 	// Reload replaces the data with the RDB's. same says that it is known to be equal.
 	Reload(same bool) error
+	// ReloadAOF replaces the data with the AOF's. Writes must be paused.
+	ReloadAOF() error
 	// Shutdown stops the server. It returns once that is certain to happen.
 	Shutdown(ShutdownOptions) error
 	// AbortShutdown reports whether there was a shutdown that it could call off.
@@ -93,6 +98,7 @@ func New(opts Options) *Admin {
 func (a *Admin) Commands() []command.Family {
 	return []command.Family{
 		{Name: "connection", Category: command.InConnection, Specs: clientCommands},
+		{Name: "generic", Category: command.InKeyspace, Specs: a.migrateCommands()},
 		{Name: "server", Specs: slices.Concat(
 			a.serverCommands(), a.memoryCommands(), a.configCommands(), aclCommands, a.debugCommands(), introspectionCommands, a.infoCommands(),
 			slowlogCommands, latencyCommands, a.replicationCommands(), persistenceCommands, a.failoverCommands(), a.ebbCommands(),

@@ -51,6 +51,15 @@ func parseClientFilter(c *session.Call, name string, arg []byte) (clientFilter, 
 	case name == "type":
 		kind, err := parseClientType(arg)
 		return func(cl session.Client) bool { return cl.Kind == kind }, err
+	case name == "maxage":
+		age, ok := resp.ParseInt(arg)
+		if !ok {
+			return nil, command.Errorf("maxage is not an integer or out of range")
+		}
+		if age < 1 {
+			return nil, command.Errorf("maxage should be greater than 0")
+		}
+		return func(cl session.Client) bool { return cl.IsAged(age) }, nil
 	case name == "addr":
 		return fromAddress(arg), nil
 	case name == "laddr":

@@ -1,12 +1,15 @@
 package admin
 
 import (
+	"bytes"
+	"fmt"
 	"math"
 	"slices"
 	"strconv"
 	"time"
 
 	"ebb/keyspace"
+	"ebb/keyspace/rdb"
 	"ebb/node/internal/command"
 	"ebb/node/internal/datatype"
 	"ebb/node/internal/engine"
@@ -26,15 +29,23 @@ func (a *Admin) debugSubcommands() []command.Spec {
 		{Name: "set-active-expire", Arity: 3, Run: session.Handler(debugSetActiveExpire)},
 		{Name: "sleep", Arity: 3, Run: session.Handler(debugSleep)},
 		{Name: "reload", Arity: -2, Run: session.Handler(a.debugReload)},
+		{Name: "loadaof", Arity: 2, Run: session.Handler(a.debugLoadAOF)},
 		{Name: "digest", Arity: 2, Run: session.Handler(debugDigest)},
 		{Name: "digest-value", Arity: -2, Run: session.Handler(debugDigestValue)},
 		{Name: "disk", Arity: -3, Run: session.Handler(a.debugDisk)},
+		{Name: "protocol", Arity: 3, Run: session.Handler(debugProtocol)},
+		{Name: "set-disable-deny-scripts", Arity: 3, Run: session.Handler(debugInScripts)},
+		{Name: "object", Arity: 3, Run: session.Handler(debugObject)},
 		command.Help("DEBUG",
 			command.Usage{"SET-ACTIVE-EXPIRE 0|1", "With 0, a due key stays until a command comes across it."},
 			command.Usage{"SLEEP <seconds>", "Keep every client away from the data for a while. Fractions are allowed."},
 			command.Usage{"RELOAD [NOSAVE]", "Save the RDB, unless told not to, and load it again."},
+			command.Usage{"LOADAOF", "Replace the data with what the AOF holds."},
 			command.Usage{"DIGEST", "Hash all the data, to compare it with another server's."},
 			command.Usage{"DIGEST-VALUE <key> ...", "Hash the value of each key."},
+			command.Usage{"OBJECT <key>", "Describe how a key is stored, even if it is due."},
+			command.Usage{"PROTOCOL <kind>", "Give a sample of a kind of reply, such as MAP or BIGNUM."},
+			command.Usage{"SET-DISABLE-DENY-SCRIPTS 0|1", "With 1, scripts may call DEBUG."},
 			command.Usage{"DISK OK|FULL|HUNG|SLOW <milliseconds>", "Make the disk seem sound, full, hung, or slow to sync."},
 			command.Usage{"DISK POWER-CUT", "Drop what has not been synced, and hang the disk until the process is killed."},
 		),
@@ -65,6 +76,16 @@ func debugSetActiveExpire(c *session.Call) error {
 		return err
 	}
 	c.Engine.Expirer().SetEnabled(enabled != 0)
+	return c.OK()
+}
+
+// DEBUG SET-DISABLE-DENY-SCRIPTS <0 | 1>
+func debugInScripts(c *session.Call) error {
+	allowed, err := command.ParseInt(c.Args[2])
+	if err != nil {
+		return err
+	}
+	c.Server.DebugInScripts.Store(allowed != 0)
 	return c.OK()
 }
 
@@ -104,6 +125,23 @@ func debugDigestValue(c *session.Call) error {
 	return nil
 }
 
+// DEBUG OBJECT key
+func debugObject(c *session.Call) error {
+	defer revealDue(c)()
+	entry := c.DB.Peek(c.Args[2])
+	if !entry.Exists() {
+		return command.ErrNoSuchKey
+	}
+	const payloadFraming = 1 + 2 + 8 // a DUMP's type, version and checksum
+	text := fmt.Sprintf("Value at:0 refcount:1 encoding:%s serializedlength:%d",
+		datatype.Encoding(entry.Value), len(rdb.Dump(entry.Value))-payloadFraming)
+	if use, _ := c.DB.Usage(c.Args[2]); !c.CountsFrequency() {
+		text += fmt.Sprintf(" lru_seconds_idle:%d", use.IdleSeconds)
+	}
+	c.Reply.Simple(text)
+	return nil
+}
+
 // revealDue lets the command see due keys that are still held, without deleting
 // them. A master and its replica then agree whatever their clocks say.
 func revealDue(c *session.Call) (restore func()) {
@@ -121,25 +159,37 @@ func (a *Admin) debugReload(c *session.Call) error {
 	if noSave && c.Engine.Config().Group.On() {
 		return command.Errorf("DEBUG RELOAD NOSAVE is not allowed in a group: it would drop acknowledged writes")
 	}
+	return a.reload(c, func() error {
+		if !noSave {
+			if err := a.engine.Store.SaveNow(); err != nil {
+				return err
+			}
+		}
+		return a.node.Reload(!noSave)
+	})
+}
+
+// DEBUG LOADAOF
+func (a *Admin) debugLoadAOF(c *session.Call) error {
+	if c.Engine.Config().Group.On() {
+		return command.Errorf("DEBUG LOADAOF is not allowed in a group: it could drop acknowledged writes")
+	}
+	return a.reload(c, a.node.ReloadAOF)
+}
+
+// reload calls load with writes paused, since one made meanwhile would be lost.
+func (a *Admin) reload(c *session.Call, load func() error) error {
 	if c.Nested() {
-		return command.Errorf("DEBUG RELOAD is not allowed inside a transaction")
+		return command.Errorf("DEBUG %s is not allowed inside a transaction", bytes.ToUpper(c.Args[1]))
 	}
 	e := c.Engine
 	c.AfterUnlock(func() {
 		a.following.Lock()
 		defer a.following.Unlock()
-		// A write between the save and the load would be lost.
 		e.PauseWrites(engine.ForReload)
 		defer e.Resume(engine.ForReload)
 		e.Replicator.Quiesce(func() {})
-		var err error
-		if !noSave {
-			err = e.Store.SaveNow()
-		}
-		if err == nil {
-			err = a.node.Reload(!noSave)
-		}
-		replyOutcome(c.Session, err)
+		replyOutcome(c.Session, load())
 	})
 	return nil
 }

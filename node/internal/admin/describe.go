@@ -73,7 +73,8 @@ func describeKeys(c *session.Call, s *command.Spec) {
 		describeKeyRun(c, uses[count], first, "range", namedInt{"lastkey", last}, namedInt{"keystep", keys.Step}, namedInt{"limit", 0})
 	}
 	if keys.CountAt != 0 {
-		describeKeyRun(c, uses[len(uses)-1], keys.CountAt, "keynum", namedInt{"keynumidx", 0}, namedInt{"firstkey", 1}, namedInt{"keystep", 1})
+		describeKeyRun(c, uses[len(uses)-1], keys.CountAt, "keynum", namedInt{"keynumidx", 0}, namedInt{"firstkey", 1},
+			namedInt{"keystep", keys.CountedStep()})
 		count++
 	}
 	c.Reply.InsertSet(mark, count)

@@ -10,6 +10,7 @@ import (
 func (a *Admin) serverCommands() []command.Spec {
 	return []command.Spec{
 		{Name: "time", Arity: 1, Flags: command.Fast | command.Anytime, Run: session.Handler(a.serverTime)},
+		{Name: "lolwut", Arity: -1, Flags: command.ReadOnly | command.Fast, Run: session.Handler(a.lolwut)},
 		{Name: "shutdown", Arity: -1, Flags: command.Operator | command.NoMulti | command.AllowBusy, Run: session.Handler(a.shutdown)},
 	}
 }

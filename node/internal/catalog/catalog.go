@@ -7,7 +7,9 @@ import (
 
 	"ebb/node/internal/admin"
 	"ebb/node/internal/command"
+	"ebb/node/internal/command/geo"
 	"ebb/node/internal/command/hashes"
+	"ebb/node/internal/command/hyperloglogs"
 	"ebb/node/internal/command/keys"
 	"ebb/node/internal/command/lists"
 	"ebb/node/internal/command/sets"
@@ -24,6 +26,8 @@ func New(scripts *scripting.Scripts, manager *admin.Admin) *command.Table {
 		hashes.Commands,
 		sets.Commands,
 		zsets.Commands,
+		geo.Commands,
+		hyperloglogs.Commands,
 		lists.Commands,
 		keys.Commands,
 		session.Commands,

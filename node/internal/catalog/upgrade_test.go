@@ -18,7 +18,8 @@ const releasedWrites = `
 	zpopmax zpopmin zrangestore zrem zremrangebylex zremrangebyrank zremrangebyscore zunionstore`
 
 // rewrittenWrites are newer, but all their effects are among releasedWrites.
-const rewrittenWrites = `hgetdel`
+const rewrittenWrites = `
+	delex delifeq geoadd georadius georadiusbymember geosearchstore hgetdel migrate msetex pfcount pfdebug`
 
 func TestEveryNewWriteWaitsForOlderMembers(t *testing.T) {
 	harmless := strings.Fields(releasedWrites + " " + rewrittenWrites)

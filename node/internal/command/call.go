@@ -1,6 +1,7 @@
 package command
 
 import (
+	"math"
 	"math/rand/v2"
 
 	"ebb/internal/resp"
@@ -70,6 +71,15 @@ func (c *Call) Limits() *value.Limits { return &c.env.Host.Config().Limits }
 
 // MaxBulkLen returns proto-max-bulk-len.
 func (c *Call) MaxBulkLen() int64 { return c.env.Host.Config().ProtoMaxBulkLen }
+
+// SparseHyperLogLogBytes returns hll-sparse-max-bytes.
+func (c *Call) SparseHyperLogLogBytes() int {
+	return int(min(c.env.Host.Config().HLLSparseMaxBytes, math.MaxInt32))
+}
+
+// MayChange reports whether a MayReplicate command may change a key. It may not where a
+// due key is only hidden: for a replica's clients, and on a master that is paused or has no lease.
+func (c *Call) MayChange() bool { return c.env.Tx.Due != keyspace.HideDue }
 
 // CountsFrequency reports whether the keys' usage is a frequency, and not an idle time.
 func (c *Call) CountsFrequency() bool { return c.env.Host.Config().MaxMemoryPolicy.LFU() }

@@ -16,8 +16,8 @@ const (
 	InHash
 	InString
 	InBitmap
-	_ // hyperloglog, geo and stream have no commands here
-	_
+	InHyperLogLog
+	InGeo
 	_
 	inPubSub
 	InAdmin

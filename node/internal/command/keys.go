@@ -13,6 +13,8 @@ type KeySpec struct {
 	First, Last, Step int
 	// CountAt, if set, is an argument that says how many more keys follow it.
 	CountAt int
+	// WithValues means that each of those keys is followed by a value.
+	WithValues bool
 	// More, if set, finds a run of keys whose place only parsing can tell, such
 	// as the one after SORT's STORE.
 	More func(args [][]byte) (first, count int)
@@ -55,16 +57,19 @@ func (k *KeySpec) Positions(args [][]byte) iter.Seq[int] {
 			return
 		}
 		count, _ := resp.ParseInt(args[k.CountAt])
-		if count > int64(len(args)-1-k.CountAt) {
+		if count > int64((len(args)-1-k.CountAt)/k.CountedStep()) {
 			return
 		}
 		for i := range int(count) {
-			if !yield(k.CountAt + 1 + i) {
+			if !yield(k.CountAt + 1 + i*k.CountedStep()) {
 				return
 			}
 		}
 	}
 }
+
+// CountedStep returns how far apart the keys after CountAt are.
+func (k *KeySpec) CountedStep() int { return 1 + int(OneIf(k.WithValues)) }
 
 // Shards returns what must be locked to run the command.
 func (s *Spec) Shards(args [][]byte) (shards keyspace.Shards) {

@@ -14,6 +14,8 @@ const (
 	Modifies   KeyUse = "RW access update"
 	Updates    KeyUse = "RW update"
 	Extends    KeyUse = "RW insert"
+	Absorbs    KeyUse = "RW access insert"
+	Refreshes  KeyUse = "RW access"
 	Takes      KeyUse = "RW access delete"
 	Shrinks    KeyUse = "RW delete"
 	Overwrites KeyUse = "OW update"

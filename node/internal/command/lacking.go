@@ -10,17 +10,12 @@ import (
 var Lacking = []struct{ Feature, Commands string }{
 	{"streams", "xack xackdel xadd xautoclaim xcfgset xclaim xdel xdelex xgroup xidmprecord xinfo xlen xpending xrange " +
 		"xread xreadgroup xrevrange xsetid xtrim"},
-	{"geospatial indexes", "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember " +
-		"georadiusbymember_ro geosearch geosearchstore"},
-	{"HyperLogLog", "pfadd pfcount pfdebug pfmerge pfselftest"},
-	{"key migration", "migrate restore-asking"},
-	{"cluster mode", "asking cluster clusterscan readonly readwrite sflush trimslots"},
+	{"cluster mode", "asking cluster clusterscan readonly readwrite restore-asking sflush trimslots"},
 	{"modules", "module"},
 	{"arrays", "arcount ardel ardelrange arget argetrange argrep arinfo arinsert arlastitems arlen armget armset arnext " +
 		"arop arring arscan arseek arset"},
 	{"this command of Redis after 8.6", "gcra increx sdiffcard sunioncard xnack"},
-	{"computer art", "lolwut"},
-	{"this command of Redis 8 or Valkey", "commandlog delex delifeq digest hotkeys msetex"},
+	{"this command of Redis 8 or Valkey", "commandlog hotkeys"},
 }
 
 // LackingFeature returns the feature that a command belongs to, if Ebb lacks it.

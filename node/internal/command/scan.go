@@ -31,7 +31,7 @@ type ScanOptions struct {
 	Matcher
 	Count    int
 	TypeName []byte
-	// NamesOnly leaves out what goes with each element, for NOVALUES.
+	// NamesOnly leaves out what goes with each element, for NOVALUES and NOSCORES.
 	NamesOnly bool
 }
 
@@ -62,6 +62,13 @@ func ParseScanOptions(args [][]byte, t value.Type) (ScanOptions, error) {
 		if Is(args[0], "novalues") {
 			if t != value.TypeHash {
 				return opts, Errorf("NOVALUES option can only be used in HSCAN")
+			}
+			opts.NamesOnly, args = true, args[1:]
+			continue
+		}
+		if Is(args[0], "noscores") {
+			if t != value.TypeZSet {
+				return opts, Errorf("NOSCORES option can only be used in ZSCAN")
 			}
 			opts.NamesOnly, args = true, args[1:]
 			continue

@@ -90,6 +90,7 @@ type Config struct {
 
 	Limits            value.Limits
 	listCompressDepth int
+	HLLSparseMaxBytes int64
 
 	SavePoints            []SavePoint
 	DBFileName            string

@@ -30,6 +30,9 @@ var encodingDirectives = []directive{
 	{name: "zset-max-listpack-value", alias: "zset-max-ziplist-value", initial: "64",
 		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.Limits.ZSetValue }),
 		doc:   "The longest member of a packed sorted set, in bytes."},
+	{name: "hll-sparse-max-bytes", initial: "3000",
+		field: size(0, func(c *Config) *int64 { return &c.HLLSparseMaxBytes }),
+		doc:   "The size beyond which a HyperLogLog takes its dense form of 12 KB."},
 }
 
 func warnOfListCompression(c *Config) {

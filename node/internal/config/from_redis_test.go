@@ -19,7 +19,7 @@ func TestLinesThatRedisTakes(t *testing.T) {
 		{"shutdown-on-sigterm now force", "shutdown-on-sigterm", "default", "plain SHUTDOWN"},
 		{"maxmemory-policy allkeys-lrm", "maxmemory-policy", "allkeys-lru", "treated as"},
 		{"repl-diskless-load flush-before-load", "repl-diskless-load", "swapdb", "treated as"},
-		{"notify-keyspace-events Exo", "notify-keyspace-events", "xE", "overwritten"},
+		{"notify-keyspace-events Exo", "notify-keyspace-events", "xoE", ""},
 		{"primaryauth hush", "masterauth", "hush", ""},
 		{"slowlog-max-len 7", "commandlog-slow-execution-max-len", "7", ""},
 		{"rdb-version-check strict", "rdb-version-check", "strict", "no effect"},

@@ -12,7 +12,7 @@ import (
 var messagingDirectives = []directive{
 	{name: "notify-keyspace-events", initial: "",
 		field: field{set: setNotifications, get: func(c *Config) string { return c.Notifications.String() }},
-		doc:   "Which changes to keys are published: K or E for the channels, and letters of Ag$lshzxetmdn for the events."},
+		doc:   "Which changes to keys are published: K or E for the channels, and letters of Ag$lshzxetmdnoc for the events."},
 	{name: "tracking-table-max-keys", initial: "1000000",
 		field: scalar(func(c *Config) *int64 { return &c.TrackingTableMaxKeys },
 			func(word string) (int64, error) { return parseInteger(word, 0, math.MaxInt64) },
@@ -41,17 +41,13 @@ var classLetters = map[rune]keyspace.Class{
 	'A': classAll, 'g': keyspace.ClassGeneric, '$': keyspace.ClassString, 'l': keyspace.ClassList,
 	's': keyspace.ClassSet, 'h': keyspace.ClassHash, 'z': keyspace.ClassZSet, 'x': keyspace.ClassExpired,
 	'e': keyspace.ClassEvicted, 't': classStream, 'd': classModule, 'n': keyspace.ClassNew, 'm': keyspace.ClassMiss,
+	'o': keyspace.ClassOverwritten, 'c': keyspace.ClassTypeChanged,
 }
 
 var errEventClass = errors.New("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")
 
-// setNotifications passes over the two classes that Redis 8.2 added.
 func setNotifications(c *Config, words []string) (err error) {
-	letters := strings.NewReplacer("o", "", "c", "").Replace(words[0])
-	if letters != words[0] {
-		c.warn("the classes o and c of notify-keyspace-events have no effect: Ebb raises no overwritten or type_changed events")
-	}
-	c.Notifications, err = parseNotifications(letters)
+	c.Notifications, err = parseNotifications(words[0])
 	return err
 }
 
@@ -75,7 +71,7 @@ func parseNotifications(word string) (n Notifications, err error) {
 func (n Notifications) String() string {
 	var letters strings.Builder
 	left := n.Classes
-	for _, letter := range "Ag$lshzxetdnKEm" {
+	for _, letter := range "Ag$lshzxetdnocKEm" {
 		class, isClass := classLetters[letter]
 		if isClass && left&class == class || letter == 'K' && n.Keyspace || letter == 'E' && n.Keyevent {
 			letters.WriteRune(letter)

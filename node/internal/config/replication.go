@@ -58,7 +58,7 @@ var replicationDirectives = []directive{
 		doc:   "Bytes that may wait on disk for one syncing replica."},
 	{name: "outbound-proxy", access: immutable,
 		field: externalAddress(func(c *Config) *string { return &c.OutboundProxy }),
-		doc:   "The host:port of a SOCKS5 proxy for connections to the master and to raft-ports; empty for none. Gossip does not use it."},
+		doc:   "The host:port of a SOCKS5 proxy for connections to the master, to raft-ports and by MIGRATE; empty for none. Gossip does not use it."},
 	{name: "min-replicas-to-write", alias: "min-slaves-to-write", initial: "0",
 		field: integer(0, maxInt, func(c *Config) *int { return &c.MinReplicasToWrite }),
 		doc:   "Refuse writes unless this many replicas are within min-replicas-max-lag."},

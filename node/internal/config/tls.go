@@ -70,7 +70,7 @@ var tlsDirectives = []directive{
 		doc:   "Whether TLS clients need a certificate: yes, no, or optional to check one only if it is presented."},
 	{name: "tls-replication", initial: "no",
 		field: boolean(func(c *Config) *bool { return &c.TLS.Replication }).then(touchTLS),
-		doc:   "Connect to the master with TLS, and announce tls-port."},
+		doc:   "Connect to the master and to the targets of MIGRATE with TLS, and announce tls-port."},
 	{name: "tls-protocols", field: field{list: true, set: setTLSProtocols, get: formatTLSProtocols}.then(touchTLS),
 		doc: "Versions allowed, from TLSv1, TLSv1.1, TLSv1.2 and TLSv1.3. Empty means the last two."},
 	{name: "tls-session-caching", initial: "yes",
@@ -85,7 +85,7 @@ var tlsDirectives = []directive{
 	idleTLSDirective("tls-dh-params-file", "", "no cipher here uses finite-field Diffie-Hellman"),
 	idleTLSDirective("tls-session-cache-size", "20480", "clients keep their sessions, as tickets"),
 	idleTLSDirective("tls-session-cache-timeout", "300", "a session's ticket lasts a week, or until the certificates are reloaded"),
-	idleTLSDirective("tls-cluster", "no", "there is no cluster bus"),
+	idleTLSDirective("tls-cluster", "no", "there is no cluster bus, and MIGRATE follows tls-replication"),
 }
 
 func touchTLS(c *Config) { c.TLS.Touched = true }

@@ -114,6 +114,28 @@ func (s *Store) Reload() error {
 	return err
 }
 
+// ReplayInto gives other data all that the AOF holds. Writes must be paused.
+func (s *Store) ReplayInto(data Data) error {
+	if s.Log() == nil {
+		return errors.New("appendonly is off")
+	}
+	if err := s.Finish(); err != nil {
+		return err
+	}
+	found, err := aof.Find(s.layout(s.config.Load()))
+	if err != nil {
+		return err
+	}
+	if found == nil {
+		return errors.New("the AOF's files are missing")
+	}
+	result, err := aof.Read(s.FS, found.Paths(), replay{data}, nil)
+	if err == nil && result.Torn != nil {
+		return result.Torn
+	}
+	return err
+}
+
 func (s *Store) loadRDB(ctx context.Context, path string) (pos replication.Position, err error) {
 	watch, err := s.watch(ctx, path)
 	if err != nil {

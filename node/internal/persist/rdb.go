@@ -18,7 +18,7 @@ import (
 )
 
 // redisVersion is what an RDB says wrote it.
-const redisVersion = "7.2.4"
+const redisVersion = "7.4.0"
 
 // Snapshot is a keyspace at one stream position, ready to be written as an RDB.
 type Snapshot struct {

@@ -14,7 +14,7 @@ import (
 
 // RedisVersion is the version of Redis that Ebb follows. Clients test it to
 // learn which commands they may use.
-const RedisVersion = "7.2.4"
+const RedisVersion = "7.4.0"
 
 // Report is the state of a node. Sizes are in bytes, and totals count from the
 // start or from CONFIG RESETSTAT.

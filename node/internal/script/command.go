@@ -114,15 +114,21 @@ func appendNumber(dst []byte, x float64) []byte {
 	return resp.AppendFloat(dst, x)
 }
 
+// The errors of Host.Permits, in the words that a script gets.
+var (
+	ErrNoSuchCommand = errors.New("Invalid command passed to redis.acl_check_cmd()")
+	ErrArgumentCount = errors.New("Wrong number of args for redis.acl_check_cmd()")
+)
+
 // redis.acl_check_cmd(command, ...)
 func (v *VM) checkCommand(t *lua.Thread) int {
 	host, text := v.host(t), t.NewBuffer()
 	if err := v.gatherArgs(t, text); err != nil {
 		t.Raise(errorTable(t, err.Error()))
 	}
-	permitted, known := host.Permits(v.args)
-	if v.dropArgs(text); !known {
-		fail(t, "Invalid command passed to redis.acl_check_cmd()")
+	permitted, err := host.Permits(v.args)
+	if v.dropArgs(text); err != nil {
+		fail(t, err.Error())
 	}
 	return t.Return(lua.Bool(permitted))
 }

@@ -12,7 +12,7 @@ import (
 	"ebb/internal/resp"
 )
 
-var testOptions = Options{RedisVersion: "7.2.4", Log: func(LogLevel, string) {}}
+var testOptions = Options{RedisVersion: "7.4.0", Log: func(LogLevel, string) {}}
 
 // testHost replies to RAW with its argument as it stands, and kills the run at KILL.
 type testHost struct{ run *Run }
@@ -32,7 +32,7 @@ func (h testHost) Call(args [][]byte, reply *resp.Writer, _ bool) error {
 	return nil
 }
 
-func (testHost) Permits([][]byte) (permitted, known bool) { return true, true }
+func (testHost) Permits([][]byte) (bool, error) { return true, nil }
 
 func evalReply(t *testing.T, v *VM, source string, args ...string) resp.Reply {
 	t.Helper()

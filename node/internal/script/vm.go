@@ -27,8 +27,8 @@ type Host interface {
 	// whose text is that of an error reply. args are valid until it returns.
 	// If replicate is false, the command's effects must reach no replica.
 	Call(args [][]byte, reply *resp.Writer, replicate bool) error
-	// Permits reports whether the client may run a command, and whether there is one.
-	Permits(args [][]byte) (permitted, known bool)
+	// Permits reports whether the client may run a command. It fails with ErrNoSuchCommand or ErrArgumentCount.
+	Permits(args [][]byte) (bool, error)
 }
 
 // Run is one execution of a script or function.
@@ -72,7 +72,7 @@ func errorf(format string, args ...any) error {
 type Options struct {
 	// Broken is told of an Accepted library that does not load.
 	Broken func(library string, cause error)
-	// RedisVersion has the form "7.2.4".
+	// RedisVersion has the form "7.4.0".
 	RedisVersion string
 	// Log receives the messages of redis.log.
 	Log func(level LogLevel, message string)

@@ -137,7 +137,7 @@ func (r *scriptRun) check(spec *command.Spec, args [][]byte) error {
 		return command.Errorf("Unknown Redis command called from script")
 	case !spec.Accepts(len(args)):
 		return command.Errorf("Wrong number of args calling Redis command from script")
-	case spec.Is(command.NoScript):
+	case spec.Is(command.NoScript) && (spec.Name != "debug" || !r.call.Server.DebugInScripts.Load()):
 		return command.Errorf("This Redis command is not allowed from script")
 	case spec.Is(command.Write|command.MayReplicate) && r.flags.Has(script.NoWrites):
 		return command.Errorf("Write commands are not allowed from read-only scripts.")
@@ -160,7 +160,13 @@ func (r *scriptRun) check(spec *command.Spec, args [][]byte) error {
 }
 
 // Permits reports whether the script's user may run a command.
-func (r *scriptRun) Permits(args [][]byte) (permitted, known bool) {
+func (r *scriptRun) Permits(args [][]byte) (bool, error) {
 	spec := r.call.Server.Table.Find(args)
-	return spec != nil && r.call.Permits(spec, args), spec != nil
+	switch {
+	case spec == nil:
+		return false, script.ErrNoSuchCommand
+	case !spec.Accepts(len(args)):
+		return false, script.ErrArgumentCount
+	}
+	return r.call.Permits(spec, args), nil
 }

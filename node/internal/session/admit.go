@@ -68,7 +68,7 @@ func (s *Session) enter(d command.Demand) error {
 }
 
 func (s *Session) lockFor(d command.Demand) (busy *engine.LongRun) {
-	if d.Streak && !d.Is(command.Write) {
+	if d.Streak && !d.Is(command.Write|command.MayReplicate) {
 		return s.LockToRead(d.Shards)
 	}
 	return s.Lock(d.Shards)

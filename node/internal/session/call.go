@@ -38,6 +38,16 @@ func (s *Session) RunNested(spec *command.Spec, args [][]byte, reply *resp.Write
 	return s.run(&c.Call)
 }
 
+// RunSequel runs a further step of a command that has waited in AfterUnlock. The step
+// is admitted as a command is, and must give the effects of what it changes.
+func (s *Session) RunSequel(d command.Demand, step func(*command.Call) error) error {
+	if err := s.enter(d); err != nil {
+		return err
+	}
+	defer s.leave(true)
+	return s.Execute(s.begin(&command.Spec{Flags: d.Flags, Run: step}, nil))
+}
+
 // AsScript calls fn, whose nested commands are a script's. A SELECT among them
 // lasts only until it returns.
 func (s *Session) AsScript(fn func() error) error {

@@ -39,6 +39,9 @@ type Client struct {
 	subscriptions           pubsub.Counts
 }
 
+// IsAged reports whether the connection is known to be at least so many seconds old.
+func (cl Client) IsAged(seconds int64) bool { return int64(cl.ageSeconds) >= seconds }
+
 // Clients returns every connection, by ID.
 func (c *Call) Clients() []Client {
 	c.publish()

@@ -3,6 +3,7 @@ package session
 import (
 	"math"
 	"net"
+	"sync/atomic"
 
 	"ebb/internal/mutex"
 	"ebb/node/internal/acl"
@@ -37,6 +38,9 @@ type Server struct {
 
 	Denials acl.Log
 	SlowLog latency.SlowLog
+
+	// DebugInScripts lets scripts call DEBUG.
+	DebugInScripts atomic.Bool
 
 	sessions sessions
 	monitors monitors
@@ -164,5 +168,5 @@ func (srv *Server) CloseIdleSessions() {
 // Administers reports whether a command acts on the server, not on its data.
 func (srv *Server) Administers(args [][]byte) bool {
 	spec := srv.Table.FindOwn(args)
-	return spec != nil && spec.Is(command.Admin)
+	return spec != nil && spec.Is(command.Admin) && !spec.Is(command.Write)
 }

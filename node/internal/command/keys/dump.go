@@ -107,8 +107,7 @@ func restore(c *command.Call) error {
 	if deadline != keyspace.NoDeadline && !opts.absolute {
 		effect.Word("ABSTTL")
 	}
-	c.DB.Delete(key, keyspace.Event{}) // the key is a new one, even if it replaces another
-	c.DB.Set(key, v, deadline, eventRestore)
+	c.DB.SetAnew(key, v, deadline, eventRestore)
 	c.DB.SetUsage(key, opts.usage)
 	return c.OK()
 }

@@ -134,8 +134,7 @@ func copyKey(c *command.Call) (err error) {
 	if entry.Large != nil {
 		entry.Large = entry.Large.Clone()
 	}
-	target.Delete(destination, keyspace.Event{}) // the copy is a new key, even if it replaces another
-	target.Set(destination, entry.Value, entry.Deadline, command.GenericEvent("copy_to"))
+	target.SetAnew(destination, entry.Value, entry.Deadline, command.GenericEvent("copy_to"))
 	return c.Flag(true)
 }
 

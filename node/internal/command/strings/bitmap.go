@@ -1,13 +1,11 @@
 package strings
 
 import (
-	"crypto/subtle"
 	"encoding/binary"
 	"math"
 	"math/bits"
 
 	"ebb/internal/resp"
-	"ebb/keyspace"
 	"ebb/keyspace/value"
 	"ebb/node/internal/command"
 )
@@ -211,64 +209,4 @@ func bitpos(c *command.Call) error {
 		found = to // the first of the zeros past the string
 	}
 	return c.Int(found)
-}
-
-// bitOperation folds one more source into result, which is at least as long.
-type bitOperation func(result, source []byte)
-
-func bitAnd(result, source []byte) {
-	for i, b := range source {
-		result[i] &= b
-	}
-	clear(result[len(source):])
-}
-
-func bitOr(result, source []byte) {
-	for i, b := range source {
-		result[i] |= b
-	}
-}
-
-func bitXor(result, source []byte) { subtle.XORBytes(result, result, source) }
-
-func bitNot(result, source []byte) {
-	for i, b := range source {
-		result[i] = ^b
-	}
-}
-
-// BITOP <AND | OR | XOR | NOT> destkey key [key ...]
-func bitop(c *command.Call) error {
-	var first, rest bitOperation = bitXor, nil // XOR into zeros is a copy
-	switch name := c.Args[1]; {
-	case command.Is(name, "and"):
-		rest = bitAnd
-	case command.Is(name, "or"):
-		rest = bitOr
-	case command.Is(name, "xor"):
-		rest = bitXor
-	case !command.Is(name, "not"):
-		return command.ErrSyntax
-	case len(c.Args) > 4:
-		return command.Errorf("BITOP NOT must be called with a single source key.")
-	default:
-		first = bitNot
-	}
-	var result []byte
-	operation := first
-	for _, key := range c.Args[3:] {
-		source, err := c.Read(key, value.TypeString)
-		if err != nil {
-			return err
-		}
-		result = padTo(result, len(source.Packed))
-		operation(result, source.Packed)
-		operation = rest
-	}
-	if len(result) == 0 {
-		c.DB.Delete(c.Args[2], command.EventDel)
-	} else {
-		c.DB.Set(c.Args[2], value.String(result), keyspace.NoDeadline, eventSet)
-	}
-	return c.Count(len(result))
 }

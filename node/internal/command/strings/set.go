@@ -46,30 +46,46 @@ func (l *lifetime) parse(args [][]byte, other string) (used int) {
 }
 
 type setOptions struct {
-	lifetime
-	ifMissing, ifExists, get bool
+	lifetime lifetime
+	condition
+	get bool
 }
 
 func parseSetOptions(args [][]byte) (opts setOptions, err error) {
 	for len(args) > 0 {
-		used := opts.parse(args, "keepttl")
-		switch arg := args[0]; {
-		case used > 0:
-		case command.Is(arg, "nx") && !opts.ifExists:
-			opts.ifMissing = true
-		case command.Is(arg, "xx") && !opts.ifMissing:
-			opts.ifExists = true
-		case command.Is(arg, "get"):
-			opts.get = true
-		default:
+		used := opts.lifetime.parse(args, "keepttl")
+		if used == 0 {
+			used = opts.condition.parse(args)
+		}
+		if used == 0 && !command.Is(args[0], "get") {
 			return opts, command.ErrSyntax
 		}
+		opts.get = opts.get || used == 0
 		args = args[max(used, 1):]
 	}
 	return opts, nil
 }
 
-// SET key value [NX | XX] [GET] [EX s | PX ms | EXAT s | PXAT ms | KEEPTTL]
+// deadline returns what to give DB.Set.
+func (o *setOptions) deadline(c *command.Call) (int64, error) {
+	switch l := o.lifetime; {
+	case l.other:
+		return keyspace.KeepDeadline, nil
+	case l.arg != nil:
+		return c.PositiveDeadline(l.arg, l.unit)
+	}
+	return keyspace.NoDeadline, nil
+}
+
+// allows reports whether the key passes the condition, if there is one.
+func (o *setOptions) allows(c *command.Call, key []byte) (bool, error) {
+	if o.test == always {
+		return true, nil
+	}
+	return o.holds(c.DB.Peek(key))
+}
+
+// SET key value [NX | XX | IFEQ value | IFNE value | IFDEQ digest | IFDNE digest] [GET] [EX s | PX ms | EXAT s | PXAT ms | KEEPTTL]
 func set(c *command.Call) error {
 	key, text := c.Args[1], c.Args[2]
 	if len(c.Args) == 3 {
@@ -80,15 +96,11 @@ func set(c *command.Call) error {
 	if err != nil {
 		return err
 	}
-	deadline := keyspace.NoDeadline
-	if opts.other {
-		deadline = keyspace.KeepDeadline
-	} else if opts.arg != nil {
-		if deadline, err = c.PositiveDeadline(opts.arg, opts.unit); err != nil {
-			return err
-		}
+	deadline, err := opts.deadline(c)
+	if err != nil {
+		return err
 	}
-	if len(c.Args) == 5 && opts.unit == command.AtMilliseconds && !c.Passed(deadline) {
+	if len(c.Args) == 5 && opts.lifetime.unit == command.AtMilliseconds && !c.Passed(deadline) {
 		// This is its own effect already, and is what replicas mostly run.
 		c.DB.Set(key, value.String(text), deadline, eventSet)
 		c.DB.Announce(key, command.EventExpire)
@@ -99,7 +111,10 @@ func set(c *command.Call) error {
 			return err
 		}
 	}
-	allowed := !opts.ifMissing && !opts.ifExists || c.DB.Peek(key).Exists() == opts.ifExists
+	allowed, err := opts.allows(c, key)
+	if err != nil {
+		return err
+	}
 	if allowed {
 		setString(c, key, text, deadline)
 	}
@@ -215,16 +230,49 @@ func msetnx(c *command.Call) error {
 	return c.Flag(true)
 }
 
+// MSETEX numkeys key value [key value ...] [NX | XX] [EX s | PX ms | EXAT s | PXAT ms | KEEPTTL]
+func msetex(c *command.Call) error {
+	count, err := command.ParseInt32(c.Args[1])
+	if err != nil || count < 1 {
+		return command.Errorf("invalid numkeys value")
+	}
+	if count > (len(c.Args)-2)/2 {
+		return command.Errorf("wrong number of key-value pairs")
+	}
+	pairs := c.Args[2 : 2+2*count]
+	opts, err := parseSetOptions(c.Args[2+2*count:])
+	if err != nil || opts.get || opts.test.compares() {
+		return command.ErrSyntax
+	}
+	deadline, err := opts.deadline(c)
+	if err != nil {
+		return err
+	}
+	for pair := range slices.Chunk(pairs, 2) {
+		if allowed, err := opts.allows(c, pair[0]); !allowed {
+			c.Reply.Int(0)
+			return err
+		}
+	}
+	for pair := range slices.Chunk(pairs, 2) {
+		setString(c, pair[0], pair[1], deadline)
+	}
+	return c.Flag(true)
+}
+
 func setPairs(c *command.Call) {
 	for i := 1; i < len(c.Args); i += 2 {
 		c.DB.Set(c.Args[i], value.String(c.Args[i+1]), keyspace.NoDeadline, eventSet)
 	}
 }
 
-// setKeyUse says what SET does with its key, which it reads only with GET.
+// setKeyUse says what SET does with its key, which it shows only with GET.
 func setKeyUse(args [][]byte) command.KeyUse {
-	if slices.ContainsFunc(args[3:], func(option []byte) bool { return command.Is(option, "get") }) {
+	switch opts, _ := parseSetOptions(args[3:]); {
+	case opts.get:
 		return command.Modifies
+	case opts.test.compares():
+		return command.Updates
 	}
 	return command.Overwrites
 }

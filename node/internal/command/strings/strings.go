@@ -23,6 +23,9 @@ var stringCommands = []command.Spec{
 	{Name: "substr", Arity: 4, Flags: command.ReadOnly, Keys: command.FirstArg, Run: getrange},
 	{Name: "lcs", Arity: -3, Flags: command.ReadOnly, Keys: command.FirstTwoArgs, Run: lcs},
 	{Name: "getdel", Arity: 2, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Takes, Run: getdel},
+	{Name: "digest", Arity: 2, Flags: command.ReadOnly | command.Fast, Keys: command.FirstArg, Run: digest},
+	{Name: "delex", Arity: -2, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Shrinks, Run: delex},
+	{Name: "delifeq", Arity: 3, Flags: command.Write | command.Fast, Keys: command.FirstArg, Use: command.Removes, Run: delifeq},
 	{Name: "getex", Arity: -2, Flags: command.Write | command.Fast, Keys: command.FirstArg, Run: getex},
 	{
 		Name: "set", Arity: -3, Flags: command.Write | command.DenyOOM | command.Streakable, Keys: command.FirstArg,
@@ -41,6 +44,10 @@ var stringCommands = []command.Spec{
 	{
 		Name: "mset", Arity: -3, Flags: command.Write | command.DenyOOM | command.Streakable, Keys: command.EveryOther,
 		Use: command.Overwrites, Run: mset,
+	},
+	{
+		Name: "msetex", Arity: -4, Flags: command.Write | command.DenyOOM, Keys: command.KeySpec{CountAt: 1, WithValues: true},
+		Use: command.Overwrites, Run: msetex,
 	},
 	{Name: "msetnx", Arity: -3, Flags: command.Write | command.DenyOOM, Keys: command.EveryOther, Use: command.Creates, Run: msetnx},
 	{

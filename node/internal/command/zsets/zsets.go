@@ -295,16 +295,19 @@ func zrandmemberCount(c *command.Call) error {
 	})
 }
 
-// ZSCAN key cursor [MATCH pattern] [COUNT count]
+// ZSCAN key cursor [MATCH pattern] [COUNT count] [NOSCORES]
 func zscan(c *command.Call) error {
 	return c.ScanCollection(value.TypeZSet, func(v *value.Value, cursor uint64, opts command.ScanOptions) (next uint64, n int) {
 		var text []byte // a score is a string here, even in RESP3
 		next = v.ZSet().Scan(cursor, opts.Count, func(member []byte, score float64) {
-			if opts.Match(member) {
+			if !opts.Match(member) {
+				return
+			}
+			c.Reply.Bulk(member)
+			if n++; !opts.NamesOnly {
 				text = resp.AppendFloat(text[:0], score)
-				c.Reply.Bulk(member)
 				c.Reply.Bulk(text)
-				n += 2
+				n++
 			}
 		})
 		return next, n
