@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"ebb/internal/machine/baddisk"
-	"ebb/keyspace"
 	"ebb/node/internal/admin"
 	"ebb/node/internal/config"
 )
@@ -44,17 +43,6 @@ func (c control) Reconfigure(cfg *config.Config) error {
 		c.logs.SetLevel(cfg.LogLevel)
 	}
 	return nil
-}
-
-// Reload replaces the data with the RDB's. If that may differ, neither the AOF
-// nor any replica can go on from where it was.
-func (c control) Reload(same bool) error {
-	err := c.store.Reload()
-	if err == nil && !same {
-		c.replicator.Forget()
-		c.exclusive(func(*keyspace.Tx) { c.store.Replaced() })
-	}
-	return err
 }
 
 // Dial connects to another server, as to a master.

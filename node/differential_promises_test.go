@@ -222,7 +222,7 @@ func (p *pair) sortedButForTies(r request, got, want resp.Reply) bool {
 // finds the elements. Under BY it may choose among ties, or stop at a bad weight.
 func promisedEvents(batch []request, events []string) []string {
 	for _, r := range batch {
-		if !r.is("SORT", "SORT_RO") {
+		if !r.is("SORT", "SORT_RO", "MSETEX") { // Redis's MSETEX raises expire ahead of set, unlike its SET.
 			continue
 		}
 		events = sorted(events)

@@ -319,6 +319,8 @@ func (r request) isUndefined() bool {
 		return r.has("SAT") && r.has("-9223372036854775808")
 	case strings.HasPrefix(r[0], "GEO"): // Other sorted sets have ties, and scores that are no geohash.
 		return slices.ContainsFunc(r, func(word string) bool { return strings.HasPrefix(word, "z:") })
+	case r.is("SET") && r.has("GET"): // Redis gives no error for a digest of the wrong length.
+		return (r.has("IFDEQ") || r.has("IFDNE")) && !slices.ContainsFunc(r, func(word string) bool { return len(word) == 16 })
 	case r.is("SORT"): // It would store ties in no set order.
 		return r.has("BY") && r.has("ALPHA") && r.has("STORE")
 	case r.is("ZRANGESTORE") && r.has("BYLEX"):

@@ -331,7 +331,8 @@ func sortNames(pushes []resp.Reply) {
 
 // differ reports the first difference of a round, unless it is one between versions of Redis.
 func (p *pair) differ(what, got, want string) {
-	if !p.diverged && (!p.oldRedis || !changedSinceRedis70(p.step, got, want)) {
+	excused := p.oldRedis && changedSinceRedis70(p.step, got, want) || !p.oldRedis && refusedSinceRedis72(p.step, want)
+	if !p.diverged && !excused {
 		p.t.Errorf("after %.100q, %s\n  Ebb: %.600s\nRedis: %.600s", p.step, what, got, want)
 	}
 	p.diverged = true

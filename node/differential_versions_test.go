@@ -8,14 +8,16 @@ import (
 	"ebb/internal/resp"
 )
 
-// Ebb follows Redis 7.2, and Debian has 7.0. This file has all that differs
-// between the two. None of it applies when -redis names a later version.
+// Ebb follows Redis 7.4, and Debian has 7.0. This file has all that differs
+// between the two, and the little that Ebb takes but a later Redis refuses.
 
 // versionChanges excuse a difference after one of the commands, if what Ebb
 // gave contains now and what Redis 7.0 gave contains before.
 var versionChanges = []struct{ commands, before, now string }{
 	// WITHSCORE is new.
 	{"ZRANK ZREVRANK", "wrong number of arguments", ""},
+	// The key was looked up before the range was read.
+	{"BITCOUNT BITPOS", "", "ERR "},
 	// A timeout too large to count in milliseconds wrapped around.
 	{"BLPOP BRPOP BRPOPLPUSH BLMOVE BLMPOP BZPOPMIN BZPOPMAX BZMPOP", "timeout is negative", "timeout is out of range"},
 }
@@ -28,6 +30,14 @@ func changedSinceRedis70(step []request, got, want string) bool {
 		}
 	}
 	return false
+}
+
+// refusedSinceRedis72 is true for a negative cursor and for a score bound with spaces ahead of it.
+func refusedSinceRedis72(step []request, want string) bool {
+	return slices.ContainsFunc(slices.Concat(step...), func(word string) bool {
+		return strings.HasPrefix(word, "-") && strings.Contains(want, "invalid cursor") ||
+			strings.HasPrefix(word, " ") && strings.Contains(want, "min or max is not a float")
+	})
 }
 
 // shortScore gives 7.2's spelling of a score that 7.0 printed with 17 digits.

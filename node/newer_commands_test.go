@@ -50,6 +50,7 @@ func TestSmallAdditions(t *testing.T) {
 	c.Expect("1) \"0\"\n2) 1) \"a\"", "ZSCAN", "z", "0", "NOSCORES")
 	c.Expect("(error) ERR NOSCORES option can only be used in ZSCAN", "SCAN", "0", "NOSCORES")
 	expectErrorWith(t, c, "Wrong number of args for redis.acl_check_cmd()", "EVAL", "return redis.acl_check_cmd('get')", "0")
+	c.Expect("1) (integer) 0\n2) (integer) 0", "EVAL", "return redis.call('waitaof', 0, 1, 0)", "0")
 	if lines := strings.Split(c.Do("LOLWUT", "VERSION", "5", "30", "4").Text, "\n"); len(lines) != 7 || len(lines[3]) != 30 {
 		t.Errorf("LOLWUT drew %q", lines)
 	}
@@ -80,4 +81,45 @@ func TestDebugLoadAOFGivesWhatTheFileHolds(t *testing.T) {
 	c.Expect("1) \"3\"\n2) (nil)", "MGET", "logged", "unlogged")
 	c.Expect("string", "FCALL", "kind", "1", "logged")
 	expectErrorWith(t, nodetest.Start(t).Dial(t), "appendonly is off", "DEBUG", "LOADAOF")
+}
+
+func TestDebugReloadOnTopOfTheData(t *testing.T) {
+	c := nodetest.Start(t).Dial(t)
+	c.Expect("OK", "SET", "both", "saved")
+	expectErrorWith(t, c, `"both" of database 0 exists already`, "DEBUG", "RELOAD", "NOFLUSH")
+	c.Expect("OK", "MSET", "both", "changed", "added", "kept")
+	c.Expect(`"kinds"`, "FUNCTION", "LOAD", kindLibrary)
+	c.Expect("OK", "DEBUG", "RELOAD", "NOSAVE", "NOFLUSH", "MERGE")
+	c.Expect("1) \"saved\"\n2) \"kept\"", "MGET", "both", "added")
+	c.Expect("string", "FCALL", "kind", "1", "added")
+}
+
+func TestDueKeysThatNoCommandNames(t *testing.T) {
+	s := newScenario(t)
+	c := s.client("master")
+	c.Expect("OK", "CONFIG", "SET", "lazyexpire-nested-arbitrary-keys", "no")
+	c.Expect("OK", "SET", "due", "x", "PX", "100")
+	s.advance("101ms")
+	c.Expect("(nil)", "EVAL", "return redis.call('randomkey')", "0")
+	c.Expect("(integer) 1", "DBSIZE")
+
+	c.Expect("OK", "SELECT", "1")
+	c.Expect("OK", "WATCH", "due")
+	c.Expect("OK", "SWAPDB", "0", "1")
+	c.Expect("OK", "MULTI")
+	c.Expect("QUEUED", "EXISTS", "due")
+	c.Expect("1) (integer) 0", "EXEC")
+}
+
+func TestAWaiterIsNotGivenAKeyThatFellDueWhileItWasFilled(t *testing.T) {
+	s := nodetest.Start(t)
+	c, waiter := s.Dial(t), s.Dial(t)
+	waiter.Post("BLPOP", "k", "0")
+	testenv.Eventually(t, "BLPOP to wait", func() bool { return c.InfoInt("blocked_clients") == 1 })
+	for _, line := range []string{"MULTI", "RPUSH k stale", "PEXPIRE k 1", "DEBUG SLEEP 0.005", "EXEC", "RPUSH k fresh"} {
+		c.Do(strings.Fields(line)...)
+	}
+	if got := waiter.Next().Elems[1].Text; got != "fresh" {
+		t.Errorf("BLPOP gave %s", got)
+	}
 }

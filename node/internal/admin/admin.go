@@ -28,8 +28,8 @@ type Node interface {
 	Context() context.Context
 	// Dial connects to another server, as to a master.
 	Dial(ctx context.Context, addr string) (net.Conn, error)
-	// Reload replaces the data with the RDB's. same says that it is known to be equal.
-	Reload(same bool) error
+	// Reload loads the RDB. Writes must be paused.
+	Reload(ReloadOptions) error
 	// ReloadAOF replaces the data with the AOF's. Writes must be paused.
 	ReloadAOF() error
 	// Shutdown stops the server. It returns once that is certain to happen.
@@ -40,6 +40,14 @@ type Node interface {
 	ShutdownDeadline() *time.Time
 	// Disk is what DEBUG DISK acts on. It is nil if nobody may run DEBUG.
 	Disk() *baddisk.Disk
+}
+
+// ReloadOptions are the arguments of DEBUG RELOAD.
+type ReloadOptions struct {
+	// NoSave means that the RDB has not just been saved, and so may differ from the data.
+	NoSave bool
+	// NoFlush keeps the data. A key or library that the RDB has too is then an error, unless Merge lets the RDB's replace it.
+	NoFlush, Merge bool
 }
 
 // ShutdownOptions are the arguments of SHUTDOWN.

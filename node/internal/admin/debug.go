@@ -39,7 +39,7 @@ func (a *Admin) debugSubcommands() []command.Spec {
 		command.Help("DEBUG",
 			command.Usage{"SET-ACTIVE-EXPIRE 0|1", "With 0, a due key stays until a command comes across it."},
 			command.Usage{"SLEEP <seconds>", "Keep every client away from the data for a while. Fractions are allowed."},
-			command.Usage{"RELOAD [NOSAVE]", "Save the RDB, unless told not to, and load it again."},
+			command.Usage{"RELOAD [NOSAVE] [NOFLUSH [MERGE]]", "Save the RDB and load it again. NOFLUSH keeps the data, and MERGE allows duplicates."},
 			command.Usage{"LOADAOF", "Replace the data with what the AOF holds."},
 			command.Usage{"DIGEST", "Hash all the data, to compare it with another server's."},
 			command.Usage{"DIGEST-VALUE <key> ...", "Hash the value of each key."},
@@ -150,22 +150,34 @@ func revealDue(c *session.Call) (restore func()) {
 	return func() { c.Tx.Due = policy }
 }
 
-// DEBUG RELOAD [NOSAVE]
+// DEBUG RELOAD [NOSAVE] [NOFLUSH] [MERGE]
 func (a *Admin) debugReload(c *session.Call) error {
-	noSave := len(c.Args) == 3 && command.Is(c.Args[2], "nosave")
-	if len(c.Args) > 2 && !noSave {
-		return command.Errorf("DEBUG RELOAD only supports the NOSAVE option.")
+	var opts ReloadOptions
+	for _, arg := range c.Args[2:] {
+		switch {
+		case command.Is(arg, "nosave"):
+			opts.NoSave = true
+		case command.Is(arg, "noflush"):
+			opts.NoFlush = true
+		case command.Is(arg, "merge"):
+			opts.Merge = true
+		default:
+			return command.Errorf("DEBUG RELOAD only supports the MERGE, NOFLUSH and NOSAVE options.")
+		}
 	}
-	if noSave && c.Engine.Config().Group.On() {
+	if opts.NoSave && c.Engine.Config().Group.On() {
 		return command.Errorf("DEBUG RELOAD NOSAVE is not allowed in a group: it would drop acknowledged writes")
 	}
 	return a.reload(c, func() error {
-		if !noSave {
+		if !opts.NoSave {
 			if err := a.engine.Store.SaveNow(); err != nil {
 				return err
 			}
 		}
-		return a.node.Reload(!noSave)
+		if err := a.node.Reload(opts); err != nil {
+			return fmt.Errorf("Error trying to load the RDB dump: %w", err)
+		}
+		return nil
 	})
 }
 

@@ -74,6 +74,7 @@ type Config struct {
 	TrackingTableMaxKeys int64
 
 	ActiveExpireStrategy ExpireStrategy
+	NestedScansExpire    bool
 	LazyfreeLazyExpire   bool
 
 	MaxMemory        int64

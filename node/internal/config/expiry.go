@@ -7,6 +7,9 @@ var expiryDirectives = []directive{
 	{name: "lazyfree-lazy-expire", initial: "no",
 		field: boolean(func(c *Config) *bool { return &c.LazyfreeLazyExpire }),
 		doc:   "Free expired values lazily, and send replicas UNLINK instead of DEL."},
+	{name: "lazyexpire-nested-arbitrary-keys", initial: "yes",
+		field: boolean(func(c *Config) *bool { return &c.NestedScansExpire }),
+		doc:   "Let SCAN and RANDOMKEY delete the due keys that they meet even in a transaction or a script."},
 }
 
 // ExpireStrategy is how a master finds due keys that nobody reads.

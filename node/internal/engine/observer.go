@@ -5,6 +5,7 @@ import (
 
 	"ebb/keyspace"
 	"ebb/keyspace/value"
+	"ebb/keyspace/value"
 	"ebb/node/internal/command"
 	"ebb/node/internal/pubsub"
 	"ebb/node/internal/tracking"
@@ -38,7 +39,7 @@ func (o *observer) Changed(db int, key []byte, event keyspace.Event) {
 func (o *observer) Replacing(current keyspace.DB, next *keyspace.DB) {
 	e := o.Engine
 	for key, watches := range e.watchers.inDatabase(current.Index()) {
-		arrives := next != nil && next.Holds([]byte(key.name))
+		arrives := next != nil && (*Executor)(o).shownType(*next, []byte(key.name)) != value.None
 		for _, w := range watches {
 			w.replaced(arrives)
 		}

@@ -105,6 +105,7 @@ func (x *Executor) ServeWaiters() {
 	if x.Tx.Held() != keyspace.AllShards {
 		return // only a write can have added anything, and it would hold them all
 	}
+	x.Tx.Now = x.NowMs() // a key may have fallen due during the command that filled it
 	for i := 0; i < len(x.ready); i++ {
 		x.serveKey(x.Tx.DB(x.ready[i].db), []byte(x.ready[i].name))
 	}
@@ -117,7 +118,7 @@ func (x *Executor) serveKey(db keyspace.DB, key []byte) {
 		if passed == len(queue) {
 			return
 		}
-		w, held := queue[passed], db.Peek(key).Type
+		w, held := queue[passed], x.shownType(db, key)
 		if held == value.None {
 			return
 		}
@@ -128,6 +129,14 @@ func (x *Executor) serveKey(db keyspace.DB, key []byte) {
 			passed++
 		}
 	}
+}
+
+// shownType returns the type that a client would find at key. It leaves a due key
+// where it is, so an observer may call it.
+func (x *Executor) shownType(db keyspace.DB, key []byte) value.Type {
+	defer func(policy keyspace.DuePolicy) { x.Tx.Due = policy }(x.Tx.Due)
+	x.Tx.Due = keyspace.HideDue
+	return db.Peek(key).Type
 }
 
 func (x *Executor) retry(w *Waiter) {

@@ -49,7 +49,7 @@ func (s *Store) Load(ctx context.Context) (Restored, error) {
 		return s.loadAOF(ctx, found, cfg)
 	}
 	s.noteChanged(cfg.RDBPath())
-	pos, err := s.loadRDB(ctx, cfg.RDBPath())
+	pos, err := s.loadRDB(ctx, cfg.RDBPath(), s.Data.Restore)
 	if errors.Is(err, fs.ErrNotExist) {
 		return Restored{}, nil
 	}
@@ -108,9 +108,9 @@ func (s *Store) Resume() error {
 	return nil
 }
 
-// Reload replaces the data with the RDB's.
-func (s *Store) Reload() error {
-	_, err := s.loadRDB(s.ctx, s.config.Load().RDBPath())
+// Reload has restore read the RDB.
+func (s *Store) Reload(restore func(*bufio.Reader) (replication.Position, error)) error {
+	_, err := s.loadRDB(s.ctx, s.config.Load().RDBPath(), restore)
 	return err
 }
 
@@ -136,7 +136,7 @@ func (s *Store) ReplayInto(data Data) error {
 	return err
 }
 
-func (s *Store) loadRDB(ctx context.Context, path string) (pos replication.Position, err error) {
+func (s *Store) loadRDB(ctx context.Context, path string, restore func(*bufio.Reader) (replication.Position, error)) (pos replication.Position, err error) {
 	watch, err := s.watch(ctx, path)
 	if err != nil {
 		return pos, err
@@ -146,7 +146,7 @@ func (s *Store) loadRDB(ctx context.Context, path string) (pos replication.Posit
 		return pos, err
 	}
 	defer file.Close()
-	if pos, err = s.Data.Restore(bufio.NewReaderSize(watch(file), readBufferSize)); err != nil {
+	if pos, err = restore(bufio.NewReaderSize(watch(file), readBufferSize)); err != nil {
 		return pos, fmt.Errorf("load %s: %w", path, err)
 	}
 	s.Logger.Info("Loaded the RDB", zap.String("file", path))

@@ -1,4 +1,4 @@
-// Package script runs Lua scripts and functions as Redis 7.2 does.
+// Package script runs Lua scripts and functions as Redis 7.4 does.
 //
 // It knows nothing of commands or keys: a script reaches them through the Host
 // of its Run. A VM runs one script at a time, and the caller must see to that.

@@ -2,6 +2,7 @@ package session
 
 import (
 	"ebb/internal/resp"
+	"ebb/keyspace"
 	"ebb/node/internal/command"
 )
 
@@ -35,6 +36,10 @@ func (s *Session) RunNested(spec *command.Spec, args [][]byte, reply *resp.Write
 	s.nested, s.spareCall = true, nil
 	defer func() { s.nested, s.spareCall, c.Call = outer, c, command.Call{} }()
 	c.Call = command.Call{Spec: spec, Args: args, DB: s.Tx.DB(s.selected), Reply: reply, FromScript: s.inScript, Caller: c}
+	if spec.Is(command.FindsKeys) && s.Tx.Due == keyspace.DeleteDue && !s.Engine.Config().NestedScansExpire {
+		s.Tx.Due = keyspace.HideDue
+		defer func() { s.Tx.Due = keyspace.DeleteDue }()
+	}
 	return s.run(&c.Call)
 }
 

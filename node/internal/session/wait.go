@@ -11,7 +11,7 @@ import (
 
 var waitCommands = []command.Spec{
 	{Name: "wait", Arity: 3, Categories: command.InConnection, Run: Handler(wait)},
-	{Name: "waitaof", Arity: 4, Flags: command.NoScript, Categories: command.InConnection, Run: Handler(waitAOF)},
+	{Name: "waitaof", Arity: 4, Categories: command.InConnection, Run: Handler(waitAOF)},
 }
 
 const errUnblockedByRole command.Error = "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)"

@@ -158,21 +158,19 @@ func (r bitRange) within(b bitmap) (from, to int64) {
 
 // BITCOUNT key [start end [BYTE | BIT]]
 func bitcount(c *command.Call) error {
-	entry, err := command.Expect(c.DB.Get(c.Args[1]), value.TypeString)
-	switch {
-	case err != nil:
-		return err
-	case !entry.Exists():
-		return c.Count(0)
-	case len(c.Args) == 3:
+	if len(c.Args) == 3 {
 		return command.ErrSyntax
 	}
 	r, err := parseBitRange(c.Args[2:])
-	if r.end < r.start && r.start < 0 { // Redis says so before it looks at the unit
-		return c.Count(0)
-	}
 	if err != nil {
 		return err
+	}
+	entry, err := command.Expect(c.DB.Get(c.Args[1]), value.TypeString)
+	if err != nil {
+		return err
+	}
+	if r.end < r.start && r.start < 0 {
+		return c.Count(0)
 	}
 	b := bitmap(entry.Packed)
 	return c.Count(b.count(r.within(b)))
@@ -187,13 +185,6 @@ func bitpos(c *command.Call) error {
 	if bit&^1 != 0 {
 		return command.Errorf("The bit argument must be 1 or 0.")
 	}
-	entry, err := command.Expect(c.DB.Get(c.Args[1]), value.TypeString)
-	if err != nil {
-		return err
-	}
-	if !entry.Exists() {
-		return c.Int(-bit) // a missing key is zeros without end
-	}
 	if len(c.Args) == 6 && !command.Is(c.Args[5], "bit") && !command.Is(c.Args[5], "byte") {
 		if _, err := command.ParseInt(c.Args[3]); err == nil {
 			return command.ErrSyntax // Redis looks at the unit before the end
@@ -202,6 +193,13 @@ func bitpos(c *command.Call) error {
 	r, err := parseBitRange(c.Args[3:])
 	if err != nil {
 		return err
+	}
+	entry, err := command.Expect(c.DB.Get(c.Args[1]), value.TypeString)
+	if err != nil {
+		return err
+	}
+	if !entry.Exists() {
+		return c.Int(-bit) // a missing key is zeros without end
 	}
 	from, to := r.within(entry.Packed)
 	found := bitmap(entry.Packed).find(byte(bit), from, to)

@@ -108,9 +108,12 @@ func delex(c *command.Call) error {
 	if len(c.Args) != 2 && len(c.Args) != 4 {
 		return command.ErrArity(c.Spec)
 	}
+	if len(c.Args) == 2 {
+		return deleteIf(c, condition{}, keyspace.Entry{})
+	}
 	var cond condition
-	entry := c.DB.Peek(c.Args[1])
-	if len(c.Args) == 4 && entry.Exists() {
+	entry := c.DB.Get(c.Args[1])
+	if entry.Exists() {
 		if entry.Type != value.TypeString {
 			return command.Errorf("Key should be of string type if conditions are specified")
 		}
