@@ -5,7 +5,6 @@ import (
 
 	"ebb/keyspace"
 	"ebb/keyspace/value"
-	"ebb/keyspace/value"
 	"ebb/node/internal/command"
 	"ebb/node/internal/pubsub"
 	"ebb/node/internal/tracking"
