@@ -40,6 +40,7 @@ linters:
             - "!$test"
             - "!${base-path}/internal/tools/**"
             - "!${base-path}/internal/sim/**"
+            - "!${base-path}/internal/stream/**" # a type of value, which keyspace/rdb and the node share
           deny:
             - { pkg: ebb/node, desc: foundations lie below it }
             - { pkg: ebb/keyspace, desc: foundations lie below it }
@@ -89,6 +90,7 @@ linters:
             - $gostd
             - ebb/internal/glob
             - ebb/internal/resp
+            - ebb/internal/stream
             - ebb/keyspace
             - ebb/node/internal/command$
             - ebb/node/internal/config

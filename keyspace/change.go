@@ -108,7 +108,8 @@ func (db DB) Move(key []byte, target DB, targetKey []byte, left, arrived Event) 
 
 // Edit lets edit change the value of key in place. A missing key is presented
 // as an empty value of type t, with exists false. If edit returns the zero
-// Event it must have changed nothing. A collection left empty is deleted.
+// Event it must have changed nothing, or only a Large value and in ways that no
+// observer need hear of. A collection left empty is deleted.
 // While it runs, edit may read other keys but change none. It must not keep v,
 // and the keyspace takes over whatever memory it leaves in v.
 func (db DB) Edit(key []byte, t value.Type, edit func(v *value.Value, exists bool) Event) error {

@@ -56,12 +56,12 @@ func TestConfigFileOfDebian(t *testing.T) {
 	if n := logs.FilterMessageSnippet("daemonize has no effect").Len(); n != 1 {
 		t.Errorf("%d warnings of daemonize", n)
 	}
-	expectIn(t, c, "OK", "CONFIG SET stream-node-max-bytes 1kb")
-	if got := c.Do("CONFIG", "GET", "stream-node-max-bytes").Elems[1].Text; got != "1024" {
-		t.Errorf("stream-node-max-bytes is %s", got)
+	expectIn(t, c, "OK", "CONFIG SET active-defrag-ignore-bytes 1kb")
+	if got := c.Do("CONFIG", "GET", "active-defrag-ignore-bytes").Elems[1].Text; got != "1024" {
+		t.Errorf("active-defrag-ignore-bytes is %s", got)
 	}
-	if n := logs.FilterMessageSnippet("stream-node-max-bytes has no effect").Len(); n != 2 {
-		t.Errorf("%d warnings, want one for the file and one for CONFIG SET", n)
+	if n := logs.FilterMessageSnippet("active-defrag-ignore-bytes has no effect").Len(); n != 1 {
+		t.Errorf("%d warnings, want one for CONFIG SET", n)
 	}
 }
 

@@ -224,7 +224,7 @@ func describeDifference(want, got map[string]string) string {
 	var text strings.Builder
 	for key := range all {
 		if want[key] != got[key] && text.Len() < 2000 {
-			fmt.Fprintf(&text, "%s: got %.80q, want %.80q\n", key, got[key], want[key])
+			fmt.Fprintf(&text, "%s: got %.400q, want %.400q\n", key, got[key], want[key])
 		}
 	}
 	return text.String()

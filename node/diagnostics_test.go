@@ -90,7 +90,6 @@ func TestMonitorShowsCommandsButNoSecrets(t *testing.T) {
 func TestLeftOutFeaturesAreRefusedByName(t *testing.T) {
 	c := nodetest.Start(t).Dial(t)
 	for command, feature := range map[string]string{
-		"XADD":   "streams",
 		"module": "modules", "CLUSTER": "cluster mode",
 	} {
 		c.Expect("(error) ERR unknown command '"+command+"': Ebb does not support "+feature, command, "k")

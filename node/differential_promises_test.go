@@ -74,6 +74,9 @@ func (p *pair) same(r request, got, want resp.Reply) bool {
 	if strings.HasPrefix(r[0], "GEO") {
 		want = withShortCoordinates(want)
 	}
+	if r.isOnStream() {
+		got, want = withoutMoments(r, got, 0), withoutMoments(r, want, 0)
+	}
 	switch {
 	case !sameShape(got, want):
 		return false
@@ -180,7 +183,7 @@ func (p *pair) restoresTheSame(_ request, got, want resp.Reply) bool {
 
 var encodingsByType = map[string][]string{
 	"string": {"int", "embstr", "raw"}, "list": {"listpack", "quicklist"}, "hash": {"listpack", "listpackex", "hashtable"},
-	"set": {"intset", "listpack", "hashtable"}, "zset": {"listpack", "skiplist"},
+	"set": {"intset", "listpack", "hashtable"}, "zset": {"listpack", "skiplist"}, "stream": {"stream"},
 }
 
 // describesTheValue is for facts about how a server stores a value, which are its own affair.

@@ -123,6 +123,32 @@ var differentialTemplates = []template{
 	{2, "ZSCAN <zset> 0 MATCH&<glob>| COUNT&<count>|"},
 	{1, "[valkey] ZSCAN <zset> 0 MATCH&<glob>| NOSCORES"},
 
+	{8, "XADD <stream> NOMKSTREAM||| MAXLEN&<count>|MINID&=&<id>|MAXLEN&~&<count>|MINID&~&<id>&LIMIT&<count>|||| <id>|3-*|4-* f|<member> <text> g&<number>|"},
+	{2, "XTRIM <stream> MAXLEN&<count>|MINID&<id>|MAXLEN&~&<count>|MINID&~&<id> LIMIT&<count>||"},
+	{2, "XDEL <stream> <id> <id>|"},
+	{1, "XLEN <stream>"},
+	{4, "XRANGE|XREVRANGE <stream> <edge> <edge> COUNT&<count>|"},
+	{3, "XREAD COUNT&<count>| BLOCK&1|| STREAMS <stream>&<id>|<stream>&$|<stream>&<stream>&0&<id>"},
+	{6, "XREADGROUP GROUP <group> <consumer> COUNT&<count>| BLOCK&1|| NOACK||| STREAMS <stream>&>|<stream>&0|<stream>&<stream>&>&<id>"},
+	{2, "XACK <stream> <group> <id> <id>|"},
+	{3, "XPENDING <stream> <group> <edge>&<edge>&<count>|-&+&9&<consumer>|IDLE&<idle>&-&+&9|"},
+	{3, "XCLAIM <stream> <group> <consumer> <idle> <id> <id>| TIME&<count>|IDLE&5000000|| RETRYCOUNT&<index>|| FORCE| JUSTID| LASTID&<id>|||"},
+	{2, "XAUTOCLAIM <stream> <group> <consumer> <idle> <edge> COUNT&<count>| JUSTID|"},
+	{3, "XGROUP CREATE|SETID <stream> <group> <id>|$|0 MKSTREAM|| ENTRIESREAD&<index>||"},
+	{1, "XGROUP DESTROY&<stream>&<group>|DELCONSUMER&<stream>&<group>&<consumer>"},
+	{1, "[7.2] XGROUP CREATECONSUMER <stream> <group> <consumer>"},
+	{2, "[7.2] XSETID <stream> <id> ENTRIESADDED&<digit>| MAXDELETEDID&<id>|"},
+	{1, "[7.4] XREAD STREAMS <stream> +"},
+	{4, "[8.6] XINFO STREAM&<stream>|STREAM&<stream>&FULL&COUNT&<index>|GROUPS&<stream>|CONSUMERS&<stream>&<group>"},
+	{3, "[8.2] XDELEX <stream> <references>| IDS 1&<id>|2&<id>&<id>"},
+	{3, "[8.2] XACKDEL <stream> <group> <references>| IDS 1&<id>|2&<id>&<id>"},
+	{3, "[8.2] XTRIM <stream> MAXLEN&<count>|MINID&<id>|MAXLEN&~&<count> <references>"},
+	{2, "[8.2] XADD <stream> <references> MAXLEN <count> 4-* f v"},
+	{3, "[8.4] XREADGROUP GROUP <group> <consumer> COUNT&<count>| NOACK|| CLAIM <idle> STREAMS <stream> >|>|0"},
+	{4, "[8.6] XADD future NOMKSTREAM IDMP&<consumer>&<digit>|IDMPAUTO&<consumer>| * f <digit>"},
+	{1, "[8.6.2] XIDMPRECORD future <consumer> <digit> 9000000000000|9000000000000-1"},
+	{1, "[8.6] XCFGSET future|<stream> IDMP-DURATION&80000| IDMP-MAXSIZE&<count>|"},
+
 	{14, "SORT|SORT_RO <list>|<set>|<zset> BY&<lookup>| LIMIT&<index>&<index>|| GET&<lookup>|| GET&#|| ASC|DESC| ALPHA| STORE&<list>|||"},
 	{4, "DEL|UNLINK|EXISTS|TOUCH <any> <any>|"},
 	{6, "TYPE|TTL|PTTL|EXPIRETIME|PEXPIRETIME|PERSIST <any>"},
@@ -177,6 +203,10 @@ var startingData = []template{
 	{3, "ZADD <zset> <score> <member> <score> <member> <score> <digit>"},
 	{2, "GEOADD <geo> <lon> <lat> <member> <lon> <lat> <member> <lon> <lat> <digit> <lon> <lat> <digit>"},
 	{1, "ZADD <words> 0 <member> 0 <member> 0 <member>"},
+	{4, "XADD <stream> 1-*|2-*|2-*|3-* f <text>"},
+	{2, "XGROUP CREATE <stream> <group> 0"},
+	{2, "XREADGROUP GROUP <group> <consumer> STREAMS <stream> >"},
+	{1, "[8.6] XADD future 9000000000000-* f v"},
 }
 
 const (
@@ -194,7 +224,9 @@ func oneOf(choices ...string) func(*generator) string {
 	return func(g *generator) string { return pick(g.Rand, choices...) }
 }
 
-func anyKey(g *generator) string { return pick(g.Rand, "s:", "l:", "h:", "e:", "z:") + g.between(0, 4) }
+func anyKey(g *generator) string {
+	return pick(g.Rand, "s:", "l:", "h:", "e:", "z:", "x:") + g.between(0, 4)
+}
 
 // keyMostlyOf draws a key that is meant for one type, and now and then any other.
 func keyMostlyOf(prefix string) func(*generator) string {
@@ -255,6 +287,13 @@ var differentialWords = vocabulary{
 	"<channel>":     oneOf("c1", "c2", "c3"),
 	"<library>":     oneOf(kindLibrary),
 	"<sha>":         oneOf("e0e1f9fabfc9d4800c877a703b823ac0578ff8db"), // of "return 1"
+	"<stream>":      func(g *generator) string { return pick(g.Rand, "x:0", "x:0", "x:0", keyMostlyOf("x:")(g)) },
+	"<id>":          streamID,
+	"<edge>":        func(g *generator) string { return pick(g.Rand, "-", "+", streamID(g), "("+streamID(g)) },
+	"<group>":       oneOf("g", "g", "g", "streams"),
+	"<consumer>":    oneOf("a", "b", "c"),
+	"<idle>":        oneOf("0", "0", "1000000"),
+	"<references>":  oneOf("KEEPREF", "DELREF", "ACKED"),
 	"<script>": oneOf("return 1", "return {KEYS[1], ARGV[1], 1.5, true, false}", "return redis.pcall('get', KEYS[1])",
 		"return redis.pcall('rpush', KEYS[1], ARGV[1])", "redis.setresp(3) return redis.pcall('hget', KEYS[1], ARGV[1])"),
 }
@@ -311,6 +350,8 @@ func (r request) isUndefined() bool {
 		}
 	}
 	switch {
+	case r.isOnStream():
+		return r.dependsOnTheMoment()
 	case r.is("SRANDMEMBER", "HRANDFIELD", "ZRANDMEMBER"):
 		return r.word(2) == "-2147483649"
 	case r.is("HSETEX"): // Ebb takes Valkey's options too.
@@ -332,6 +373,9 @@ func (r request) isUndefined() bool {
 }
 
 func (r request) mayBlockForLong() bool {
+	if r.is("XREAD", "XREADGROUP") {
+		return r.has("BLOCK")
+	}
 	if r.is("BLMPOP", "BZMPOP") {
 		return r.word(1) != shortTimeout
 	}

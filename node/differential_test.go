@@ -175,7 +175,7 @@ func startPair(t *testing.T, seed uint64, protocol string, large bool) *pair {
 func (p *pair) round() {
 	p.exchange(request{"UNWATCH"}, request{"SELECT", "0"}, request{"FLUSHALL"})
 	p.diverged, p.step = false, nil
-	for range 40 {
+	for range 70 {
 		p.step = append(p.step, p.fill(p.draw(p.startingData), p.words))
 	}
 	p.compare(p.step...)
@@ -252,7 +252,10 @@ func (p *pair) compareKeys(keys []string) {
 	var batch []request
 	for _, key := range keys {
 		batch = append(batch, request{"PEXPIRETIME", key}, request{"GET", key}, request{"LRANGE", key, "0", "-1"},
-			request{"HGETALL", key}, request{"SMEMBERS", key}, request{"ZRANGE", key, "0", "-1", "WITHSCORES"})
+			request{"HGETALL", key}, request{"SMEMBERS", key}, request{"ZRANGE", key, "0", "-1", "WITHSCORES"}, request{"XRANGE", key, "-", "+"})
+		if p.version.is("8.6") {
+			batch = append(batch, request{"XINFO", "STREAM", key, "FULL", "COUNT", "0"})
+		}
 		if p.version.is("7.4") {
 			batch = append(batch, append(request{"HPEXPIRETIME", key, "FIELDS", strconv.Itoa(len(members))}, members...))
 		}
@@ -283,6 +286,7 @@ func (p *pair) compare(batch ...request) outcome {
 			p.compareReply(r, ours, theirs)
 		}
 	}
+	got.events, want.events = p.promisedStreamEvents(batch, got.events), p.promisedStreamEvents(batch, want.events)
 	sameEvents := slices.Equal(promisedEvents(batch, got.events), promisedEvents(batch, want.events))
 	if !sameEvents && !slices.ContainsFunc(p.step, request.notifiesOtherwise) {
 		p.differ("the notifications", fmt.Sprintf("%q", got.events), fmt.Sprintf("%q", want.events))

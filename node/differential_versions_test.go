@@ -20,6 +20,10 @@ var versionChanges = []struct{ commands, before, now string }{
 	{"BITCOUNT BITPOS", "", "ERR "},
 	// A timeout too large to count in milliseconds wrapped around.
 	{"BLPOP BRPOP BRPOPLPUSH BLMOVE BLMPOP BZPOPMIN BZPOPMAX BZMPOP", "timeout is negative", "timeout is out of range"},
+	// The error names the command and the IDs that it takes.
+	{"XREAD XREADGROUP", "Unbalanced", "Unbalanced"},
+	// These are new.
+	{"XREAD XREADGROUP", "Invalid stream ID", ""},
 }
 
 func changedSinceRedis70(step []request, got, want string) bool {

@@ -27,6 +27,8 @@ var dueReads = []string{
 	"ZINTER 2 live due", "ZINTERCARD 2 live due", "ZUNION 2 live due WITHSCORES", "ZDIFF 2 live due",
 	"GEOPOS due e", "GEOHASH due e", "GEODIST due e e", "GEOSEARCH due FROMMEMBER e BYRADIUS 1 km",
 	"GEORADIUS_RO due -180 -85 50 km", "GEORADIUSBYMEMBER_RO due e 1 km", "PFCOUNT due", "PFCOUNT due due", "DIGEST due",
+	"XLEN due", "XRANGE due - +", "XREVRANGE due + -", "XREAD STREAMS due 0", "XREAD STREAMS due +", "XPENDING due g",
+	"XINFO STREAM due", "XINFO GROUPS due", "XINFO CONSUMERS due g",
 	"SORT_RO due ALPHA", "SORT_RO live ALPHA GET du*", "SORT_RO live ALPHA GET du*->e",
 	"EXISTS due", "TOUCH due", "TYPE due", "TTL due", "PTTL due", "EXPIRETIME due", "PEXPIRETIME due", "DUMP due",
 	"OBJECT ENCODING due", "OBJECT REFCOUNT due", "OBJECT IDLETIME due", "OBJECT FREQ due", "MEMORY USAGE due",
@@ -73,7 +75,8 @@ func TestEveryReadOnAReplicaTakesADueKeyForMissing(t *testing.T) {
 	missing := readEverything(replica)
 	blind := maps.Clone(missing)
 
-	for _, create := range []string{"SET due 1", "PFADD due e", "RPUSH due e", "HSET due e 1", "SADD due e", "ZADD due 1 e"} {
+	for _, create := range []string{"SET due 1", "PFADD due e", "RPUSH due e", "HSET due e 1", "SADD due e", "ZADD due 1 e",
+		"XADD due 1 e 1", "XGROUP CREATE due g 0 MKSTREAM"} {
 		master.Do("DEL", "due")
 		master.Do(strings.Fields(create)...)
 		master.Expect("(integer) 1", "PEXPIRE", "due", "100")

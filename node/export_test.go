@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"ebb/internal/stream"
 	"ebb/internal/vfs"
 	"ebb/keyspace"
 	"ebb/keyspace/value"
@@ -50,6 +51,9 @@ func (n *Node) Contents() map[string]string {
 				if entry.Type == value.TypeHash && entry.Hash().HasDeadlines() {
 					text += ", and fields" + fieldDeadlines(entry.Hash())
 				}
+				if entry.Type == value.TypeStream {
+					text += describeStream(stream.Of(entry.Value), tx.Now)
+				}
 				contents[fmt.Sprintf("%d/%s", db, key)] = text
 			}
 		}
@@ -64,6 +68,28 @@ func fieldDeadlines(h *value.Hash) string {
 	}
 	slices.Sort(all)
 	return strings.Join(all, "")
+}
+
+// describeStream gives what a digest leaves out, but for times: a Redis replica bounds those by its clock.
+func describeStream(s *stream.Stream, now int64) string {
+	text := fmt.Appendln(nil, "", s.LastID(), s.MaxDeletedID, s.EntriesAdded)
+	for g := range s.Groups() {
+		text = fmt.Appendf(text, "group %s %s %d\n", g.Name, g.LastID, g.EntriesRead)
+		for c := range g.Consumers() {
+			text = fmt.Appendf(text, "consumer %s", c.Name)
+			for p := range g.PendingFrom(stream.ID{}, c) {
+				text = fmt.Append(text, " ", p.ID, p.Deliveries)
+			}
+		}
+	}
+	for p := range s.Idempotence().Producers() {
+		for key, id := range p.Receipts() {
+			if !s.Idempotence().Lapsed(id, now) {
+				text = fmt.Appendf(text, "receipt %s %q %s\n", p.Name, key, id)
+			}
+		}
+	}
+	return string(text)
 }
 
 // Serve runs one client's commands, as if it had connected.

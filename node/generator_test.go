@@ -96,6 +96,25 @@ var templates = []template{
 	{30, "BZPOPMIN|BZPOPMAX <key> <key>|<zset> 0.001"},
 	{20, "BZMPOP 0.001 2 <key> <key>|<zset> MIN|MAX COUNT 1|3"},
 
+	{500, "XADD <key>|<stream>|<stream> NOMKSTREAM||| MAXLEN&~&5|MAXLEN&40|MINID&~&<id>|||| *|<id>|<id> f|<int> <value>"},
+	{40, "XTRIM <key>|<stream> MAXLEN&20|MAXLEN&~&3&LIMIT&200|MINID&<id> DELREF|"},
+	{60, "XDEL <key>|<stream> <id> <id>"},
+	{20, "XSETID <key>|<stream> <id> ENTRIESADDED&50| MAXDELETEDID&1|"},
+	{120, "XGROUP CREATE <key>|<stream> g|h 0|$ MKSTREAM| ENTRIESREAD&3||"},
+	{20, "XGROUP SETID <stream> g|h 0|$|<id> ENTRIESREAD&99|"},
+	{20, "XGROUP CREATECONSUMER|DELCONSUMER <stream> g|h a|b"},
+	{5, "XGROUP DESTROY <stream> g|h"},
+	{300, "XREADGROUP GROUP g|h a|b COUNT 1|5 BLOCK&1||||||| CLAIM&<ms>|| NOACK||| STREAMS <key>|<stream>|<stream> >|>|0"},
+	{80, "XACK <stream> g|h <id> <id>"},
+	{80, "XCLAIM <stream> g|h a|c 0|<ms> <id> <id> IDLE&<ms>| FORCE| JUSTID| LASTID&<id>|||"},
+	{50, "XAUTOCLAIM <stream> g|h a|c <ms> - COUNT 3 JUSTID|"},
+	{50, "XDELEX <stream> KEEPREF|DELREF|ACKED IDS 2 <id> <id>"},
+	{50, "XACKDEL <stream> g|h KEEPREF|DELREF|ACKED IDS 2 <id> <id>"},
+	{40, "[8.2] XTRIM <stream> MAXLEN ~| 2 ACKED"},
+	{80, "[8.6.2] XADD <key>|<stream> IDMP&p&<int>|IDMPAUTO&q MAXLEN&30| * f <int>"},
+	{20, "[8.6.2] XIDMPRECORD <stream> p <int> <id>"},
+	{10, "[8.6] XCFGSET <stream> IDMP-MAXSIZE 2|100"},
+
 	{400, "PEXPIRE <key> <ms>|<int> NX|XX|GT|LT||"},
 	{100, "EXPIRE <key> <int> NX|XX|GT|LT||"},
 	{200, "PEXPIREAT <key> <at-ms>"},
@@ -142,16 +161,20 @@ var templates = []template{
 }
 
 // expectedErrors are those that depend on the data. Any other means a bad template.
-var expectedErrors = regexp.MustCompile(`^WRONGTYPE|^INVALIDOBJ|could not decode|key does not exist|should be of string|^BUSYKEY|(Function|Library) not found|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity|index out of range|converted into double`)
+var expectedErrors = regexp.MustCompile(`^NOGROUP|^BUSYGROUP|requires the key to exist|specified in X[A-Z]+ is|No such message|IID already|` +
+	`^WRONGTYPE|^INVALIDOBJ|could not decode|key does not exist|should be of string|^BUSYKEY|(Function|Library) not found|not an integer|not a valid float|not a float|overflow|no such key|are the same|NaN or Infinity|index out of range|converted into double`)
 
 var placeholders = vocabulary{
-	"<key>":   func(g *generator) string { return "key:" + g.between(0, 150) },
-	"<list>":  func(g *generator) string { return "key:list:" + g.between(0, 4) },
-	"<fresh>": func(g *generator) string { return "fresh:" + g.between(0, 20000) },
-	"<hll>":   func(g *generator) string { return "hll:" + g.between(0, 3) },
-	"<hash>":  func(g *generator) string { return "hash:" + g.between(0, 3) },
-	"<set>":   func(g *generator) string { return "set:" + g.between(0, 3) },
-	"<zset>":  func(g *generator) string { return "zset:" + g.between(0, 3) },
+	"<key>":    func(g *generator) string { return "key:" + g.between(0, 150) },
+	"<list>":   func(g *generator) string { return "key:list:" + g.between(0, 4) },
+	"<fresh>":  func(g *generator) string { return "fresh:" + g.between(0, 20000) },
+	"<hll>":    func(g *generator) string { return "hll:" + g.between(0, 3) },
+	"<hash>":   func(g *generator) string { return "hash:" + g.between(0, 3) },
+	"<set>":    func(g *generator) string { return "set:" + g.between(0, 3) },
+	"<zset>":   func(g *generator) string { return "zset:" + g.between(0, 3) },
+	"<stream>": func(g *generator) string { return "stream:" + g.between(0, 3) },
+	// These IDs are ahead of the clock, so that those which XADD generates after them are among them.
+	"<id>":    func(g *generator) string { return "9000000000000-" + g.between(0, 1<<(1+g.IntN(8))) },
 	"<db>":    func(g *generator) string { return pick(g.Rand, "0", "1", "15") },
 	"<int>":   func(g *generator) string { return g.between(-3, 30) },
 	"<ms>":    func(g *generator) string { return g.between(1, 30) },

@@ -57,6 +57,7 @@ func TestCommandInfoAgreesWithRedis(t *testing.T) {
 		changedSince = append(changedSince, "hexpire", "hpexpire", "hexpireat", "hpexpireat", "httl", "hpttl", "hexpiretime", "hpexpiretime")
 		changedSince = append(changedSince, "hpersist", "hgetex", "hsetex", "hgetdel")
 		changedSince = append(changedSince, "delex", "delifeq", "digest", "msetex")
+		changedSince = append(changedSince, "xdelex", "xackdel", "xcfgset", "xidmprecord")
 		changedSince = append(changedSince, "blpop", "brpop", "blmove", "brpoplpush") // 7.2 allows them in scripts
 	}
 	// Ebb finds these commands' optional keys by parsing, and keeps MIGRATE out of transactions and scripts.

@@ -26,6 +26,7 @@ var typeSamples = map[value.Type]typeSample{
 	value.TypeSet:    {"SADD %s element-%d", "listpack", "hashtable"},
 	value.TypeZSet:   {"ZADD %s %d.5 element-%[2]d", "listpack", "skiplist"},
 	value.TypeHash:   {"HSET %s field-%d value-%[2]d", "listpack", "hashtable"},
+	value.TypeStream: {"XADD %s %d-1 field element-%[2]d", "stream", "stream"},
 }
 
 // TestEveryTypeEverywhere takes each type that package value declares through

@@ -140,6 +140,11 @@ func (w *Writer) InsertMap(mark, n int) { w.insert(mark, '%', n) }
 // InsertSet makes a set of the n values written since mark.
 func (w *Writer) InsertSet(mark, n int) { w.insert(mark, '~', n) }
 
+// InsertBulk puts a short bulk string ahead of what was written since mark.
+func (w *Writer) InsertBulk(mark int, b []byte) {
+	w.Buf = slices.Insert(w.Buf, mark, AppendBulk(make([]byte, 0, 64), b)...)
+}
+
 func (w *Writer) insert(mark int, prefix byte, n int) {
 	var header [1 + maxIntLen + 2]byte
 	w.Buf = slices.Insert(w.Buf, mark, w.appendAggregate(header[:0], prefix, n)...)

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"ebb/internal/stream"
 	"ebb/keyspace/value"
 )
 
@@ -38,6 +39,8 @@ func contents(v value.Value) (items []string) {
 		for _, field := range slices.Sorted(maps.Keys(pairs)) {
 			items = append(items, field, pairs[field])
 		}
+	case value.TypeStream:
+		items = []string{fmt.Sprint(listStream(stream.Of(v)))}
 	default:
 		items = []string{string(v.Packed)}
 	}
@@ -165,7 +168,6 @@ func TestBadCollectionsNameTheCause(t *testing.T) {
 		"\x12\x01\x03":                                           "quicklist node",
 		"\x01\x00":                                               "an empty list",
 		"\x00\x01axy":                                            "2 bytes follow",
-		"\x13":                                                   "streams are not supported",
 		"\x01\x81\x7f\xff\xff\xff\xff\xff\xff\xff\x01a":          io.ErrUnexpectedEOF.Error(),
 	} {
 		if _, err := Restore(payloadOf(body), &defaultLimits); err == nil || !strings.Contains(err.Error(), want) {

@@ -42,7 +42,7 @@ func fuzzSeeds() (bodies [][]byte) {
 	} {
 		bodies = append(bodies, []byte(body))
 	}
-	return bodies
+	return append(bodies, streamBody(typeStreamCounts), streamBody(typeStreamIdempotence))
 }
 
 // checkUsable fails unless a value that was accepted can be written and read again.

@@ -196,7 +196,7 @@ func TestErrorsNameTheCause(t *testing.T) {
 		{"REDIS0015", ErrUnsupported, "Redis's version 15"},
 		{"REDIS0080", ErrUnsupported, "Redis's version 80"},
 		{"VALKEY081", ErrUnsupported, "Valkey's version 81"},
-		{"REDIS0010\x13\x01q", ErrUnsupported, `RDB byte 12: key "q" in database 0: streams are not supported by Ebb`},
+		{"REDIS0014\x1c\x01q", ErrUnsupported, `RDB byte 12: key "q" in database 0: arrays are not supported by Ebb`},
 		{"REDIS0010\x07\x01m\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03", ErrUnsupported, `key "m" in database 0: module values (ReJSON-RL)`},
 		{"REDIS0010\xf7\x00", ErrUnsupported, "module data"},
 		{"REDIS0010\xf6", ErrUnsupported, "functions"},

@@ -78,6 +78,9 @@ func TestFilesFromRealServers(t *testing.T) {
 		t.Fatal("no samples")
 	}
 	for _, path := range paths {
+		if strings.HasPrefix(filepath.Base(path), "stream_") {
+			continue // see TestStreamsFromRealServers
+		}
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			want, lacking := readListing(t, strings.TrimSuffix(path, ".rdb")+".json")
 			got, err := decode(readFile(t, path))
@@ -139,9 +142,6 @@ func (r *listed) items() []string {
 // readListing returns a listing's entries, or the first thing in it that Ebb lacks.
 func readListing(t *testing.T, path string) (entries []Entry, lacking string) {
 	t.Helper()
-	if strings.HasPrefix(filepath.Base(path), "stream_") {
-		return nil, "streams"
-	}
 	var records []listed
 	if err := json.Unmarshal(readFile(t, path), &records); err != nil {
 		t.Fatal(err)

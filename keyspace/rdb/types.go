@@ -56,6 +56,12 @@ var valueReaders = [256]valueReader{
 	typeTimedListpack:        {value.TypeHash, earliestAndTimedListpack},
 	typeTimedHashPreview:     {value.TypeHash, counted(deadlineFirst)},
 	typeTimedListpackPreview: {value.TypeHash, timedListpack},
+
+	typeStream:            {value.TypeStream, streamOf(typeStream)},
+	typeStreamCounts:      {value.TypeStream, streamOf(typeStreamCounts)},
+	typeStreamActivity:    {value.TypeStream, streamOf(typeStreamActivity)},
+	typeStreamIdempotence: {value.TypeStream, streamOf(typeStreamIdempotence)},
+	typeStreamReturns:     {value.TypeStream, streamOf(typeStreamReturns)},
 }
 
 // valkeyReaders has Valkey's record types from firstDialectType on.
@@ -64,7 +70,6 @@ var valkeyReaders = [256]valueReader{
 }
 
 var lackingTypes = map[byte]string{
-	15: "streams", 19: "streams", 21: "streams", 26: "streams", 27: "streams",
 
 	28: "arrays", 29: "GCRA rate limiters",
 }
@@ -111,6 +116,7 @@ var valueWriters = [256]writerChoice{
 	value.TypeSet:    always(typeSet, writeSet),
 	value.TypeZSet:   always(typeZSet, writeZSet),
 	value.TypeHash:   hashWriter,
+	value.TypeStream: streamWriter,
 }
 
 func writeString(e *encoder, v value.Value) { e.string(v.Packed) }

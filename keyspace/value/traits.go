@@ -16,6 +16,8 @@ const (
 // traitsOf has a function for each type that can have traits. It must take constant time.
 var traitsOf = [typeCount]func(Value) Traits{
 	TypeHash: hashTraits,
+	// A stream is defined in a package that imports this one.
+	TypeStream: func(v Value) Traits { return v.Large.(interface{ Traits() Traits }).Traits() },
 }
 
 // HasTraits reports whether a value of this type can have any.

@@ -18,6 +18,7 @@ const (
 	TypeSet
 	TypeZSet
 	TypeHash
+	TypeStream
 
 	typeCount
 )
@@ -33,6 +34,7 @@ var types = [typeCount]struct {
 	TypeSet:    {name: "set"},
 	TypeZSet:   {name: "zset"},
 	TypeHash:   {name: "hash"},
+	TypeStream: {name: "stream", keptEmpty: true},
 }
 
 // String returns the name that Redis gives the type.

@@ -54,6 +54,10 @@ func describeCommand(c *session.Call, s *command.Spec) {
 // describeKeys writes a key specification for each run of keys with one use.
 func describeKeys(c *session.Call, s *command.Spec) {
 	keys, uses := s.Keys, s.KeyUses()
+	if keys.StreamsFrom != 0 {
+		describeStreamKeys(c, keys.StreamsFrom, uses[0])
+		return
+	}
 	if keys.Patterns != nil || keys.More != nil {
 		describeParsedKeys(c, keys, uses)
 		return
@@ -103,6 +107,20 @@ func describeParsedKeys(c *session.Call, keys command.KeySpec, uses []command.Ke
 		unplaced(uses[len(uses)-1])
 	}
 	c.Reply.InsertSet(mark, count)
+}
+
+func describeStreamKeys(c *session.Call, from int, use command.KeyUse) {
+	c.Reply.Set(1)
+	c.Reply.Map(3)
+	c.Bulks("flags")
+	c.WordSet(use.Flags())
+	c.Bulks("begin_search")
+	c.Reply.Map(2)
+	c.Bulks("type", "keyword", "spec")
+	c.Reply.Map(2)
+	c.Bulks("keyword", "STREAMS", "startfrom")
+	c.Reply.Int(int64(from))
+	describeKeySearch(c, "find_keys", "range", namedInt{"lastkey", -1}, namedInt{"keystep", 1}, namedInt{"limit", 2})
 }
 
 type namedInt struct {

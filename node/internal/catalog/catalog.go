@@ -13,6 +13,7 @@ import (
 	"ebb/node/internal/command/keys"
 	"ebb/node/internal/command/lists"
 	"ebb/node/internal/command/sets"
+	"ebb/node/internal/command/streams"
 	"ebb/node/internal/command/strings"
 	"ebb/node/internal/command/zsets"
 	"ebb/node/internal/scripting"
@@ -29,6 +30,7 @@ func New(scripts *scripting.Scripts, manager *admin.Admin) *command.Table {
 		geo.Commands,
 		hyperloglogs.Commands,
 		lists.Commands,
+		streams.Commands,
 		keys.Commands,
 		session.Commands,
 		scripts.Commands(),

@@ -15,6 +15,13 @@ type Blocked struct {
 	Type value.Type
 	// Timeout is zero for no limit.
 	Timeout time.Duration
+
+	// Args, if set, are what the command is run again with. Only the first request's count.
+	Args [][]byte
+	// NeedsKeys has the command run again also when a key is lost or changes its type.
+	NeedsKeys bool
+	// Recheck, if set, has it run again after that long, whatever its keys do.
+	Recheck time.Duration
 }
 
 func (*Blocked) Error() string { return "the command is blocked" }

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 
 	"ebb/internal/resp"
+	"ebb/internal/stream"
 	"ebb/keyspace"
 	"ebb/keyspace/value"
 )
@@ -68,6 +69,12 @@ func (c *Call) Replayed() bool { return c.env.Replaying }
 
 // Limits returns the sizes up to which collections stay packed.
 func (c *Call) Limits() *value.Limits { return &c.env.Host.Config().Limits }
+
+// StreamLimits returns the sizes at which a stream's chunks are full.
+func (c *Call) StreamLimits() stream.Limits { return c.env.Host.Config().StreamLimits }
+
+// StreamWindow returns the IDMP settings of a new stream.
+func (c *Call) StreamWindow() stream.Window { return c.env.Host.Config().StreamWindow }
 
 // MaxBulkLen returns proto-max-bulk-len.
 func (c *Call) MaxBulkLen() int64 { return c.env.Host.Config().ProtoMaxBulkLen }

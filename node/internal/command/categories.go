@@ -18,7 +18,7 @@ const (
 	InBitmap
 	InHyperLogLog
 	InGeo
-	_
+	InStream
 	inPubSub
 	InAdmin
 	inFast

@@ -18,6 +18,9 @@ type KeySpec struct {
 	// More, if set, finds a run of keys whose place only parsing can tell, such
 	// as the one after SORT's STORE.
 	More func(args [][]byte) (first, count int)
+	// StreamsFrom, if set, says that More finds the first half of the words after
+	// STREAMS, and is the first place that word can have. COMMAND can describe that.
+	StreamsFrom int
 	// Patterns, if set, returns the arguments that stand for keys which the
 	// command reads but does not name. Its Demand must lock their shards.
 	Patterns func(args [][]byte) [][]byte

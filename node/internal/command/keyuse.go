@@ -18,6 +18,7 @@ const (
 	Refreshes  KeyUse = "RW access"
 	Takes      KeyUse = "RW access delete"
 	Shrinks    KeyUse = "RW delete"
+	Prunes     KeyUse = "RW update delete"
 	Overwrites KeyUse = "OW update"
 	Creates    KeyUse = "OW insert"
 	Removes    KeyUse = "RM delete"

@@ -8,8 +8,6 @@ import (
 // Lacking lists the Redis commands that Ebb leaves out, so that a client is
 // told which feature it has asked for and not that it has made a typo.
 var Lacking = []struct{ Feature, Commands string }{
-	{"streams", "xack xackdel xadd xautoclaim xcfgset xclaim xdel xdelex xgroup xidmprecord xinfo xlen xpending xrange " +
-		"xread xreadgroup xrevrange xsetid xtrim"},
 	{"cluster mode", "asking cluster clusterscan readonly readwrite restore-asking sflush trimslots"},
 	{"modules", "module"},
 	{"arrays", "arcount ardel ardelrange arget argetrange argrep arinfo arinsert arlastitems arlen armget armset arnext " +
@@ -36,7 +34,7 @@ const (
 	vectorSetCommands  = "vadd vcard vdim vemb vgetattr vinfo vismember vlinks vrandmember vrange vrem vsetattr vsim"
 )
 
-// Lacks reports whether a lower-case name, such as "xadd" or "cluster|info", is that of
+// Lacks reports whether a lower-case name, such as "module" or "cluster|info", is that of
 // a command in Redis or Valkey that Ebb leaves out. Settings may name those.
 func Lacks(name string) bool {
 	among := func(list, word string) bool { return slices.Contains(strings.Fields(list), word) }

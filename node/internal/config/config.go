@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"ebb/internal/stream"
 	"ebb/keyspace/value"
 	"ebb/node/internal/acl"
 )
@@ -92,6 +93,8 @@ type Config struct {
 	Limits            value.Limits
 	listCompressDepth int
 	HLLSparseMaxBytes int64
+	StreamLimits      stream.Limits
+	StreamWindow      stream.Window
 
 	SavePoints            []SavePoint
 	DBFileName            string

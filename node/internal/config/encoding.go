@@ -1,6 +1,10 @@
 package config
 
-import "math"
+import (
+	"math"
+
+	"ebb/internal/stream"
+)
 
 var encodingDirectives = []directive{
 	{name: "hash-max-listpack-entries", alias: "hash-max-ziplist-entries", initial: "512",
@@ -33,6 +37,18 @@ var encodingDirectives = []directive{
 	{name: "hll-sparse-max-bytes", initial: "3000",
 		field: size(0, func(c *Config) *int64 { return &c.HLLSparseMaxBytes }),
 		doc:   "The size beyond which a HyperLogLog takes its dense form of 12 KB."},
+	{name: "stream-node-max-bytes", initial: "4096",
+		field: size(0, func(c *Config) *int64 { return &c.StreamLimits.ChunkBytes }),
+		doc:   "The most bytes in a chunk of a stream, which is what a trim with ~ removes whole. 0 is 64 MB, the most."},
+	{name: "stream-node-max-entries", initial: "100",
+		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.StreamLimits.ChunkEntries }),
+		doc:   "The most entries in such a chunk. 0 is no limit."},
+	{name: "stream-idmp-duration", initial: "100",
+		field: integer(1, int64(stream.MaxWindow.Seconds), func(c *Config) *int { return &c.StreamWindow.Seconds }),
+		doc:   "The seconds for which a new stream recognises a retry of XADD IDMP."},
+	{name: "stream-idmp-maxsize", initial: "100",
+		field: integer(1, int64(stream.MaxWindow.Size), func(c *Config) *int { return &c.StreamWindow.Size }),
+		doc:   "The most appends that a new stream remembers for each producer."},
 }
 
 func warnOfListCompression(c *Config) {

@@ -27,20 +27,21 @@ type Notifications struct {
 	Keyspace, Keyevent bool
 }
 
-// Nothing raises these classes. They are kept so that a setting reads back as given.
 const (
-	classStream keyspace.Class = keyspace.ClassNew << (1 + iota)
+	// ClassStream is the class of the events of streams.
+	ClassStream keyspace.Class = keyspace.ClassNew << (1 + iota)
+	// Nothing raises classModule. It is kept so that a setting reads back as given.
 	classModule
 )
 
 // classAll is what "A" stands for.
 const classAll = keyspace.ClassGeneric | keyspace.ClassString | keyspace.ClassList | keyspace.ClassSet |
-	keyspace.ClassHash | keyspace.ClassZSet | keyspace.ClassExpired | keyspace.ClassEvicted | classStream | classModule
+	keyspace.ClassHash | keyspace.ClassZSet | keyspace.ClassExpired | keyspace.ClassEvicted | ClassStream | classModule
 
 var classLetters = map[rune]keyspace.Class{
 	'A': classAll, 'g': keyspace.ClassGeneric, '$': keyspace.ClassString, 'l': keyspace.ClassList,
 	's': keyspace.ClassSet, 'h': keyspace.ClassHash, 'z': keyspace.ClassZSet, 'x': keyspace.ClassExpired,
-	'e': keyspace.ClassEvicted, 't': classStream, 'd': classModule, 'n': keyspace.ClassNew, 'm': keyspace.ClassMiss,
+	'e': keyspace.ClassEvicted, 't': ClassStream, 'd': classModule, 'n': keyspace.ClassNew, 'm': keyspace.ClassMiss,
 	'o': keyspace.ClassOverwritten, 'c': keyspace.ClassTypeChanged,
 }
 

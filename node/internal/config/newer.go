@@ -20,7 +20,6 @@ var newerDirectives = slices.Concat(
 		amount("min-string-size-avoid-copy-reply", "16384"), amount("min-string-size-avoid-copy-reply-threaded", "65536"),
 		number("max-new-connections-per-cycle", "10"), number("max-new-tls-connections-per-cycle", "1"),
 		number("active-defrag-cycle-us", "500"), yesNo("key-memory-histograms", "no"), phrase("hash-seed", ""),
-		number("stream-idmp-duration", "100"), number("stream-idmp-maxsize", "100"),
 		yesNo("vset-force-single-threaded-execution", "no"),
 		yesNo("enable-debug-assert", "no"), phrase("debug-context", ""), phrase("req-res-logfile", ""), number("client-default-resp", "2")),
 	unused("it does not change what a script may call",

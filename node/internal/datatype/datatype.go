@@ -7,7 +7,10 @@
 package datatype
 
 import (
+	"fmt"
+
 	"ebb/internal/resp"
+	"ebb/internal/stream"
 	"ebb/keyspace/value"
 )
 
@@ -25,6 +28,7 @@ var types = map[value.Type]facts{
 	value.TypeSet:    {code: 2, digest: digestSet, encoding: func(v *value.Value) string { return v.Set().Encoding() }},
 	value.TypeZSet:   {code: 3, digest: digestZSet, encoding: func(v *value.Value) string { return v.ZSet().Encoding() }},
 	value.TypeHash:   {code: 4, digest: digestHash, encoding: func(v *value.Value) string { return v.Hash().Encoding() }},
+	value.TypeStream: {code: 6, digest: digestStream, encoding: func(*value.Value) string { return "stream" }},
 }
 
 func factsOf(t value.Type) facts {
@@ -75,6 +79,19 @@ func digestHash(d *Digest, v *value.Value) {
 		d.addPair(field.Name, field.Value)
 		if field.Deadline != 0 {
 			d.AddUnordered([]byte("!!hexpire!!"))
+		}
+	}
+}
+
+// digestStream covers the entries alone, as Redis's does.
+func digestStream(d *Digest, v *value.Value) {
+	var id []byte
+	for e := range stream.Of(*v).Range(stream.ID{}, stream.MaxID) {
+		id = fmt.Appendf(id[:0], "%d.%d", e.ID.Ms, e.ID.Seq)
+		d.addInOrder(id)
+		items := e.Items()
+		for range items.Len {
+			d.addInOrder(items.Next())
 		}
 	}
 }

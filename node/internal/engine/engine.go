@@ -97,10 +97,12 @@ type Engine struct {
 
 	watchers keyIndex[*watch]
 	waiters  keyIndex[*Waiter]
-	pauses   pauses
-	eviction eviction
-	expirer  *expirer.Expirer
-	lateness lateness
+	// These are what BlockingKeys returns.
+	blockingKeys, neededKeys atomic.Int32
+	pauses                   pauses
+	eviction                 eviction
+	expirer                  *expirer.Expirer
+	lateness                 lateness
 }
 
 // New returns the engine of a master that has yet to load its data.

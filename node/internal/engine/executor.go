@@ -130,7 +130,9 @@ func (x *Executor) locked(waited bool) (busy *LongRun) {
 // go out as a transaction.
 func (x *Executor) Unlock(atomic bool) {
 	x.Commit(atomic)
-	x.ready = x.ready[:0]
+	if len(x.ready) > 0 {
+		x.handOverReady()
+	}
 	x.Tx.Unlock()
 }
 

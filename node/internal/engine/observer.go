@@ -22,10 +22,13 @@ func (o *observer) Changed(db int, key []byte, event keyspace.Event) {
 	if event.Class&command.Unasked == 0 {
 		o.Changes++
 	}
-	for _, w := range e.watchers.find(db, key) {
-		w.changed(event)
+	aside := event.Class&command.ClassAside != 0
+	if !aside {
+		for _, w := range e.watchers.find(db, key) {
+			w.changed(event)
+		}
 	}
-	if len(e.waiters.find(db, key)) > 0 {
+	if (!aside || event == command.EventGroupDestroy) && len(e.waiters.find(db, key)) > 0 {
 		o.ready = append(o.ready, dbKey{db, string(key)})
 	}
 	if e.Tracking.Active() {
@@ -46,10 +49,8 @@ func (o *observer) Replacing(current keyspace.DB, next *keyspace.DB) {
 	if e.Tracking.Active() {
 		e.Tracking.Replaced(&o.invalidations)
 	}
-	if next != nil {
-		for key := range e.waiters.inDatabase(current.Index()) {
-			o.ready = append(o.ready, key)
-		}
+	for key := range e.waiters.inDatabase(current.Index()) {
+		o.ready = append(o.ready, key)
 	}
 }
 

@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"slices"
+	"time"
 
 	"ebb/internal/resp"
 	"ebb/keyspace"
@@ -30,6 +31,9 @@ type Waiter struct {
 	keys     []dbKey
 	wants    value.Type
 	finished bool
+	// needsKeys is the request's NeedsKeys, and recheck the timer for its Recheck, or nil.
+	needsKeys bool
+	recheck   *time.Timer
 }
 
 // A BlockedClient is the sender of a blocked command. Its methods are called by
@@ -37,22 +41,25 @@ type Waiter struct {
 type BlockedClient interface {
 	// Gone reports whether the connection has been dropped.
 	Gone() bool
-	// Retry runs the command again with x. It writes nothing if it must still wait.
-	Retry(x *Executor, reply *resp.Writer)
+	// Retry runs the command again with x. If it must still wait, it writes
+	// nothing and returns the new request.
+	Retry(x *Executor, reply *resp.Writer) (again *command.Blocked)
 }
 
 // Block puts a client last in the queues of the keys that it waits for, whose
 // shards must be held.
 func (e *Engine) Block(client BlockedClient, db int, request *command.Blocked) *Waiter {
-	w := &Waiter{client: client, wants: request.Type}
+	w := &Waiter{client: client, wants: request.Type, needsKeys: request.NeedsKeys}
 	w.Wait, w.End = context.WithCancelCause(context.Background())
 	for _, name := range request.Keys {
 		key := dbKey{db, string(name)}
 		if list := e.waiters.find(db, name); len(list) == 0 || list[len(list)-1] != w {
+			e.countBlocking(w, list, 1)
 			e.waiters.add(key, w)
 			w.keys = append(w.keys, key)
 		}
 	}
+	e.setRecheck(w, request.Recheck)
 	return w
 }
 
@@ -64,10 +71,27 @@ func (e *Engine) Withdraw(w *Waiter) bool {
 	}
 	for _, key := range w.keys {
 		e.waiters.remove(key, w)
+		e.countBlocking(w, e.waiters.find(key.db, []byte(key.name)), -1)
 	}
 	w.finished = true
+	e.setRecheck(w, 0)
 	w.End(nil)
 	return true
+}
+
+// countBlocking keeps BlockingKeys, as w joins or leaves the others in a key's queue.
+func (e *Engine) countBlocking(w *Waiter, others []*Waiter, change int32) {
+	if len(others) == 0 {
+		e.blockingKeys.Add(change)
+	}
+	if w.needsKeys && !slices.ContainsFunc(others, func(other *Waiter) bool { return other.needsKeys }) {
+		e.neededKeys.Add(change)
+	}
+}
+
+// BlockingKeys counts the keys that clients wait for, and those whose loss would end a wait.
+func (e *Engine) BlockingKeys() (all, needed int) {
+	return int(e.blockingKeys.Load()), int(e.neededKeys.Load())
 }
 
 // HasWaitersIn reports whether a client waits for a key in any of these shards.
@@ -103,12 +127,18 @@ func (x *Executor) HasReadyKeys() bool { return len(x.ready) > 0 }
 // first. Each is replicated on its own, and may make more keys ready.
 func (x *Executor) ServeWaiters() {
 	if x.Tx.Held() != keyspace.AllShards {
-		return // only a write can have added anything, and it would hold them all
+		return // a write would hold them all, so a key was lost; see handOverReady
+	}
+	// A blocked client sees due keys as any client does, even when a replay wakes it.
+	due, replaying := x.Tx.Due, x.Replaying
+	if replaying {
+		x.Tx.Due, x.Replaying = keyspace.HideDue, false
 	}
 	x.Tx.Now = x.NowMs() // a key may have fallen due during the command that filled it
 	for i := 0; i < len(x.ready); i++ {
 		x.serveKey(x.Tx.DB(x.ready[i].db), []byte(x.ready[i].name))
 	}
+	x.ready, x.Tx.Due, x.Replaying = x.ready[:0], due, replaying
 }
 
 func (x *Executor) serveKey(db keyspace.DB, key []byte) {
@@ -119,10 +149,10 @@ func (x *Executor) serveKey(db keyspace.DB, key []byte) {
 			return
 		}
 		w, held := queue[passed], x.shownType(db, key)
-		if held == value.None {
+		if held == value.None && x.Engine.neededKeys.Load() == 0 {
 			return
 		}
-		if held == w.wants && !w.leaving() {
+		if (held == w.wants || w.needsKeys) && !w.leaving() {
 			x.retry(w)
 		}
 		if !w.finished {
@@ -140,9 +170,11 @@ func (x *Executor) shownType(db keyspace.DB, key []byte) value.Type {
 }
 
 func (x *Executor) retry(w *Waiter) {
-	w.client.Retry(x, &w.Reply)
+	again := w.client.Retry(x, &w.Reply)
 	x.Commit(true)
-	if len(w.Reply.Buf) > 0 {
+	if again != nil {
+		x.Engine.setRecheck(w, again.Recheck)
+	} else {
 		w.Offset, w.Sequence = x.Offset, x.Sequence.Load()
 		x.Engine.Withdraw(w)
 	}

@@ -101,6 +101,8 @@ func writeClients(t *text, r *Report) {
 	t.count("maxclients", r.Clients.Max)
 	t.count("blocked_clients", r.Clients.Blocked)
 	t.count("tracking_clients", r.Messaging.TrackingClients)
+	t.count("total_blocking_keys", r.Clients.BlockingKeys)
+	t.count("total_blocking_keys_on_nokey", r.Clients.NeededKeys)
 }
 
 func writeMemory(t *text, r *Report) {

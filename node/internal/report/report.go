@@ -60,6 +60,8 @@ type Server struct {
 // Clients counts connections. As in Redis, a replica is not a client and the master is.
 type Clients struct {
 	Connected, Blocked, Max int
+	// BlockingKeys counts the keys that clients wait for, and NeededKeys those whose loss would end a wait.
+	BlockingKeys, NeededKeys int
 	// Evicted counts those that maxmemory-clients has closed, and Bytes is what counts toward it.
 	Evicted, Bytes int64
 }

@@ -37,6 +37,9 @@ type blocked struct {
 // block queues the command that has asked to wait, and waits once its shards are released.
 func (s *Session) block(c *command.Call, request *command.Blocked) {
 	b := &blocked{session: s, spec: c.Spec, args: c.Args, db: c.DB.Index(), noTouch: s.Tx.NoTouch}
+	if request.Args != nil {
+		b.args = request.Args
+	}
 	w, held := s.Engine.Block(b, b.db, request), s.Tx.Held()
 	w.Reply.RESP3 = c.Reply.RESP3
 	s.AfterUnlock(func() { b.awaitTurn(w, held, request.Timeout) })
@@ -75,7 +78,7 @@ func (b *blocked) giveUp(reply *resp.Writer, why error) {
 func (b *blocked) Gone() bool { return b.session.conn.Err() != nil }
 
 // Retry implements engine.BlockedClient. The user's rights may have changed during the wait.
-func (b *blocked) Retry(x *engine.Executor, reply *resp.Writer) {
+func (b *blocked) Retry(x *engine.Executor, reply *resp.Writer) (again *command.Blocked) {
 	s := b.session
 	var err error
 	if denied, ok := errors.AsType[*denial](s.check(b.spec, b.args)); ok {
@@ -83,7 +86,7 @@ func (b *blocked) Retry(x *engine.Executor, reply *resp.Writer) {
 		s.Server.LogDenial(denied.Denial, s.describeForLog())
 		err = denied
 	} else {
-		err = b.run(x, reply)
+		again, err = b.run(x, reply)
 	}
 	if err != nil {
 		reply.Error(err.Error())
@@ -96,19 +99,20 @@ func (b *blocked) Retry(x *engine.Executor, reply *resp.Writer) {
 	default:
 		x.InvalidateFor(s.Cache, nil) // the reply is about to be dropped
 	}
+	return again
 }
 
 // run is Session.run with another's Executor. MONITOR has been shown the command already.
-func (b *blocked) run(x *engine.Executor, reply *resp.Writer) error {
+func (b *blocked) run(x *engine.Executor, reply *resp.Writer) (again *command.Blocked, err error) {
 	s, start := b.session, x.Elapsed
 	defer func(theirs bool) { x.Tx.NoTouch = theirs }(x.Tx.NoTouch)
 	x.Tx.NoTouch = b.noTouch
 
 	c := &command.Call{Spec: b.spec, Args: b.args, DB: x.Tx.DB(b.db), Reply: reply, MayWait: true}
-	err := x.Execute(c)
+	err = x.Execute(c)
 	x.Tick()
-	if _, still := errors.AsType[*command.Blocked](err); still {
-		return nil
+	if request, still := errors.AsType[*command.Blocked](err); still {
+		return request, nil
 	}
 	if s.Cache != nil {
 		s.trackReads(c)
@@ -120,7 +124,7 @@ func (b *blocked) run(x *engine.Executor, reply *resp.Writer) error {
 	once.end(&s.Server.stats, b.spec, x.Elapsed-start)
 	once.flush(&s.Server.stats)
 	s.noteDuration(c, x.Elapsed-start)
-	return err
+	return nil, err
 }
 
 // Unblock ends the session's wait with a cause, and reports whether it was

@@ -103,6 +103,7 @@ func (srv *Server) ReportClients(cfg *config.Config) report.Clients {
 		Connected: in[stateNormal] + in[stateBlocked], Blocked: in[stateBlocked], Max: cfg.MaxClients,
 		Evicted: srv.sessions.budget.Evicted.Load(), Bytes: srv.sessions.budget.Total(),
 	}
+	clients.BlockingKeys, clients.NeededKeys = srv.engine.BlockingKeys()
 	if srv.engine.Replicator.LinkUp() {
 		clients.Connected++
 	}

@@ -54,6 +54,9 @@ func New(t testing.TB, families ...command.Family) *Harness {
 	return h
 }
 
+// Replay makes the commands from now on those of a master, as a replica gets them.
+func (h *Harness) Replay() { h.env.Replaying = true }
+
 // Do runs a command, whose words are separated by spaces, in database 0. It
 // holds only the shards that the Spec asks for, so a key that the Spec leaves out panics.
 func (h *Harness) Do(line string) (result Result) {
