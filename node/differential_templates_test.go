@@ -197,7 +197,7 @@ var startingData = []template{
 	{2, "RPUSH <list> <member> <member> <digit> <digit>"},
 	{1, "RPUSH l:0 <digit> <digit> <number>"},
 	{2, "HSET <hash> <member> <text> <member> <number> a <digit>"},
-	{1, "[8.6] HSETEX <hash> PXAT 5000000000000 FIELDS 2 <member> <text> a <digit>"},
+	{1, "[8.6] HSETEX <hash> PXAT 5000000000000 FIELDS 2 b <text> a <digit>"},
 	{2, "SADD <set> <member> <member> <digit>"},
 	{1, "SADD e:0 <digit> <digit> <number>"},
 	{3, "ZADD <zset> <score> <member> <score> <member> <score> <digit>"},
@@ -354,8 +354,8 @@ func (r request) isUndefined() bool {
 		return r.dependsOnTheMoment()
 	case r.is("SRANDMEMBER", "HRANDFIELD", "ZRANDMEMBER"):
 		return r.word(2) == "-2147483649"
-	case r.is("HSETEX"): // Ebb takes Valkey's options too.
-		return r.has("NX") || r.has("XX")
+	case r.is("HSETEX"): // Ebb takes Valkey's options too, and a field named twice can crash Redis.
+		return r.has("NX") || r.has("XX") || len(slices.Compact(sorted(r))) < len(r)
 	case r.is("BITFIELD"): // Redis's own arithmetic overflows, and it saturates at the wrong end.
 		return r.has("SAT") && r.has("-9223372036854775808")
 	case strings.HasPrefix(r[0], "GEO"): // Other sorted sets have ties, and scores that are no geohash.

@@ -27,6 +27,7 @@ func (a *Admin) debugCommands() []command.Spec {
 func (a *Admin) debugSubcommands() []command.Spec {
 	return []command.Spec{
 		{Name: "set-active-expire", Arity: 3, Run: session.Handler(debugSetActiveExpire)},
+		{Name: "set-allow-access-expired", Arity: 3, Run: session.Handler(debugSetAllowAccessExpired)},
 		{Name: "sleep", Arity: 3, Run: session.Handler(debugSleep)},
 		{Name: "reload", Arity: -2, Run: session.Handler(a.debugReload)},
 		{Name: "loadaof", Arity: 2, Run: session.Handler(a.debugLoadAOF)},
@@ -38,6 +39,7 @@ func (a *Admin) debugSubcommands() []command.Spec {
 		{Name: "object", Arity: 3, Run: session.Handler(debugObject)},
 		command.Help("DEBUG",
 			command.Usage{"SET-ACTIVE-EXPIRE 0|1", "With 0, a due key stays until a command comes across it."},
+			command.Usage{"SET-ALLOW-ACCESS-EXPIRED 0|1", "With 1, commands take due keys and fields for live ones."},
 			command.Usage{"SLEEP <seconds>", "Keep every client away from the data for a while. Fractions are allowed."},
 			command.Usage{"RELOAD [NOSAVE] [NOFLUSH [MERGE]]", "Save the RDB and load it again. NOFLUSH keeps the data, and MERGE allows duplicates."},
 			command.Usage{"LOADAOF", "Replace the data with what the AOF holds."},
@@ -86,6 +88,16 @@ func debugInScripts(c *session.Call) error {
 		return err
 	}
 	c.Server.DebugInScripts.Store(allowed != 0)
+	return c.OK()
+}
+
+// DEBUG SET-ALLOW-ACCESS-EXPIRED <0 | 1>
+func debugSetAllowAccessExpired(c *session.Call) error {
+	allowed, err := command.ParseInt(c.Args[2])
+	if err != nil {
+		return err
+	}
+	c.Engine.ShowDue(allowed != 0)
 	return c.OK()
 }
 

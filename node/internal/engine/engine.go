@@ -82,6 +82,8 @@ type Engine struct {
 	replica atomic.Bool
 	// loading is true until FinishLoading. It changes only with every shard held.
 	loading atomic.Bool
+	// showsDue is for debugging. It changes only with every shard held.
+	showsDue atomic.Bool
 	// group is nil outside a group.
 	group atomic.Pointer[group.Group]
 	// member may be read once group is set.
@@ -137,6 +139,13 @@ func (e *Engine) duePolicy() keyspace.DuePolicy {
 		return keyspace.HideDue
 	}
 	return keyspace.DeleteDue
+}
+
+// ShowDue makes clients' commands take due keys and fields for live ones, or
+// ends that. The caller must hold every shard.
+func (e *Engine) ShowDue(show bool) {
+	e.showsDue.Store(show)
+	e.Keyspace.ReviewAll()
 }
 
 // SetRole makes the engine a master's or a replica's. The caller must hold every shard.

@@ -117,7 +117,7 @@ func (x *Executor) locked(waited bool) (busy *LongRun) {
 	}
 	x.Tx.Now = x.NowMs()
 	x.Tx.Due = x.Engine.duePolicy()
-	if x.Replaying {
+	if x.Replaying || x.Engine.showsDue.Load() && !x.background {
 		x.Tx.Due = keyspace.IgnoreDue
 	}
 	x.log = x.Engine.Store.Log()

@@ -45,6 +45,9 @@ const (
 // fewFields is how many names a handler can list without allocating.
 const fewFields = 8
 
+// nearMs is longer than a working replica lags: it is the default repl-timeout.
+const nearMs = 60_000
+
 // HTTL key FIELDS numfields field [field ...], and its three siblings.
 func httl(unit command.TimeUnit) func(*command.Call) error {
 	return func(c *command.Call) error {
@@ -113,7 +116,13 @@ func hgetex(c *command.Call) error {
 	if r.options == 0 {
 		r.options = optKeepTTL
 	}
-	return retime(c, &r, func(field value.Field, outcome int64) { replyValue(c, field, outcome) })
+	return retime(c, &r, func(field value.Field, outcome int64) {
+		if outcome == noField {
+			c.Reply.Null()
+		} else {
+			c.Reply.Bulk(field.Value)
+		}
+	})
 }
 
 // HGETDEL key FIELDS numfields field [field ...]
@@ -122,15 +131,18 @@ func hgetdel(c *command.Call) error {
 	if err != nil {
 		return wrongTypeOr(c, err)
 	}
-	return retime(c, &request{options: optDelete, fields: names}, func(field value.Field, outcome int64) { replyValue(c, field, outcome) })
-}
-
-func replyValue(c *command.Call, field value.Field, outcome int64) {
-	if outcome == noField {
-		c.Reply.Null()
-	} else {
-		c.Reply.Bulk(field.Value)
-	}
+	return c.DB.EditFields(c.Args[1], names, 1, func(v *value.Value, _ bool) keyspace.Event {
+		c.Reply.Array(len(names))
+		some := false
+		for _, name := range names {
+			replyHashField(c, v.Hash(), name)
+			some = v.Hash().Delete(name) || some
+		}
+		if some {
+			c.Effect("HDEL").Bytes(c.Args[1]).Bytes(names...)
+		}
+		return hashEvent("hdel", some)
+	})
 }
 
 // retime gives r's fields its deadline, takes theirs away, or deletes them. It
@@ -140,7 +152,7 @@ func retime(c *command.Call, r *request, reply func(field value.Field, outcome i
 		r.options |= optDelete
 	}
 	return c.DB.EditFields(c.Args[1], r.fields, 1, func(v *value.Value, _ bool) keyspace.Event {
-		h, done := v.Hash(), make([][]byte, 0, fewFields)
+		h, done, wasNear := v.Hash(), make([][]byte, 0, fewFields), false
 		c.Reply.Array(len(r.fields))
 		for _, name := range r.fields {
 			field, found := h.Field(name)
@@ -153,12 +165,12 @@ func retime(c *command.Call, r *request, reply func(field value.Field, outcome i
 			default:
 				continue
 			}
-			done = append(done, name)
+			done, wasNear = append(done, name), wasNear || field.Deadline-c.Now() < nearMs
 		}
 		if len(done) == 0 {
 			return keyspace.Event{}
 		}
-		return hashEvent(replicateRetime(c, r, done), true)
+		return hashEvent(replicateRetime(c, r, done, wasNear), true)
 	})
 }
 
@@ -180,12 +192,17 @@ func (r *request) outcomeFor(field value.Field, found bool) int64 {
 }
 
 // replicateRetime gives the effect on the fields that changed, and returns the event's name.
-func replicateRetime(c *command.Call, r *request, names [][]byte) (event string) {
+// wasNear means that one of them would soon have fallen due.
+func replicateRetime(c *command.Call, r *request, names [][]byte, wasNear bool) (event string) {
 	key, count := c.Args[1], int64(len(names))
 	switch {
 	case r.has(optDelete):
 		c.Effect("HDEL").Bytes(key).Bytes(names...)
 		return "hdel"
+	case r.has(optPersist) && wasNear:
+		// A Redis replica ignores an HPERSIST that arrives after the old deadline, but not this.
+		c.Effect("HGETEX").Bytes(key).Word("PERSIST").Word("FIELDS").Int(count).Bytes(names...)
+		return "hpersist"
 	case r.has(optPersist):
 		c.Effect("HPERSIST").Bytes(key).Word("FIELDS").Int(count).Bytes(names...)
 		return "hpersist"
@@ -197,94 +214,4 @@ func replicateRetime(c *command.Call, r *request, names [][]byte) (event string)
 	addKeywords(c.Effect("HPEXPIREAT").Bytes(key).Int(r.deadline), conditions).Word("FIELDS").Int(count).Bytes(names...)
 	c.CountFieldDeadlines(len(names))
 	return "hexpire"
-}
-
-// HSETEX key [NX | XX] [FNX | FXX] [EX seconds | PX milliseconds | EXAT time | PXAT time | KEEPTTL]
-// FIELDS numfields field value [field value ...]
-func hsetex(c *command.Call) error {
-	r, err := setGrammar.parse(c, c.Args[2:])
-	if err != nil {
-		return err
-	}
-	if r.has(optNX) && r.has(optXX) {
-		return command.Errorf("Only one of NX or XX arguments can be specified")
-	}
-	key, passed := c.Args[1], r.has(optTimes) && c.Passed(r.deadline)
-	var allowed, timed bool
-	err = c.DB.EditFields(key, r.fields, 2, func(v *value.Value, exists bool) keyspace.Event {
-		if allowed = r.allowsSet(v.Hash(), exists); allowed {
-			setFields(c, &r, v.Hash(), r.has(optTimes) && !passed)
-			timed = v.Hash().HasDeadlines()
-		}
-		return hashEvent("hset", allowed)
-	})
-	switch {
-	case err != nil:
-		return err
-	case !allowed:
-	case passed:
-		err = deleteInstead(c, r.fields)
-	case timed:
-		replicateSet(c, &r)
-	default: // any replica can apply this
-		c.Effect("HSET").Bytes(key).Bytes(r.fields...)
-	}
-	c.Reply.Int(command.OneIf(allowed))
-	return err
-}
-
-func (r *request) allowsSet(h *value.Hash, exists bool) bool {
-	if exists && r.has(optNX) || !exists && r.has(optXX) {
-		return false
-	}
-	for i := 0; r.has(optFNX|optFXX) && i < len(r.fields); i += 2 {
-		if _, found := h.Get(r.fields[i]); found != r.has(optFXX) {
-			return false
-		}
-	}
-	return true
-}
-
-func setFields(c *command.Call, r *request, h *value.Hash, withDeadline bool) {
-	limits := c.Limits()
-	for i := 0; i < len(r.fields); i += 2 {
-		name, content := r.fields[i], r.fields[i+1]
-		if withDeadline || r.has(optKeepTTL) {
-			h.Update(name, content, limits)
-		} else {
-			h.Set(name, content, limits)
-		}
-		if withDeadline {
-			h.SetDeadline(name, r.deadline, c.SetsLocalDeadlines())
-		}
-	}
-}
-
-// replicateSet leaves out NX and XX, which Redis lacks.
-func replicateSet(c *command.Call, r *request) {
-	effect := addKeywords(c.Effect("HSETEX").Bytes(c.Args[1]), r.options&(optFNX|optFXX))
-	switch {
-	case r.has(optTimes):
-		effect.Word("PXAT").Int(r.deadline)
-		c.CountFieldDeadlines(len(r.fields) / 2)
-		c.DB.Announce(c.Args[1], hashEvent("hexpire", true))
-	case r.has(optKeepTTL):
-		effect.Word("KEEPTTL")
-	}
-	effect.Word("FIELDS").Int(int64(len(r.fields) / 2)).Bytes(r.fields...)
-}
-
-// deleteInstead deletes the fields that were just set with a deadline that has passed.
-func deleteInstead(c *command.Call, pairs [][]byte) error {
-	names := make([][]byte, 0, len(pairs)/2)
-	err := c.DB.EditFields(c.Args[1], pairs, 2, func(v *value.Value, _ bool) keyspace.Event {
-		for i := 0; i < len(pairs); i += 2 {
-			if v.Hash().Delete(pairs[i]) {
-				names = append(names, pairs[i])
-			}
-		}
-		return hashEvent("hdel", true)
-	})
-	c.Effect("HDEL").Bytes(c.Args[1]).Bytes(names...)
-	return err
 }

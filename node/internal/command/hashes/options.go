@@ -25,7 +25,7 @@ const (
 	optPXAT
 	optKeepTTL
 	optPersist
-	// optDelete has no keyword. It stands for HGETDEL, or a deadline that has passed.
+	// optDelete has no keyword. It stands for a deadline that has passed.
 	optDelete
 
 	optConditions = optNX | optXX | optGT | optLT
