@@ -8,8 +8,10 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
+	"ebb/internal/resp"
 	"ebb/internal/testenv"
 )
 
@@ -104,4 +106,68 @@ func TestRollingUpgrade(t *testing.T) {
 	upgrade(last)
 	tr.audit()
 	g.expectBallast()
+}
+
+// TestNewerWritesWaitForTheLastMember ends with an old node that comes too late to load the data.
+func TestNewerWritesWaitForTheLastMember(t *testing.T) {
+	t.Parallel()
+	released, g := releasedEbb(t), planGroup(t)
+	old := g.Members[2]
+	old.Command[0] = released
+	g.start("--appendonly", "yes")
+	g.switchTo(g.Members[0])
+
+	xadd := []string{"XADD", "events", "*", "f", "v"}
+	expectRefusal := func(reply resp.Reply) {
+		t.Helper()
+		if reply.Kind != resp.Error || !strings.Contains(reply.Text, "being upgraded, and "+old.Addr) {
+			t.Fatalf("got %s, want a refusal that names %s", reply, old.Addr)
+		}
+	}
+	alone := dial(t, startEbb(t).Addr)
+	alone.do(xadd...)
+	c := dial(t, g.Members[0].Addr)
+	for _, write := range [][]string{
+		xadd, {"PFADD", "visitors", "a"}, {"HSETEX", "h", "EX", "100", "FIELDS", "1", "f", "v"}, {"BITOP", "DIFF", "a", "b", "c"},
+		{"RESTORE", "events", "0", alone.do("DUMP", "events").Text},
+		{"EVAL", "redis.call('SET', 'plain', 1) return redis.call('XADD', 'events', '*', 'f', 'v')", "0"},
+	} {
+		// Twice, since a pipeline is admitted in a way of its own.
+		c.Send(write...)
+		c.Send(write...)
+		for _, reply := range c.receive(2) {
+			expectRefusal(reply)
+		}
+	}
+	for _, words := range [][]string{{"MULTI"}, {"SET", "half", "1"}, xadd, {"EXEC"}} {
+		c.Send(words...)
+	}
+	expectRefusal(c.receive(4)[2])
+	c.do("BITOP", "OR", "copy", "plain")
+	if keys, acked := c.do("DBSIZE").Int, c.do("WAIT", "2", "0").Int; keys != 2 || acked != 2 {
+		t.Fatalf("%d replicas have %d keys, want 2 with 2", acked, keys)
+	}
+
+	// After these restarts, no process has heard the member that is down.
+	restartWithout := func(down *groupMember) *groupMember {
+		down.Shutdown()
+		for _, m := range g.Others(down) {
+			m.Shutdown()
+		}
+		restartAll(g.Others(down))
+		return g.Master()
+	}
+	expectRefusal(restartWithout(old).ask(xadd...))
+	old.Command[0] = ebb
+	old.Restart()
+	dial(t, g.AwaitHealthy().Addr).do(xadd...)
+	master := restartWithout(old)
+	dial(t, master.Addr).do(xadd...)
+
+	late := g.add("127.0.0.1", testenv.FreePort(t))
+	late.Command[0] = released
+	late.Set("--group-join", master.GossipAddr())
+	late.launch()
+	awaitOutput(t, late.Process, "streams are not supported")
+	dial(t, master.Addr).do(xadd...)
 }

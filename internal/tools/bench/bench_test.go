@@ -45,12 +45,12 @@ func TestEveryQuickWorkloadRunsOnRedis(t *testing.T) {
 	}
 }
 
-// The rest of the headline needs a newer Redis than CI has.
+// These have clients of their own, beside or in place of redis-benchmark.
 func TestHeadlineWorkloadsRunOnRedis(t *testing.T) {
 	testenv.Program(t, "redis-benchmark")
 	options := tinyOptions(testenv.Program(t, "redis-server"))
 	options.Requests = 0
-	options.Workloads = []string{"set-5kb", "get-1mb", "set-fsync", "set-beside-waiters", "snapshot-hash", "snapshot-stream", "xreadgroup", "geosearch"}
+	options.Workloads = []string{"set-beside-waiters", "snapshot-hash", "xreadgroup"}
 	expectNoLeftovers(t)
 	report, err := Run(t.Context(), options)
 	must(t, err)
