@@ -72,10 +72,12 @@ func TestDataMovesFromPeers(t *testing.T) {
 
 func TestDataMovesToPeers(t *testing.T) {
 	forEachPeer(t, func(t *testing.T, peer starter, seed uint64) {
+		version := versionOf(peer(t, t.TempDir()).Client)
 		// Valkey has field deadlines, but reads them in no RDB of Redis's.
-		version := peerVersion{redis: versionOf(peer(t, t.TempDir()).Client).redis}
-		source := startEbbParty(t, t.TempDir(), "--appendonly", "yes")
-		moveEveryWay(t, source, peer, newLastingWriter(seed, version.takes(templates)))
+		w := newLastingWriter(seed, peerVersion{redis: version.redis}.takes(templates))
+		// Its SORT, and that of Redis after 8.6, refuses some texts that Redis 8.6 takes for numbers.
+		w.skip = func(words []string) bool { return (version.valkey || version.is("8.7")) && words[0] == "SORT" }
+		moveEveryWay(t, startEbbParty(t, t.TempDir(), "--appendonly", "yes"), peer, w)
 	})
 }
 
