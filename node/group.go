@@ -51,8 +51,8 @@ func (n *Node) joinGroup(cfg *config.Config) error {
 
 			ExternalClient: cfg.Group.ExternalAddress, ExternalSentinel: cfg.Group.ExternalSentinelAddress,
 		},
-		RaftListener: listener, BindIP: bindIP, AdvertiseIP: advertise.IP.String(), GossipPort: cfg.GossipPort(),
-		Dial: n.outboundDialer(cfg),
+		RaftListener: n.loop.Listener(listener), BindIP: bindIP, AdvertiseIP: advertise.IP.String(), GossipPort: cfg.GossipPort(),
+		Dial: n.linkDialer(cfg),
 	})
 	if err != nil {
 		return err

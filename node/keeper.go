@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"ebb/internal/history"
+	"ebb/node/internal/config"
 )
 
 // keeper is the dataset of a group's member: its history.Keeper.
@@ -16,6 +17,10 @@ func (k keeper) DataBytes() int64                     { return k.node.keyspace.U
 func (k keeper) Diverged()                            { k.node.store.Replaced() }
 func (k keeper) Keep(past history.Past)               { k.node.store.Keep(past) }
 func (k keeper) Recall(at history.Place) history.Past { return k.node.store.Recall(at) }
+
+func (k keeper) Async() bool {
+	return k.node.engine.Config().Group.Durability == config.DurabilityAsync
+}
 
 func (k keeper) Record(e *history.Entry) {
 	if log := k.node.store.Log(); log != nil {

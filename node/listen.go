@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"runtime"
 	"syscall"
 	"time"
 
 	"go.uber.org/zap"
 
+	"ebb/internal/loop"
 	"ebb/node/internal/config"
 )
 
@@ -82,6 +84,19 @@ func (n *Node) listen(cfg *config.Config, port int) ([]net.Listener, error) {
 	return listeners, nil
 }
 
+// openLoop readies the loop that serves plain connections and replication links.
+// In its own process it gets a processor beyond those for the cores, so that it
+// can wait for input without taking one from heartbeats and background work.
+func (n *Node) openLoop(ownProcess bool) {
+	cores := runtime.GOMAXPROCS(0)
+	n.loop = loop.New(loop.Options{Cores: cores, OwnProcessor: ownProcess})
+	n.cleanups = append(n.cleanups, n.loop.Close)
+	if ownProcess && loop.Supported {
+		runtime.GOMAXPROCS(cores + 1)
+		n.cleanups = append(n.cleanups, func() error { runtime.GOMAXPROCS(cores); return nil })
+	}
+}
+
 // loadingGrace is how long clients are kept waiting before they are told LOADING.
 // Redis with little data never says so, and scripts that start it rely on that.
 const loadingGrace = 250 * time.Millisecond
@@ -124,7 +139,7 @@ const protectedModeReply = "-DENIED Ebb is running in protected mode because pro
 
 func (n *Node) serveClient(socket net.Conn) {
 	if n.welcome(socket) {
-		n.sessions.Serve(socket)
+		n.sessions.Serve(n.loop.Wrap(socket))
 	}
 }
 

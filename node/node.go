@@ -16,6 +16,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/loop"
 	"ebb/internal/machine"
 	"ebb/internal/machine/baddisk"
 	"ebb/internal/membership"
@@ -46,8 +47,8 @@ type Options struct {
 	Logger *zap.Logger
 	// Listener, if set, replaces the port directive. The node closes it.
 	Listener net.Listener
-	// OwnProcess lets the node tune the Go runtime's collector, which affects
-	// everything else in the process, and read variables such as REDIS_PASSWORD.
+	// OwnProcess lets the node tune the Go runtime's collector and scheduler, which
+	// affects everything else in the process, and read variables such as REDIS_PASSWORD.
 	OwnProcess bool
 	// Interrupt, once closed, makes Start give up loading the data.
 	Interrupt <-chan struct{}
@@ -73,6 +74,7 @@ type Node struct {
 	sessions   *session.Server
 	scripts    *scripting.Scripts
 	admin      *admin.Admin
+	loop       *loop.Loop
 	listeners  []clientListener
 	tls        atomic.Pointer[tlsConfigs]
 	// handshakes counts the TLS handshakes with clients that are under way.
@@ -141,6 +143,7 @@ func (n *Node) start(opts Options) (err error) {
 		return err
 	}
 	n.writePidFile(cfg)
+	n.openLoop(opts.OwnProcess)
 	clients, err := yield.New()
 	if err != nil {
 		return err

@@ -25,3 +25,13 @@ func (n *Node) outboundDialer(cfg *config.Config) func(ctx context.Context, addr
 		return socks.(proxy.ContextDialer).DialContext(ctx, "tcp", addr)
 	}
 }
+
+// linkDialer is outboundDialer for a connection that may come to carry the
+// replication stream, and will then join the loop.
+func (n *Node) linkDialer(cfg *config.Config) func(ctx context.Context, addr string) (net.Conn, error) {
+	dial := n.outboundDialer(cfg)
+	return func(ctx context.Context, addr string) (net.Conn, error) {
+		conn, err := dial(ctx, addr)
+		return n.loop.Wrap(conn), err
+	}
+}

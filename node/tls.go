@@ -98,7 +98,7 @@ func (n *Node) acceptTLS(socket net.Conn) (net.Conn, error) {
 
 // masterDialer returns how the node connects to the master that REPLICAOF names.
 func (n *Node) masterDialer(cfg *config.Config) func(ctx context.Context, addr string) (net.Conn, error) {
-	dial := n.outboundDialer(cfg)
+	dial := n.linkDialer(cfg)
 	return func(ctx context.Context, addr string) (net.Conn, error) {
 		socket, err := dial(ctx, addr)
 		client := n.tls.Load().client

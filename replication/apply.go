@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 
+	"ebb/internal/loop"
 	"ebb/internal/resp"
 )
 
@@ -19,19 +20,17 @@ const (
 )
 
 // follow applies and acknowledges the master's stream until the connection ends.
-func (s *session) follow() error {
+func (s *session) follow() (err error) {
+	loop.Under(s.wire.conn).Join()
+	defer s.keepAcknowledging()()
+	loop.RunReader(s.wire.conn, func(*loop.Task) { err = s.applyStream() })
+	return err
+}
+
+func (s *session) applyStream() error {
 	r := s.link.r
 	pos, inGroup := r.Position(), s.link.member != Member{}
-	a := &applier{r: r, db: pos.DB, epoch: pos.Epoch, ackNow: r.ackNow, ended: s.link.ctx.Done()}
-	nudge(a.ackNow)
-	var command []byte
-	stop := s.wire.beat(a.ackNow, func() error {
-		command = r.appendAck(command[:0])
-		_, err := s.wire.Write(command)
-		return err
-	})
-	defer stop()
-	defer s.wire.close() // So that stop does not wait for a blocked write.
+	a := &applier{r: r, db: pos.DB, epoch: pos.Epoch, ended: s.link.ctx.Done()}
 	for {
 		if err := a.read(s.in); err != nil {
 			return err
@@ -41,42 +40,24 @@ func (s *session) follow() error {
 		} else if err != nil {
 			return haltError{err}
 		}
-		if inGroup && !r.settings.Load().AckSynced {
-			nudge(a.ackNow) // replies on the master are waiting for it
+		switch {
+		case !inGroup || r.settings.Load().AckSynced:
+		case r.keeper != nil && r.keeper.Async():
+			r.acker.soon()
+		default:
+			r.Acknowledge() // replies on the master are waiting for it
 		}
 	}
 }
 
 var errLinkEnded = errors.New("the link was stopped")
 
-// appendAck appends a REPLCONF ACK. With an AOF it also says how much is synced.
-func (r *Replicator) appendAck(dst []byte) []byte {
-	pos, synced, words := r.Position(), r.opts.Synced(), 3
-	if synced.ID == pos.ID {
-		words = 5
-	} else {
-		synced.Offset = 0
-	}
-	if r.settings.Load().AckSynced {
-		pos.Offset = synced.Offset
-	}
-	dst = resp.AppendBulkString(resp.AppendBulkString(resp.AppendArray(dst, words), "REPLCONF"), "ACK")
-	if dst = resp.AppendBulkInt(dst, pos.Offset); words == 5 {
-		dst = resp.AppendBulkInt(resp.AppendBulkString(dst, "FACK"), synced.Offset)
-	}
-	return dst
-}
-
-// Acknowledge makes a replica tell its master where it is, without delay.
-func (r *Replicator) Acknowledge() { nudge(r.ackNow) }
-
 // applier cuts the master's stream into batches of whole units and applies them.
 type applier struct {
-	r      *Replicator
-	db     int
-	epoch  int64
-	ackNow chan struct{}
-	ended  <-chan struct{}
+	r     *Replicator
+	db    int
+	epoch int64
+	ended <-chan struct{}
 
 	// buf[:applied] is done with. buf[applied:scanned] is whole commands that
 	// wait for their EXEC; they are not looked at again until it comes, or a
@@ -197,7 +178,7 @@ func (a *applier) apply(raw []byte, commands [][][]byte, ends []int) error {
 	}
 	r.opts.Applied(r.Position())
 	if a.ackWanted {
-		nudge(a.ackNow)
+		r.Acknowledge()
 	}
 	return nil
 }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"sync/atomic"
+
+	"ebb/internal/loop"
 )
 
 // maxBatchBlocks bounds one write to a replica, so that memory is given back
@@ -17,7 +19,6 @@ type cursor struct {
 	stream *stream
 	// drop ends the replica's link.
 	drop context.CancelCauseFunc
-	wake chan struct{}
 	// catchingUp is set from a member's snapshot until it has first been sent all
 	// of the stream. It has looser limits meanwhile: dropped, it would start over.
 	catchingUp atomic.Bool
@@ -27,6 +28,7 @@ type cursor struct {
 	offset int64
 	// wakeAt is the end of the stream that the reader sleeps for, or MaxInt64.
 	wakeAt int64
+	reader *loop.Task
 	// The limits leave out the largest unit that is still to be read. Otherwise
 	// each value above the limit would cost a full sync, however fast the replica.
 	largestStart, largestEnd int64
@@ -34,8 +36,7 @@ type cursor struct {
 
 func (s *stream) openLocked(offset int64, drop context.CancelCauseFunc) *cursor {
 	c := &cursor{
-		stream: s, drop: drop, wake: make(chan struct{}, 1),
-		block: s.backlog.head.find(offset), offset: offset, wakeAt: math.MaxInt64,
+		stream: s, drop: drop, block: s.backlog.head.find(offset), offset: offset, wakeAt: math.MaxInt64,
 	}
 	c.block.cursors++
 	// What a resuming replica missed is in memory anyway. It counts as one
@@ -95,23 +96,19 @@ func (c *cursor) heldLocked() int64 {
 }
 
 // next waits until at least atLeast bytes are unread, and appends the first of
-// them to dst, as far as it has room. They are valid until advance or close. ctx must end when the
-// cursor's replica is dropped.
-func (c *cursor) next(ctx context.Context, dst [][]byte, atLeast int64) ([][]byte, error) {
+// them to dst, as far as it has room. They are valid until advance or close. ctx
+// must end when the cursor's replica is dropped, and then wake the reader.
+func (c *cursor) next(ctx context.Context, reader *loop.Task, dst [][]byte, atLeast int64) ([][]byte, error) {
 	for ctx.Err() == nil {
-		if batch := c.peekOrSleep(ctx, dst, atLeast); len(batch) > len(dst) {
+		if batch := c.peekOrSleep(ctx, reader, dst, atLeast); len(batch) > len(dst) {
 			return batch, nil
 		}
-		select {
-		case <-c.wake:
-		case <-ctx.Done():
-		}
+		reader.Sleep()
 	}
-	nudge(c.wake) // in case this took a signal meant for the cursor's next reader
 	return dst, context.Cause(ctx)
 }
 
-func (c *cursor) peekOrSleep(ctx context.Context, dst [][]byte, atLeast int64) [][]byte {
+func (c *cursor) peekOrSleep(ctx context.Context, reader *loop.Task, dst [][]byte, atLeast int64) [][]byte {
 	s := c.stream
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -119,7 +116,7 @@ func (c *cursor) peekOrSleep(ctx context.Context, dst [][]byte, atLeast int64) [
 		return dst
 	}
 	if s.end.Load()-c.offset < atLeast {
-		c.wakeAt = c.offset + atLeast
+		c.wakeAt, c.reader = c.offset+atLeast, reader
 		s.wakeAt.Store(min(s.wakeAt.Load(), c.wakeAt))
 		return dst
 	}
@@ -134,7 +131,7 @@ func (c *cursor) peekOrSleep(ctx context.Context, dst [][]byte, atLeast int64) [
 func (c *cursor) wakeIfDueLocked() {
 	if c.stream.end.Load() >= c.wakeAt {
 		c.wakeAt = math.MaxInt64
-		nudge(c.wake)
+		c.reader.Wake()
 	}
 }
 

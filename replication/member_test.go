@@ -35,6 +35,7 @@ type memberHost struct {
 }
 
 func (h *memberHost) DataBytes() int64                  { return h.dataBytes }
+func (h *memberHost) Async() bool                       { return false }
 func (h *memberHost) Diverged()                         {}
 func (h *memberHost) Keep(past history.Past)            { h.kept = past }
 func (h *memberHost) Recall(history.Place) history.Past { return h.kept }

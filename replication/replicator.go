@@ -45,7 +45,7 @@ type Replicator struct {
 	stream   *stream
 	stats    counters
 	good     atomic.Int64
-	ackNow   chan struct{}
+	acker    acker
 	// keeper is nil unless the node is a member of a group.
 	keeper history.Keeper
 	// memberSnapshots holds a token for each snapshot being sent to a member.
@@ -78,7 +78,7 @@ type Replicator struct {
 // New returns a master with a fresh replication ID and no backlog.
 func New(opts Options) *Replicator {
 	opts = opts.withDefaults()
-	r := &Replicator{opts: opts, log: opts.Logger, waiters: map[*waiter]struct{}{}, ackNow: make(chan struct{}, 1)}
+	r := &Replicator{opts: opts, log: opts.Logger, waiters: map[*waiter]struct{}{}}
 	r.keeper, _ = opts.Host.(history.Keeper)
 	r.memberSnapshots = make(chan struct{}, maxMemberSnapshots)
 	r.ctx, r.cancel = context.WithCancelCause(context.Background())

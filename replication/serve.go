@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"ebb/internal/loop"
 )
 
 var errNoMasterLink = errors.New("NOMASTERLINK Can't SYNC while not connected with my master")
@@ -63,8 +65,11 @@ func (r *Replicator) Serve(conn net.Conn, unread []byte, req Request) error {
 	}
 	defer r.dismiss(rep)
 
+	loop.Under(conn).Join()
 	var listening sync.WaitGroup
-	listening.Go(func() { rep.drop(rep.readAcks(unread)) })
+	listening.Go(func() {
+		loop.RunReader(conn, func(*loop.Task) { rep.drop(rep.readAcks(unread)) })
+	})
 	err := rep.feed()
 	rep.drop(err)
 	rep.wire.close()
@@ -91,7 +96,7 @@ func (r *Replicator) newReplica(conn net.Conn, req Request) *replica {
 	if secure, ok := conn.(interface{ NetConn() net.Conn }); ok {
 		conn = secure.NetConn()
 	}
-	if tcp, ok := conn.(*net.TCPConn); ok && r.settings.Load().DisableNoDelay {
+	if tcp, ok := conn.(interface{ SetNoDelay(bool) error }); ok && r.settings.Load().DisableNoDelay {
 		_ = tcp.SetNoDelay(false) // It fails only if closed, which the next write reports.
 	}
 	return rep
@@ -135,7 +140,8 @@ func (rep *replica) feed() error {
 	if err != nil || rep.req.Peer.RDBOnly {
 		return err
 	}
-	return rep.sendStream(c)
+	loop.RunWriter(rep.wire.conn, func(t *loop.Task) { err = rep.sendStream(t, c) })
+	return err
 }
 
 // attach gives the replica its cursor, which dismiss closes.
@@ -153,10 +159,11 @@ func (rep *replica) setState(state ReplicaState) {
 	r.acksChangedLocked()
 }
 
-func (rep *replica) sendStream(c *cursor) error {
+func (rep *replica) sendStream(t *loop.Task, c *cursor) error {
+	defer t.WakeOn(rep.ctx)()
 	room := make([][]byte, 0, maxBatchBlocks)
 	for {
-		batch, err := c.next(rep.ctx, room, 1)
+		batch, err := c.next(rep.ctx, t, room, 1)
 		if err != nil {
 			return err
 		}
@@ -166,6 +173,8 @@ func (rep *replica) sendStream(c *cursor) error {
 		}
 		if c.advance(n); len(batch) < cap(room) {
 			c.catchingUp.Store(false)
+		} else {
+			t.Yield()
 		}
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 
 	"go.uber.org/zap"
+
+	"ebb/internal/loop"
 )
 
 // spillThreshold is how much of the stream may wait in memory for a replica
@@ -72,8 +74,10 @@ func (rep *replica) startSpool(c *cursor) *spool {
 func (s *spool) spill(ctx context.Context, c *cursor, threshold int64) error {
 	var copied []byte
 	room := make([][]byte, 0, transferBufferSize/blockSize)
+	reader := loop.NewTask()
+	defer reader.WakeOn(ctx)()
 	for {
-		batch, err := c.next(ctx, room, threshold)
+		batch, err := c.next(ctx, reader, room, threshold)
 		if err != nil {
 			return err
 		}

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"ebb/internal/history"
+	"ebb/internal/loop"
 )
 
 func TestUnitFraming(t *testing.T) {
@@ -44,13 +45,13 @@ func filler(b string, n int) Unit {
 func TestSteadyWritesAllocateNothing(t *testing.T) {
 	ctx, s, c := openStream(t, 4*blockSize, 1<<20)
 	u := Unit{Commands: []byte(encode("SET key value")), DB: 1, EndDB: 2, Atomic: true}
-	room := make([][]byte, 0, maxBatchBlocks)
+	room, reader := make([][]byte, 0, maxBatchBlocks), loop.NewTask()
 	round := func() {
 		for range 3000 {
 			s.append(u)
 		}
 		s.flush()
-		_, err := c.next(ctx, room, 1)
+		_, err := c.next(ctx, reader, room, 1)
 		check(t, err)
 		c.advance(s.end.Load() - c.offset)
 	}
@@ -66,7 +67,7 @@ func TestSteadyWritesAllocateNothing(t *testing.T) {
 func TestBlocksAreNotReusedUnderADroppedSender(t *testing.T) {
 	ctx, s, c := openStream(t, blockSize, 4*blockSize)
 	s.append(filler("a", blockSize))
-	batch, err := c.next(ctx, make([][]byte, 0, 1), 1)
+	batch, err := c.next(ctx, loop.NewTask(), make([][]byte, 0, 1), 1)
 	check(t, err)
 	for range 20 {
 		s.append(filler("b", blockSize))

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"ebb/internal/loop"
 )
 
 // wire is a connection that gives up on a peer that makes no progress for the
@@ -24,8 +26,9 @@ type wire struct {
 	waitingSince atomic.Int64
 	// readErr tells a broken link from a payload that could not be understood.
 	readErr error
-	// unwritten is a field so that a write allocates nothing.
+	// These are fields so that a write allocates nothing.
 	unwritten net.Buffers
+	single    [1][]byte
 }
 
 func (w *wire) timeout() time.Duration { return w.r.settings.Load().Timeout }
@@ -63,7 +66,8 @@ func (w *wire) Read(p []byte) (int, error) {
 }
 
 func (w *wire) Write(p []byte) (int, error) {
-	n, err := w.writeBatch([][]byte{p})
+	w.single[0] = p
+	n, err := w.writeBatch(w.single[:])
 	return int(n), err
 }
 
@@ -73,7 +77,7 @@ func (w *wire) writeBatch(batch [][]byte) (total int64, err error) {
 	w.unwritten = batch
 	for {
 		w.renewWriteDeadline()
-		n, err := w.unwritten.WriteTo(w.conn)
+		n, err := loop.WriteBuffers(w.conn, &w.unwritten)
 		total += n
 		w.r.stats.bytesOut.Add(n)
 		if err == nil || !errors.Is(err, os.ErrDeadlineExceeded) {
@@ -95,9 +99,9 @@ func (w *wire) heartbeatPeriod() time.Duration {
 	return max(min(period, w.timeout()/3), time.Millisecond)
 }
 
-// beat calls send once per heartbeat, and whenever now is signalled, until it
-// fails or stop is called. stop waits for a send that has begun.
-func (w *wire) beat(now <-chan struct{}, send func() error) (stop func()) {
+// beat calls send once per heartbeat, until it fails or stop is called. stop waits
+// for a send that has begun.
+func (w *wire) beat(send func() error) (stop func()) {
 	done := make(chan struct{})
 	var beating sync.WaitGroup
 	beating.Go(func() {
@@ -107,7 +111,6 @@ func (w *wire) beat(now <-chan struct{}, send func() error) (stop func()) {
 			select {
 			case <-done:
 				return
-			case <-now:
 			case <-timer.C:
 				timer.Reset(w.heartbeatPeriod())
 			}
@@ -125,7 +128,7 @@ func (w *wire) beat(now <-chan struct{}, send func() error) (stop func()) {
 // keepAlive writes newlines, which a peer skips, until stop is called. A failure
 // shows at the next use of the connection.
 func (w *wire) keepAlive() (stop func()) {
-	return w.beat(nil, func() error {
+	return w.beat(func() error {
 		_, err := w.Write([]byte("\n"))
 		return err
 	})

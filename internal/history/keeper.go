@@ -13,6 +13,8 @@ import "io"
 type Keeper interface {
 	// DataBytes returns the size of the data in memory. It takes no lock.
 	DataBytes() int64
+	// Async reports whether the group replies to clients before its members acknowledge.
+	Async() bool
 	// Record is given each addition to the stream, in order, with the stream
 	// locked. It must not wait for I/O. The entry is valid only during the call.
 	Record(*Entry)

@@ -7,6 +7,7 @@ package membership
 import (
 	"time"
 
+	"ebb/internal/loop"
 	"ebb/replication"
 )
 
@@ -42,6 +43,8 @@ type Figures struct {
 type Group interface {
 	// Vouch is told each position that has become durable, before it is acknowledged.
 	Vouch(replication.Position)
+	// Confirm is term.Confirm(own) for a task, which does not hold up its loop meanwhile.
+	Confirm(term Term, task *loop.Task, own int64) error
 	// Expectation says what the client of a connection to a replica may take it for.
 	Expectation(opened time.Time) Expectation
 	// OlderMember names a member that may be unable to apply the newest kinds of
@@ -50,6 +53,9 @@ type Group interface {
 	// Withdraw returns once the group will not move the node's position, until rejoin is called.
 	Withdraw() (rejoin func())
 }
+
+// Term is a *group.Term, which this package cannot import.
+type Term interface{ Confirm(own int64) error }
 
 // Expectation is what a client may believe of the replica that it has reached.
 type Expectation uint8

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ebb/internal/loop"
 	"ebb/internal/membership"
 	"ebb/replication"
 	"ebb/replication/group/internal/protocol"
@@ -65,6 +66,10 @@ func (g *Group) mayBeMistaken() bool {
 type insider struct{ *Group }
 
 func (g insider) Vouch(p replication.Position) { g.proof.vouch(positionOf(p)) }
+
+func (insider) Confirm(term membership.Term, task *loop.Task, own int64) error {
+	return term.(*Term).confirm(task, own)
+}
 
 func (g insider) Expectation(opened time.Time) membership.Expectation {
 	if !g.mistaken.informed.Load() {

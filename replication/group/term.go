@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ebb/internal/loop"
 	"ebb/replication/group/internal/protocol"
 )
 
@@ -34,12 +35,12 @@ type Term struct {
 	// leased is whether the lease held at the last renewal, and whole whether it
 	// did at the end, with everything committed.
 	leased, whole bool
-	// progress, if anyone waits, is closed when it is worth looking again.
-	progress chan struct{}
+	// waiting has the offset that each task in confirm needs.
+	waiting map[*loop.Task]int64
 }
 
 func (g *Group) newTerm(epoch, start int64) *Term {
-	return &Term{group: g, epoch: epoch, start: start, acked: map[protocol.ID]int64{}}
+	return &Term{group: g, epoch: epoch, start: start, acked: map[protocol.ID]int64{}, waiting: map[*loop.Task]int64{}}
 }
 
 func (t *Term) role() protocol.Role {
@@ -55,7 +56,9 @@ func (t *Term) Leased(now time.Time) bool {
 // committed, unless the group is asynchronous, and the lease is seen to hold.
 // Seeing that after the commands ran is what stops a process that was frozen
 // from answering out of the past. own is where the client's last write ends.
-func (t *Term) Confirm(own int64) error {
+func (t *Term) Confirm(own int64) error { return t.confirm(loop.NewTask(), own) }
+
+func (t *Term) confirm(task *loop.Task, own int64) error {
 	g := t.group
 	needed := g.opts.Replicator.Offset()
 	if g.opts.Async {
@@ -71,31 +74,35 @@ func (t *Term) Confirm(own int64) error {
 	}()
 	g.opts.Replicator.Flush()
 	for {
-		progress, whole := t.watch()
-		switch now := time.Now(); {
-		case t.committed.Load() >= needed && t.Leased(now), whole && own <= t.committed.Load():
-			return nil
-		case t.over.Load() || !t.Leased(now.Add(-g.opts.Timeout)):
-			// A lease that has only just lapsed is often back at once.
-			return ErrUnconfirmed
+		if decided, err := t.decideOrEnlist(task, needed, own); decided {
+			return err
 		}
-		<-progress
+		task.Sleep()
 	}
 }
 
-func (t *Term) watch() (progress <-chan struct{}, whole bool) {
+func (t *Term) decideOrEnlist(task *loop.Task, needed, own int64) (decided bool, err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.progress == nil {
-		t.progress = make(chan struct{})
+	switch now, committed := time.Now(), t.committed.Load(); {
+	case committed >= needed && t.Leased(now), t.whole && own <= committed:
+	case t.over.Load() || !t.Leased(now.Add(-t.group.opts.Timeout)):
+		// A lease that has only just lapsed is often back at once.
+		err = ErrUnconfirmed
+	default:
+		t.waiting[task] = needed
+		return false, nil
 	}
-	return t.progress, t.whole
+	delete(t.waiting, task)
+	return true, err
 }
 
-func (t *Term) wakeLocked() {
-	if t.progress != nil {
-		close(t.progress)
-		t.progress = nil
+// wakeLocked wakes the tasks that need no more than offset.
+func (t *Term) wakeLocked(offset int64) {
+	for task, needed := range t.waiting {
+		if needed <= offset {
+			task.Wake()
+		}
 	}
 }
 
@@ -121,7 +128,7 @@ func (t *Term) commitLocked() {
 	// A lone voter commits whatever it writes, for as long as it is alone.
 	if reached > t.committed.Load() || t.committed.Load() == math.MaxInt64 {
 		t.committed.Store(reached)
-		t.wakeLocked()
+		t.wakeLocked(reached)
 	}
 }
 
@@ -137,7 +144,7 @@ func (t *Term) renew(until protocol.Time, quorum protocol.Quorum) (regained bool
 	had := t.leased && t.Leased(time.Now())
 	t.leaseUntil.Store(int64(until))
 	if t.leased = t.Leased(time.Now()); !had {
-		t.wakeLocked()
+		t.wakeLocked(math.MaxInt64)
 	}
 	return t.leased && !had
 }
@@ -152,7 +159,7 @@ func (t *Term) end() {
 	t.whole = t.Leased(time.Now()) && t.committed.Load() >= end
 	t.committed.Store(min(t.committed.Load(), end))
 	t.leaseUntil.Store(0)
-	t.wakeLocked()
+	t.wakeLocked(math.MaxInt64)
 }
 
 func (t *Term) votersAcked() map[protocol.ID]int64 {

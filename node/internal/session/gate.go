@@ -5,6 +5,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/loop"
 	"ebb/replication/group"
 )
 
@@ -40,8 +41,8 @@ type unconfirmed struct {
 	deposed, informed atomic.Bool
 }
 
-// gate runs before output is sent, on the session's goroutine or its writer's.
-func (s *Session) gate() error {
+// gate runs before output is sent, on the session's task or its writer's.
+func (s *Session) gate(caller *loop.Task) error {
 	g := s.Engine.Group()
 	if g == nil {
 		return s.awaitAOF(false)
@@ -55,7 +56,7 @@ func (s *Session) gate() error {
 	if err := s.awaitAOF(term != nil); err != nil || term == nil {
 		return err
 	}
-	return term.Confirm(own)
+	return s.Engine.Member().Confirm(term, caller, own)
 }
 
 // awaitAOF fails only with appendfsync always, and then only for output that

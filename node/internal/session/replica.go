@@ -82,15 +82,14 @@ func (c *Call) becomeReplica(request replication.Request) error {
 }
 
 func (c *Call) serveReplica(request replication.Request) {
-	c.ended = true
-	c.AfterUnlock(func() {
-		c.Flush()
-		c.tally.flush(&c.Server.stats)
-		c.setState(stateReplica)
-		socket, unread, err := c.conn.Detach()
+	s := c.Session
+	s.ended = true
+	s.handOver = func() {
+		s.setState(stateReplica)
+		socket, unread, err := s.conn.Detach()
 		if err == nil {
-			err = c.Engine.Replicator.Serve(socket, unread, request)
+			err = s.Engine.Replicator.Serve(socket, unread, request)
 		}
-		c.Engine.Log.Debug("a replica's session ended", zap.Int64("client", c.ID), zap.Error(err))
-	})
+		s.Engine.Log.Debug("a replica's session ended", zap.Int64("client", s.ID), zap.Error(err))
+	}
 }

@@ -136,7 +136,10 @@ func (srv *Server) serve(socket net.Conn, member bool) {
 	defer s.forget()
 	srv.stats.connections.Add(1)
 	s.applyLimits(srv.engine.Config())
-	s.serve()
+	s.conn.Own(s.serve)
+	if s.handOver != nil {
+		s.handOver()
+	}
 	s.logLimit()
 }
 

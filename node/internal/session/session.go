@@ -59,6 +59,8 @@ type Session struct {
 	peer replication.Peer
 	// ended stops the session once the running command has replied.
 	ended bool
+	// handOver, if set, then gives the connection to the replicator.
+	handOver func()
 	// noEvict is what CLIENT NO-EVICT has asked for.
 	noEvict bool
 

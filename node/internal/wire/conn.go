@@ -1,6 +1,6 @@
 // Package wire does one client connection's I/O. It knows no commands.
 //
-// One goroutine, the owner, drives a Conn:
+// One goroutine or task of a loop, the owner, drives a Conn:
 //
 //	for {
 //		batch, err := c.Next()
@@ -11,8 +11,9 @@
 //		}
 //	}
 //
-// A batch costs one read, one write and no allocation. The owner never waits for
-// a slow peer: what the socket will not take goes to an outbox, which a second
+// A batch costs one read, one write and no allocation. On a loop (see Own), the
+// write comes at the end of the turn. The owner never waits for a slow peer:
+// what the socket will not take goes to an outbox, which a second
 // goroutine drains and which exists only meanwhile. A client that sends a long
 // pipeline before it reads anything therefore cannot deadlock.
 //
@@ -27,6 +28,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ebb/internal/loop"
 	"ebb/internal/resp"
 )
 
@@ -73,7 +75,7 @@ type Conn struct {
 	// may send it and replace its buffer, so a Mark does not outlive one.
 	Reply resp.Writer
 	// Yield, if set, lets other connections run. It is called once a millisecond
-	// while a plain socket has input waiting at every read.
+	// while a plain socket that is on no loop has input waiting at every read.
 	Yield func()
 
 	// attendAt is the length of Reply from which Between has work to do. It is
@@ -83,8 +85,11 @@ type Conn struct {
 	limits   atomic.Pointer[Limits]
 	unparsed atomic.Int64 // in.len(), for other goroutines
 
-	nc      net.Conn
-	socket  *socket // nil if nc gives no direct access to a descriptor
+	nc net.Conn
+	// At most one of these is set: looped if nc has joined a loop, and otherwise
+	// socket if nc gives direct access to a descriptor.
+	looped  *loop.Socket
+	socket  *socket
 	traffic *Traffic
 	closed  chan struct{}
 
@@ -96,9 +101,10 @@ type Conn struct {
 
 	mu     sync.Mutex // never held across I/O or the gate
 	err    error      // why the connection closed
-	gate   func() error
-	parked bool   // the owner is waiting, and has no reply half built
-	held   []byte // pushes waiting for the owner; empty while parked
+	gate   Gate
+	task   *loop.Task // the owner, which alone changes it
+	parked bool       // the owner is waiting, and leaves pushes to the writer goroutine
+	held   []byte     // pushes waiting for the owner; empty while parked
 	out    outbox
 
 	budget   *Budget
@@ -115,7 +121,10 @@ func New(nc net.Conn, traffic *Traffic) *Conn {
 	c := &Conn{nc: nc, traffic: traffic, closed: make(chan struct{}), replyBox: new([]byte)}
 	c.in.readSize = minBlock
 	c.Reply.MayGrow = c.mayGrow
-	c.socket = newSocket(nc, &c.in)
+	c.task, c.socket = loop.NewTask(), newSocket(nc, &c.in)
+	if s, ok := nc.(*loop.Socket); ok && s.Join() {
+		c.looped = s
+	}
 	c.attendAt.Store(flushSize)
 	c.limits.Store(new(Limits))
 	return c
@@ -130,11 +139,13 @@ func (c *Conn) SetLimits(limits Limits) {
 	}
 }
 
-// SetGate installs a function that is called after output has been produced and
-// before it goes to the socket. It runs on the owner or the writer goroutine,
-// never both at once, and may block. If it fails, the connection closes with its
-// error and the output is not sent. Any goroutine may call SetGate.
-func (c *Conn) SetGate(gate func() error) {
+// A Gate is called after output has been produced and before it goes to the socket.
+// Its caller is the owner or the writer goroutine, never both at once, and it may
+// wait. If it fails, the connection closes with its error and the output is not sent.
+type Gate func(caller *loop.Task) error
+
+// SetGate installs a Gate. Any goroutine may call it.
+func (c *Conn) SetGate(gate Gate) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.gate = gate

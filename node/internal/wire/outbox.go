@@ -3,6 +3,8 @@ package wire
 import (
 	"slices"
 	"time"
+
+	"ebb/internal/loop"
 )
 
 const (
@@ -53,13 +55,14 @@ func (c *Conn) startWriterLocked() {
 // drainOutbox is the writer goroutine. It ends when the outbox is empty, as it
 // is once the connection has closed.
 func (c *Conn) drainOutbox() {
+	writer := loop.NewTask()
 	for {
 		chunks, gate := c.takeChunks()
 		if len(chunks) == 0 {
 			return
 		}
 		// The gate is passed after taking the chunks, so it covers all of them.
-		err := c.pass(gate)
+		err := c.pass(gate, writer)
 		for i := 0; i < len(chunks) && err == nil; i++ {
 			err = c.writeChunk(chunks[i])
 			chunks[i] = nil
@@ -71,7 +74,7 @@ func (c *Conn) drainOutbox() {
 }
 
 // takeChunks empties the outbox. If it was empty already, the writer must end.
-func (c *Conn) takeChunks() (chunks [][]byte, gate func() error) {
+func (c *Conn) takeChunks() (chunks [][]byte, gate Gate) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	chunks, c.out.chunks = c.out.chunks, nil

@@ -23,6 +23,7 @@ func (c *Conn) Next() ([][][]byte, error) {
 		if len(batch) > 0 {
 			// A bad request is still unconsumed, and is judged again next time:
 			// this batch may hold the AUTH that lifts the limit it broke.
+			c.task.Begin(len(batch) >= bulkyBatch)
 			return batch, nil
 		}
 		if err != nil {
@@ -45,9 +46,9 @@ func (c *Conn) parse() ([][][]byte, error) {
 	return batch, err
 }
 
-// receive flushes, then waits for more input.
+// receive flushes, then waits for more input, or on a loop for pushes too.
 func (c *Conn) receive() error {
-	if err := c.park(); err != nil {
+	if err := c.park(!c.task.OnLoop()); err != nil {
 		return err
 	}
 	c.giveWay()
@@ -86,9 +87,12 @@ func (c *Conn) read() error {
 	}
 	var n int
 	var err error
-	if c.socket != nil {
+	switch {
+	case c.task.OnLoop():
+		n, err = c.readInTurn()
+	case c.socket != nil:
 		n, err = c.socket.read()
-	} else {
+	default:
 		n, err = c.nc.Read(c.in.space())
 	}
 	if n == 0 {
@@ -106,15 +110,18 @@ func (c *Conn) read() error {
 // closes, as it does if the peer goes away. Meanwhile pushes are sent, further
 // input is kept for Next, and the current batch stays valid.
 func (c *Conn) Wait(done <-chan struct{}, timeout time.Duration) error {
-	if err := c.park(); err != nil {
+	c.in.pinned = true
+	defer func() { c.in.pinned = false }()
+	if err := c.park(true); err != nil {
 		return err
 	}
-	stopWatching := c.watchPeer()
-	err := c.await(done, timeout)
-	stopWatching()
 	// If the connection has closed only now, the outcome stands, and Between reports it.
-	_ = c.unpark()
-	return err
+	defer func() { _ = c.unpark() }()
+	if c.task.OnLoop() {
+		return c.awaitInTurn(done, timeout)
+	}
+	defer c.watchPeer()()
+	return c.await(done, timeout)
 }
 
 func (c *Conn) await(done <-chan struct{}, timeout time.Duration) error {
@@ -135,7 +142,6 @@ func (c *Conn) await(done <-chan struct{}, timeout time.Duration) error {
 // watchPeer lends the input to a goroutine that keeps reading, which is the only
 // way to learn that the peer has gone. stop takes the input back.
 func (c *Conn) watchPeer() (stop func()) {
-	c.in.pinned = true
 	finished := make(chan struct{})
 	go func() {
 		defer close(finished)
@@ -151,7 +157,6 @@ func (c *Conn) watchPeer() (stop func()) {
 		c.setReadDeadline(time.Unix(1, 0)) // Long past, to interrupt the read.
 		<-finished
 		c.setReadDeadline(time.Time{})
-		c.in.pinned = false
 	}
 }
 

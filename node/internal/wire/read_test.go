@@ -128,7 +128,7 @@ func TestIdleConnectionHoldsNoBuffers(t *testing.T) {
 	p.Reply.Bulk(p.next())
 	_, err := p.parse()
 	must(t, err)
-	must(t, p.park())
+	must(t, p.park(true))
 	must(t, p.socket.raw.Control(func(fd uintptr) { p.socket.tryRead(fd) }))
 	if p.in.block != nil || p.Reply.Buf != nil {
 		t.Errorf("holds input %v and %d bytes for replies", p.in.block != nil, cap(p.Reply.Buf))

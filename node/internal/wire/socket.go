@@ -6,6 +6,8 @@ import (
 	"net"
 	"os"
 	"syscall"
+
+	"ebb/internal/loop"
 )
 
 // socket does the two things net.Conn cannot: wait for input without holding a
@@ -92,6 +94,9 @@ type tlsConn interface {
 
 // descriptor returns the number of the descriptor under nc, or -1.
 func descriptor(nc net.Conn) int {
+	if s := loop.Under(nc); s != nil {
+		return s.FD()
+	}
 	if secure, ok := nc.(tlsConn); ok {
 		nc = secure.NetConn()
 	}

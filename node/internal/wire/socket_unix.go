@@ -9,9 +9,9 @@ const nonBlockingSockets = true
 // maxTransfer bounds one system call: macOS refuses 2 GB and more.
 const maxTransfer = 1 << 30
 
-func readDescriptor(fd uintptr, b []byte) (int, error) { return transfer(sysRead, fd, b) }
+func readDescriptor(fd uintptr, b []byte) (int, error) { return transfer(syscall.Read, fd, b) }
 
-func writeDescriptor(fd uintptr, b []byte) (int, error) { return transfer(sysWrite, fd, b) }
+func writeDescriptor(fd uintptr, b []byte) (int, error) { return transfer(syscall.Write, fd, b) }
 
 func transfer(call func(int, []byte) (int, error), fd uintptr, b []byte) (int, error) {
 	for {

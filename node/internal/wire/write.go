@@ -1,6 +1,10 @@
 package wire
 
-import "sync"
+import (
+	"sync"
+
+	"ebb/internal/loop"
+)
 
 // flushSize is how much Reply may collect within a batch before it is sent.
 const flushSize = 64 << 10
@@ -32,7 +36,8 @@ func (c *Conn) attend() error {
 
 // Push sends a copy of an out-of-band frame. Any goroutine may call it, even with
 // a shard held: it neither blocks nor touches the socket. While the owner is
-// running commands the frame is held, to follow the reply being built.
+// running commands the frame is held, to follow the reply being built. An owner on
+// a loop is woken for it, and sends all of a turn's frames with one write.
 func (c *Conn) Push(frame []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -44,7 +49,9 @@ func (c *Conn) Push(frame []byte) {
 		c.startWriterLocked()
 	} else {
 		c.held = append(c.held, frame...)
-		c.attendAt.Store(0)
+		if c.attendAt.Swap(0) != 0 && c.task.OnLoop() {
+			c.task.Wake()
+		}
 	}
 	c.noteOutputLocked()
 }
@@ -82,7 +89,7 @@ func (c *Conn) Flush() error {
 	err := c.admitLocked(len(reply))
 	// Nobody else starts the writer unless the owner is parked, so if it is not
 	// running now, the socket is ours until we return.
-	direct, gate := c.socket != nil && !c.out.writing, c.gate
+	direct, gate := (c.looped != nil || c.socket != nil) && !c.out.writing, c.gate
 	c.noteOutputLocked()
 	c.mu.Unlock()
 	if err != nil || len(reply) == 0 {
@@ -102,21 +109,25 @@ func (c *Conn) Flush() error {
 }
 
 // writeNow writes as much of b as the socket takes without waiting.
-func (c *Conn) writeNow(gate func() error, b []byte) (int, error) {
-	if err := c.pass(gate); err != nil {
+func (c *Conn) writeNow(gate Gate, b []byte) (n int, err error) {
+	if err := c.pass(gate, c.task); err != nil {
 		return 0, err
 	}
-	n, err := c.socket.write(b)
+	if c.looped != nil {
+		n, err = c.looped.TryWrite(b)
+	} else {
+		n, err = c.socket.write(b)
+	}
 	c.traffic.Out.Add(int64(n))
 	return n, err
 }
 
 // pass waits for the gate, if there is one. The connection may close meanwhile.
-func (c *Conn) pass(gate func() error) error {
+func (c *Conn) pass(gate Gate, caller *loop.Task) error {
 	if gate == nil {
 		return nil
 	}
-	if err := gate(); err != nil {
+	if err := gate(caller); err != nil {
 		return err
 	}
 	return c.Err()
@@ -142,8 +153,12 @@ func (c *Conn) enqueueReply(rest []byte) error {
 }
 
 // park flushes and readies the owner to wait: its reply buffer goes to other
-// connections, and pushes go straight to the outbox.
-func (c *Conn) park() error {
+// connections, and with leavePushes, pushes go straight to the outbox.
+func (c *Conn) park(leavePushes bool) error {
+	if len(c.Reply.Buf) > 0 || c.attendAt.Load() == 0 {
+		c.in.release()
+		c.task.AwaitTurnEnd()
+	}
 	if err := c.Flush(); err != nil {
 		return err
 	}
@@ -152,6 +167,9 @@ func (c *Conn) park() error {
 	}
 	replyPool.Put(c.replyBox)
 	c.Reply.Buf, c.replyBox = nil, nil
+	if !leavePushes {
+		return nil
+	}
 
 	c.mu.Lock()
 	defer c.mu.Unlock()

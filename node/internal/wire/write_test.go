@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"ebb/internal/loop"
 	"ebb/internal/resp"
 	"ebb/internal/testenv"
 )
@@ -147,7 +148,7 @@ func TestGateHoldsRepliesAndPushes(t *testing.T) {
 	} {
 		onBoth(t, func(t *testing.T, p pair) {
 			verdicts := make(chan error)
-			p.SetGate(func() error { return <-verdicts })
+			p.SetGate(func(*loop.Task) error { return <-verdicts })
 			go p.echo()
 			produce(p)
 			verdicts <- nil

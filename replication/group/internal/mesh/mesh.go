@@ -18,6 +18,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"ebb/internal/loop"
 )
 
 const (
@@ -229,6 +231,14 @@ func (l *listener) Addr() net.Addr { return name(l.mesh.opts.Self) }
 type stream struct {
 	net.Conn
 	forget func() bool
+}
+
+// NetConn returns the connection that carries the stream.
+func (s stream) NetConn() net.Conn { return s.Conn }
+
+// WriteBuffers lets the stream write as a whole what its connection could.
+func (s stream) WriteBuffers(buffers *net.Buffers) (int64, error) {
+	return loop.WriteBuffers(s.Conn, buffers)
 }
 
 func (s stream) Close() error {
