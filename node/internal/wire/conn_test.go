@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"ebb/internal/loop"
 	"ebb/internal/testenv"
 )
 
@@ -26,18 +27,31 @@ func newPair(t *testing.T, server, peer net.Conn) pair {
 
 // overTCP connects through small kernel buffers, which a megabyte overfills.
 func overTCP(t *testing.T) pair {
+	server, peer := connectTCP(t)
+	return newPair(t, server, peer)
+}
+
+// overLoop is overTCP for a socket that has joined a loop.
+func overLoop(t *testing.T) pair {
+	l := loop.New(loop.Options{})
+	t.Cleanup(func() { must(t, l.Close()) })
+	server, peer := connectTCP(t)
+	return newPair(t, l.Wrap(server), peer)
+}
+
+func connectTCP(t *testing.T) (server, peer net.Conn) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	defer func() { _ = listener.Close() }()
-	peer, err := net.Dial("tcp", listener.Addr().String())
+	peer, err = net.Dial("tcp", listener.Addr().String())
 	must(t, err)
-	server, err := listener.Accept()
+	server, err = listener.Accept()
 	must(t, err)
 	for _, end := range []net.Conn{server, peer} {
 		must(t, end.(*net.TCPConn).SetWriteBuffer(128<<10))
 		must(t, end.(*net.TCPConn).SetReadBuffer(128<<10))
 	}
-	return newPair(t, server, peer)
+	return server, peer
 }
 
 func overPipe(t *testing.T) pair {
@@ -45,9 +59,10 @@ func overPipe(t *testing.T) pair {
 	return newPair(t, server, peer)
 }
 
-// onBoth runs a test with a descriptor and without.
-func onBoth(t *testing.T, test func(*testing.T, pair)) {
+// onEach runs a test with a descriptor, of Go's poller and of a loop, and without.
+func onEach(t *testing.T, test func(*testing.T, pair)) {
 	t.Run("tcp", func(t *testing.T) { test(t, overTCP(t)) })
+	t.Run("loop", func(t *testing.T) { test(t, overLoop(t)) })
 	t.Run("pipe", func(t *testing.T) { test(t, overPipe(t)) })
 }
 

@@ -17,7 +17,7 @@ const (
 
 // outbox is output waiting for the writer goroutine. Conn.mu guards it.
 type outbox struct {
-	chunks [][]byte // not yet taken by the writer
+	chunks []chunk // not yet taken by the writer
 	size   int      // unsent bytes, here and in the writer's hands
 
 	// writing is set from the moment a chunk is queued until the last one has
@@ -28,20 +28,26 @@ type outbox struct {
 	softTimer *time.Timer // runs while output is above the soft limit
 }
 
+type chunk struct {
+	bytes []byte
+	// reply, if set, is the buffer that they lie in, which is free once they are sent.
+	reply []byte
+}
+
 // adopt queues b itself.
-func (o *outbox) adopt(b []byte) {
-	o.chunks = append(o.chunks, b)
+func (o *outbox) adopt(b, reply []byte) {
+	o.chunks = append(o.chunks, chunk{b, reply})
 	o.size += len(b)
 }
 
 // copy queues a copy of b.
 func (o *outbox) copy(b []byte) {
 	last := len(o.chunks) - 1
-	if last < 0 || len(o.chunks[last])+len(b) > chunkSize {
-		o.adopt(slices.Clone(b))
+	if last < 0 || len(o.chunks[last].bytes)+len(b) > chunkSize {
+		o.adopt(slices.Clone(b), nil)
 		return
 	}
-	o.chunks[last] = append(o.chunks[last], b...)
+	o.chunks[last].bytes = append(o.chunks[last].bytes, b...)
 	o.size += len(b)
 }
 
@@ -65,7 +71,7 @@ func (c *Conn) drainOutbox() {
 		err := c.pass(gate, writer)
 		for i := 0; i < len(chunks) && err == nil; i++ {
 			err = c.writeChunk(chunks[i])
-			chunks[i] = nil
+			chunks[i] = chunk{}
 		}
 		if err != nil {
 			_ = c.fail(err)
@@ -74,7 +80,7 @@ func (c *Conn) drainOutbox() {
 }
 
 // takeChunks empties the outbox. If it was empty already, the writer must end.
-func (c *Conn) takeChunks() (chunks [][]byte, gate Gate) {
+func (c *Conn) takeChunks() (chunks []chunk, gate Gate) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	chunks, c.out.chunks = c.out.chunks, nil
@@ -88,8 +94,11 @@ func (c *Conn) takeChunks() (chunks [][]byte, gate Gate) {
 	return chunks, c.gate
 }
 
-func (c *Conn) writeChunk(chunk []byte) error {
-	for piece := range slices.Chunk(chunk, maxWrite) {
+func (c *Conn) writeChunk(next chunk) error {
+	if reply := next.reply; reply != nil && cap(reply) <= maxPooledReply {
+		defer replyPool.Put(&reply)
+	}
+	for piece := range slices.Chunk(next.bytes, maxWrite) {
 		n, err := c.nc.Write(piece)
 		c.traffic.Out.Add(int64(n))
 		if err != nil {

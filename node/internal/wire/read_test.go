@@ -16,7 +16,7 @@ import (
 // The peer sends everything before it reads anything, which deadlocks a server
 // that blocks on writing.
 func TestLongPipelineOfMixedSizes(t *testing.T) {
-	onBoth(t, func(t *testing.T, p pair) {
+	onEach(t, func(t *testing.T, p pair) {
 		go p.echo()
 		random := rand.New(rand.NewPCG(1, 2))
 		var requests, replies []byte
@@ -61,7 +61,7 @@ func TestRepliesOutliveHalfClose(t *testing.T) {
 }
 
 func TestProtocolErrorFollowsGoodCommands(t *testing.T) {
-	onBoth(t, func(t *testing.T, p pair) {
+	onEach(t, func(t *testing.T, p pair) {
 		p.send("PING\r\n*x\r\n")
 		p.Reply.Simple(string(p.next()))
 		_, err := p.Next()
@@ -87,7 +87,7 @@ func TestLiftedLimitAppliesToPipelinedCommand(t *testing.T) {
 }
 
 func TestQueryLimit(t *testing.T) {
-	onBoth(t, func(t *testing.T, p pair) {
+	onEach(t, func(t *testing.T, p pair) {
 		fits := resp.AppendCommand(nil, string(pattern(5000)))
 		p.SetLimits(Limits{QueryBuffer: int64(len(fits))})
 		p.send(string(resp.AppendCommand(fits, string(pattern(5001)))))
@@ -136,7 +136,7 @@ func TestIdleConnectionHoldsNoBuffers(t *testing.T) {
 }
 
 func TestWaitKeepsBatchAndLaterInput(t *testing.T) {
-	onBoth(t, func(t *testing.T, p pair) {
+	onEach(t, func(t *testing.T, p pair) {
 		p.send("*1\r\n$5\r\nBLPOP\r\n")
 		word := p.next()
 		later := resp.AppendCommand(nil, string(pattern(200<<10)))
@@ -168,7 +168,7 @@ func TestWaitEndsWithTheConnection(t *testing.T) {
 		ErrClosed:     func(p pair) { p.Close() },
 		ErrQueryLimit: func(p pair) { p.send(strings.Repeat("PING\r\n", 1000)) },
 	} {
-		onBoth(t, func(t *testing.T, p pair) {
+		onEach(t, func(t *testing.T, p pair) {
 			p.SetLimits(Limits{QueryBuffer: 2000})
 			result := make(chan error)
 			go func() { result <- p.Wait(nil, 0) }()
@@ -182,7 +182,7 @@ func TestWaitEndsWithTheConnection(t *testing.T) {
 }
 
 func TestDetach(t *testing.T) {
-	onBoth(t, func(t *testing.T, p pair) {
+	onEach(t, func(t *testing.T, p pair) {
 		p.send("PSYNC\r\n*1\r\n$3")
 		p.next()
 		p.Reply.Raw(pattern(1 << 20))

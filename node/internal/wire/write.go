@@ -9,6 +9,10 @@ import (
 // flushSize is how much Reply may collect within a batch before it is sent.
 const flushSize = 64 << 10
 
+// maxPooledReply is the largest reply buffer that is used again. A new one costs
+// page faults and a collection, which is several times what sending it does.
+const maxPooledReply = 16 << 20
+
 // replyPool holds the reply buffers of parked connections.
 var replyPool = sync.Pool{New: func() any { return new([]byte) }}
 
@@ -142,7 +146,7 @@ func (c *Conn) enqueueReply(rest []byte) error {
 	}
 	// The limits count bytes, not buffers, so do not queue a mostly unused buffer.
 	if len(rest) >= chunkSize && len(rest) >= cap(c.Reply.Buf)/4 {
-		c.out.adopt(rest)
+		c.out.adopt(rest, c.Reply.Buf)
 		c.Reply.Buf = nil
 	} else {
 		c.out.copy(rest)
@@ -162,7 +166,7 @@ func (c *Conn) park(leavePushes bool) error {
 	if err := c.Flush(); err != nil {
 		return err
 	}
-	if cap(c.Reply.Buf) <= maxPooled {
+	if cap(c.Reply.Buf) <= maxPooledReply {
 		*c.replyBox = c.Reply.Buf
 	}
 	replyPool.Put(c.replyBox)
@@ -175,7 +179,7 @@ func (c *Conn) park(leavePushes bool) error {
 	defer c.mu.Unlock()
 	c.parked = true
 	if len(c.held) > 0 { // They came during the flush.
-		c.out.adopt(c.held)
+		c.out.adopt(c.held, nil)
 		c.forgetHeldLocked()
 		c.startWriterLocked()
 	}

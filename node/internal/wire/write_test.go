@@ -14,7 +14,7 @@ import (
 )
 
 func TestPushFollowsTheReplyBeingBuilt(t *testing.T) {
-	onBoth(t, func(t *testing.T, p pair) {
+	onEach(t, func(t *testing.T, p pair) {
 		p.Reply.Array(1)
 		frame := []byte("+push\r\n")
 		p.Push(frame)
@@ -30,7 +30,7 @@ func TestPushFollowsTheReplyBeingBuilt(t *testing.T) {
 
 func TestPushReachesAWaitingOwner(t *testing.T) {
 	for _, wait := range []func(pair){pair.echo, func(p pair) { _ = p.Wait(nil, 0) }} {
-		onBoth(t, func(_ *testing.T, p pair) {
+		onEach(t, func(_ *testing.T, p pair) {
 			p.Reply.OK()
 			go wait(p)
 			p.awaitParked()
@@ -42,7 +42,7 @@ func TestPushReachesAWaitingOwner(t *testing.T) {
 
 func TestConcurrentPushesKeepFramesAndOrder(t *testing.T) {
 	const count = 2000
-	onBoth(t, func(t *testing.T, p pair) {
+	onEach(t, func(t *testing.T, p pair) {
 		go p.echo()
 		go func() {
 			for i := range int64(count) {
@@ -73,7 +73,7 @@ func TestConcurrentPushesKeepFramesAndOrder(t *testing.T) {
 }
 
 func TestBetweenFlushesOnlyLargeReplies(t *testing.T) {
-	onBoth(t, func(t *testing.T, p pair) {
+	onEach(t, func(t *testing.T, p pair) {
 		p.Reply.OK()
 		must(t, p.Between())
 		if len(p.Reply.Buf) == 0 {
@@ -91,7 +91,7 @@ func TestLargeReplyIsQueuedWithoutCopy(t *testing.T) {
 	reply := pattern(1 << 20)
 	p.Reply.Buf = reply
 	must(t, p.Flush())
-	if &p.out.chunks[0][0] != &reply[0] || cap(p.Reply.Buf) != 0 {
+	if &p.out.chunks[0].bytes[0] != &reply[0] || cap(p.Reply.Buf) != 0 {
 		t.Error("the buffer was not handed over")
 	}
 }
@@ -101,7 +101,7 @@ func TestHardLimit(t *testing.T) {
 		func(p pair) { p.Push(pattern(10 << 10)) },
 		func(p pair) { p.Reply.Raw(pattern(10 << 10)); _ = p.Flush() },
 	} {
-		onBoth(t, func(t *testing.T, p pair) {
+		onEach(t, func(t *testing.T, p pair) {
 			p.SetLimits(Limits{OutputHard: 100 << 10})
 			for range 1000 {
 				produce(p)
@@ -117,7 +117,7 @@ func TestHardLimit(t *testing.T) {
 }
 
 func TestSoftLimitDropsAStalledPeer(t *testing.T) {
-	onBoth(t, func(t *testing.T, p pair) {
+	onEach(t, func(t *testing.T, p pair) {
 		p.SetLimits(Limits{OutputSoft: 1000, OutputSoftFor: time.Millisecond})
 		p.Reply.Raw(pattern(2 << 20))
 		if _, err := p.Next(); !errors.Is(err, ErrOutputLimit) {
@@ -127,7 +127,7 @@ func TestSoftLimitDropsAStalledPeer(t *testing.T) {
 }
 
 func TestSoftLimitForgivesAPeerThatCatchesUp(t *testing.T) {
-	onBoth(t, func(t *testing.T, p pair) {
+	onEach(t, func(t *testing.T, p pair) {
 		p.SetLimits(Limits{OutputSoft: 1000, OutputSoftFor: time.Hour})
 		p.Reply.Raw(pattern(2 << 20))
 		must(t, p.Flush())
@@ -146,7 +146,7 @@ func TestGateHoldsRepliesAndPushes(t *testing.T) {
 		func(p pair) { p.send("ECHO a\r\n") },
 		func(p pair) { p.awaitParked(); p.Push([]byte("$1\r\na\r\n")) },
 	} {
-		onBoth(t, func(t *testing.T, p pair) {
+		onEach(t, func(t *testing.T, p pair) {
 			verdicts := make(chan error)
 			p.SetGate(func(*loop.Task) error { return <-verdicts })
 			go p.echo()
@@ -174,7 +174,7 @@ func TestCloseAfterReplyServesAPeerStillWriting(t *testing.T) {
 }
 
 func TestCloseStopsBufferedCommands(t *testing.T) {
-	onBoth(t, func(t *testing.T, p pair) {
+	onEach(t, func(t *testing.T, p pair) {
 		p.send(strings.Repeat("PING\r\n", 100))
 		p.next()
 		p.Close()
