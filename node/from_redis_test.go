@@ -63,7 +63,7 @@ func TestACLFileMeansWhatItDoesToRedis(t *testing.T) {
 	logins := []string{"AUTH o'neil secret", "AUTH o'neil aA", "AUTH o'neil it's", `AUTH o'neil "secret"`, `AUTH o'neil a\x41`, "SET café:1 v"}
 	same(logins...)
 	same("AUTH default any", "ACL CAT", "ACL SAVE")
-	ebb.Expect("(empty array)", "ACL", "CAT", "stream")
+	expectIn(t, ebb, "no permissions", "ACL DRYRUN o'neil XLEN café:1")
 	expectIn(t, ebb, "Unknown command", "ACL SETUSER u -flushal")
 	expectIn(t, ebb, "some databases", "ACL SETUSER u alldbs db=1")
 

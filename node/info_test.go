@@ -193,6 +193,7 @@ func TestInfoFieldsAreRedisFields(t *testing.T) {
 		"ebb_version:", "go_version:", "master_link_halted:", "master_link_last_error:", "group_enabled:")
 	// These came with Redis 7.2, and the server on PATH may be older.
 	known = append(known, "acl_access_denied_auth:", "acl_access_denied_cmd:", "acl_access_denied_key:", "acl_access_denied_channel:")
+	known = append(known, "total_blocking_keys:", "total_blocking_keys_on_nokey:")
 	known = append(known, "expired_subkeys:", "expired_subkeys_active:", "expired_keys_active:") // Redis 7.4 and 8.6
 	for _, field := range fields(nodetest.Start(t).Dial(t)) {
 		if !slices.Contains(known, field) {

@@ -27,6 +27,12 @@ func expectSameHoldings(t *testing.T, after string, source, target party) {
 			return !both && slices.ContainsFunc(newerStreamFacts, func(fact string) bool { return strings.HasSuffix(name, " "+fact) })
 		})
 	}
+	// An older master tells its replicas of a delivery, but not that it has counted it.
+	if v := versionOf(source.Client); !v.valkey && !v.is("7.4") {
+		for _, h := range []holdings{want, got} {
+			maps.DeleteFunc(h, func(name, _ string) bool { return strings.HasSuffix(name, " entries-read") })
+		}
+	}
 	if len(want) < 100 {
 		t.Errorf("after %s, the source has only %d things to compare", after, len(want))
 	}
@@ -99,8 +105,9 @@ func (p party) addFields(h holdings, name, key string, horizon time.Time) {
 }
 
 var (
-	// localStreamFacts differ between a Redis master and its own replicas.
-	localStreamFacts = strings.Fields("radix-tree-keys radix-tree-nodes seen-time active-time iids-duplicates")
+	// localStreamFacts differ between a Redis master and its own replicas. lag is not
+	// stored: each version has its own way to reckon it from the facts that are compared.
+	localStreamFacts = strings.Fields("radix-tree-keys radix-tree-nodes seen-time active-time iids-duplicates lag")
 	newerStreamFacts = strings.Fields("idmp-duration idmp-maxsize pids-tracked iids-tracked iids-added nacked-count")
 )
 

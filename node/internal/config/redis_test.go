@@ -16,7 +16,7 @@ func TestNamesAndDefaultsMatchRedis(t *testing.T) {
 		"repl-diskless-sync-delay", "repl-diskless-load", "maxmemory-clients", // different on purpose
 		"set-max-listpack-entries", "set-max-listpack-value", // newer than Redis 7.0
 		"locale-collate", "cluster-announce-human-nodename", "cluster-ping-interval", // likewise
-		"stream-idmp-duration", "stream-idmp-maxsize", // likewise
+		"stream-idmp-duration", "stream-idmp-maxsize", "lazyexpire-nested-arbitrary-keys", // likewise
 		"tls-auth-clients-user", "unixsocketgroup", "import-mode", // likewise
 		"list-max-ziplist-entries", "list-max-ziplist-value", "lua-replicate-commands", // Redis reads and forgets them
 		"port", "bind", "dir", "save", "enable-debug-command", // set by StartRedis
