@@ -2,24 +2,32 @@ package keyspace
 
 import (
 	"sync/atomic"
+	"unsafe"
 
 	"ebb/keyspace/value"
 )
 
 // box holds what does not fit in a record.
 type box struct {
-	key   []byte // only if it is too long for the record
+	// key is nil unless it is too long for the record. A pointer keeps the box within 80 bytes.
+	key   *[]byte
 	value value.Value
 	// readers counts the snapshots that have yet to write this box out. While
 	// there are any, it must be replaced, not changed: they read it unlocked.
 	readers atomic.Int32
+	// frozen lists the snapshots that hold a long string, which are not among the readers.
+	frozen *frozenString
 }
 
-func (b *box) shared() bool { return b.readers.Load() > 0 }
+// shared reports whether a snapshot would see a change that nobody had preserved.
+func (b *box) shared() bool { return b.readers.Load() > 0 || b.stillFrozen() != nil }
 
 func (b *box) size() int64 {
 	const overhead = 80 + 8 // the box and its entry in the list
-	size := overhead + cap(b.key) + cap(b.value.Packed)
+	size := overhead + cap(b.value.Packed)
+	if b.key != nil {
+		size += int(unsafe.Sizeof(*b.key)) + cap(*b.key)
+	}
 	if b.value.Large != nil {
 		size += b.value.Large.Size()
 	}
@@ -54,9 +62,11 @@ func (bs *boxes) remove(handle uint32) {
 }
 
 // unshare returns the box at handle, first swapping in a copy if it is shared.
-func (bs *boxes) unshare(handle uint32) *box {
+// The copy of a large collection shares its pieces, and so costs little. A frozen
+// string is not copied for a caller who preserves whatever bytes it changes.
+func (bs *boxes) unshare(handle uint32, preserves bool) *box {
 	b := bs.list[handle]
-	if !b.shared() {
+	if !b.shared() || preserves && b.readers.Load() == 0 {
 		return b
 	}
 	clone := &box{key: b.key, value: b.value.Clone()}

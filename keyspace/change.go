@@ -82,8 +82,10 @@ func (db DB) Move(key []byte, target DB, targetKey []byte, left, arrived Event) 
 	r := from.record()
 	deadline, usage, handOver := r.deadline(), r.usage(), r.has(boxed)
 	var v value.Value
+	var frozen *frozenString
 	if handOver {
-		v = from.store.boxes.unshare(r.handle()).value
+		b := from.store.boxes.unshare(r.handle(), isLongString(&from.store.box(r).value))
+		v, frozen = b.value, b.frozen
 	} else {
 		v = *db.tx.draft.of(r.valueType(), r.body())
 	}
@@ -96,6 +98,9 @@ func (db DB) Move(key []byte, target DB, targetKey []byte, left, arrived Event) 
 	to.remove()
 	c.existed = false // the key that arrives is a new one, even if it replaces another
 	target.put(&to, v, handOver, deadline)
+	if frozen != nil {
+		to.store.box(to.record()).frozen = frozen // they follow the bytes
+	}
 	target.adoptFields(&to)
 	target.countChange(&to, c)
 	to.record().setUsage(usage)
@@ -121,20 +126,27 @@ func (db DB) Edit(key []byte, t value.Type, edit func(v *value.Value, exists boo
 	if t == value.TypeHash {
 		db.expireFieldsLazily(&s, true) // those that were only hidden
 	}
-	db.edit(&s, t, exists, &db.tx.draft, eventEmptied, edit)
+	db.edit(&s, t, exists, &db.tx.draft, false, eventEmptied, edit)
 	return nil
 }
 
 // edit does the work of Edit, in d if the value is packed in its record.
-func (db DB) edit(s *site, t value.Type, exists bool, d *draft, ifEmptied Event, edit func(*value.Value, bool) Event) {
+// preserves means that edit calls Preserve.
+func (db DB) edit(s *site, t value.Type, exists bool, d *draft, preserves bool, ifEmptied Event, edit func(*value.Value, bool) Event) {
 	c := db.begin(s)
 	var v *value.Value
 	var event Event
 	if c.existed && s.record().has(boxed) {
-		b := s.store.boxes.unshare(s.record().handle())
+		b := s.store.boxes.unshare(s.record().handle(), preserves)
 		before := b.size()
 		v = &b.value
-		event = edit(v, exists)
+		if b.frozen == nil {
+			event = edit(v, exists)
+		} else {
+			db.tx.frozen = b.frozen
+			event = edit(v, exists)
+			db.tx.frozen = nil
+		}
 		s.store.boxes.size += b.size() - before
 		if t == value.TypeHash {
 			db.followBox(s, v)

@@ -47,7 +47,7 @@ func (db DB) EditFields(key []byte, names [][]byte, stride int, edit func(v *val
 	for i := 0; i < len(names) && db.hidesFields(&s); i += stride {
 		db.expireField(&s, names[i])
 	}
-	db.edit(&s, value.TypeHash, exists, &tx.draft, eventEmptied, edit)
+	db.edit(&s, value.TypeHash, exists, &tx.draft, false, eventEmptied, edit)
 	return nil
 }
 
@@ -99,7 +99,7 @@ func (db DB) editDue(s *site, remove func(*value.Hash)) {
 	tx := db.tx
 	was := tx.NoTouch
 	tx.NoTouch = true
-	db.edit(s, value.TypeHash, true, &tx.expiryDraft, eventFieldsEmptied, func(v *value.Value, _ bool) Event {
+	db.edit(s, value.TypeHash, true, &tx.expiryDraft, false, eventFieldsEmptied, func(v *value.Value, _ bool) Event {
 		remove(v.Hash())
 		return eventFieldsExpired
 	})

@@ -118,8 +118,8 @@ func checkNoSnapshots(t testing.TB, tx *Tx) {
 				t.Fatalf("a store has %d captures", len(s.captures))
 			}
 			for _, b := range s.boxes.list {
-				if b != nil && b.readers.Load() != 0 {
-					t.Fatalf("a box has %d readers", b.readers.Load())
+				if b != nil && b.shared() {
+					t.Fatalf("a box has %d readers, or a frozen string", b.readers.Load())
 				}
 			}
 		}

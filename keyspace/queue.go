@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"encoding/binary"
+	"io"
 
 	"ebb/keyspace/value"
 )
@@ -15,8 +16,32 @@ const (
 // recordQueue holds copies of records on their way out of a snapshot. A box
 // is not copied but shared, until the queue lets go of it.
 type recordQueue struct {
-	chunks [][]byte // each a run of: database number, record
-	boxes  []*box   // of the boxed records, in order
+	chunks [][]byte  // each a run of: database number, record
+	boxes  []heldBox // of the boxed records, in order
+}
+
+// heldBox counts among the readers of its box, unless it has frozen a long string.
+// The box's value may then be changing, and must not be read.
+type heldBox struct {
+	box    *box
+	frozen *frozenString
+	length int // of the frozen string
+}
+
+func hold(b *box) heldBox {
+	if isLongString(&b.value) {
+		return heldBox{b, b.freeze(), len(b.value.Packed)}
+	}
+	b.readers.Add(1)
+	return heldBox{box: b}
+}
+
+func (h heldBox) release() {
+	if h.frozen != nil {
+		h.frozen.close()
+	} else {
+		h.box.readers.Add(-1)
+	}
 }
 
 func (q *recordQueue) push(db int, r record, b *box) {
@@ -27,8 +52,7 @@ func (q *recordQueue) push(db int, r record, b *box) {
 	chunk := &q.chunks[len(q.chunks)-1]
 	*chunk = append(binary.LittleEndian.AppendUint32(*chunk, uint32(db)), r[:size]...)
 	if b != nil {
-		b.readers.Add(1)
-		q.boxes = append(q.boxes, b)
+		q.boxes = append(q.boxes, hold(b))
 	}
 }
 
@@ -43,7 +67,7 @@ func (q *recordQueue) addChunk() {
 }
 
 // drain visits the records and empties the queue, even after an error.
-func (q *recordQueue) drain(visit func(Item) error) error {
+func (q *recordQueue) drain(visit func(Item) error, visitLong func(Item, int, io.Reader) error) error {
 	defer q.discard()
 	boxes := q.boxes
 	for _, chunk := range q.chunks {
@@ -54,14 +78,23 @@ func (q *recordQueue) drain(visit func(Item) error) error {
 				Key:   r.inlineKey(),
 				Entry: Entry{value.Value{Type: r.valueType(), Packed: r.body()}, r.deadline()},
 			}
+			var held heldBox
 			if r.has(boxed) {
-				item.Value = boxes[0].value
+				held, boxes = boxes[0], boxes[1:]
 				if r.has(longKey) {
-					item.Key = boxes[0].key
+					item.Key = *held.box.key
 				}
-				boxes = boxes[1:]
+				if item.Packed = nil; held.frozen == nil {
+					item.Value = held.box.value
+				}
 			}
-			if err := visit(item); err != nil {
+			var err error
+			if held.frozen != nil {
+				err = visitLong(item, held.length, held.frozen)
+			} else {
+				err = visit(item)
+			}
+			if err != nil {
 				return err
 			}
 			chunk = r[r.size():]
@@ -71,8 +104,8 @@ func (q *recordQueue) drain(visit func(Item) error) error {
 }
 
 func (q *recordQueue) discard() {
-	for _, b := range q.boxes {
-		b.readers.Add(-1)
+	for _, held := range q.boxes {
+		held.release()
 	}
 	clear(q.boxes)
 	clear(q.chunks[min(len(q.chunks), keptChunks):])

@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"errors"
+	"io"
 	"math/bits"
 	"slices"
 
@@ -22,6 +23,9 @@ const recordsPerStep = 256
 // is a record created there. The walk clears marks as it passes. Each step
 // also takes what was copied aside, so memory is held only for changes that
 // the reader has not kept up with, and at most once for each key.
+//
+// A box is not copied but held. A change to it then copies only the pieces that
+// it touches: see unshare for collections, and frozenString for long strings.
 //
 // A mark is one bit of a byte in each record, which is why eight snapshots can
 // run at once. A snapshot that is closed early must still finish its walk: a mark
@@ -93,8 +97,27 @@ func (tx *Tx) Snapshot() (*Snapshot, error) {
 
 // Each calls visit for every key, with no lock held, and stops at its first
 // error. Databases interleave. An Item is valid only during its call. Each
-// can be called once.
+// can be called once. It copies a string of over 1 MB before it visits it.
 func (snap *Snapshot) Each(visit func(Item) error) error {
+	return snap.EachInPieces(visit, gathering(visit))
+}
+
+// gathering returns a visitor of long strings that reads each whole, for visit.
+func gathering(visit func(Item) error) func(Item, int, io.Reader) error {
+	var whole []byte
+	return func(item Item, length int, contents io.Reader) error {
+		whole = slices.Grow(whole[:0], length)[:length]
+		if _, err := io.ReadFull(contents, whole); err != nil {
+			return err
+		}
+		item.Packed = whole
+		return visit(item)
+	}
+}
+
+// EachInPieces is Each without that copy. A string of over 1 MB goes to visitLong
+// instead, as an Item without bytes, their number, and a reader of them.
+func (snap *Snapshot) EachInPieces(visit func(Item) error, visitLong func(item Item, length int, contents io.Reader) error) error {
 	var batch recordQueue
 	for left := AllShards; left != 0; {
 		// Taking the shards in turn keeps any from piling up copies.
@@ -102,7 +125,7 @@ func (snap *Snapshot) Each(visit func(Item) error) error {
 			if !snap.step(i, &batch) {
 				left &^= 1 << i
 			}
-			if err := batch.drain(visit); err != nil {
+			if err := batch.drain(visit, visitLong); err != nil {
 				return err
 			}
 		}

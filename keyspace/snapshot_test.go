@@ -49,7 +49,7 @@ func (m *model) advance(r *reading) {
 		for range 10 {
 			m.step()
 		}
-		if err := batch.drain(r.visit); err != nil {
+		if err := batch.drain(r.visit, gathering(r.visit)); err != nil {
 			m.t.Fatal(err)
 		}
 	}
@@ -112,7 +112,7 @@ func TestSnapshotSurvivesCompactionAndGrowthMidWalk(t *testing.T) {
 	m.tx.Unlock()
 	midWalk := r.step(0, &batch)
 	m.tx.Lock(AllShards)
-	if err := batch.drain(r.visit); err != nil || !midWalk || m.tx.Compact(100) == 0 {
+	if err := batch.drain(r.visit, gathering(r.visit)); err != nil || !midWalk || m.tx.Compact(100) == 0 {
 		t.Fatalf("nothing was compacted mid-walk (error: %v)", err)
 	}
 	m.check()

@@ -43,7 +43,7 @@ func (s *store) box(r record) *box { return s.boxes.list[r.handle()] }
 
 func (s *store) key(r record) []byte {
 	if r.has(longKey) {
-		return s.box(r).key
+		return *s.box(r).key
 	}
 	return r.inlineKey()
 }
@@ -105,7 +105,7 @@ func (s *store) create(key []byte, v value.Value, handOver bool, timer flags) pa
 		b.value.Packed = slices.Clone(v.Packed)
 	}
 	if len(key) > maxInlineKey {
-		b.key, key = slices.Clone(key), nil
+		b.key, key = new(slices.Clone(key)), nil
 		f |= longKey
 	}
 	var handle [handleSize]byte

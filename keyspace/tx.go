@@ -45,6 +45,8 @@ type Tx struct {
 	draft, expiryDraft draft
 	refs               []pages.Ref
 	dueFields          []value.Field
+	// frozen is that of the box which is being edited, for Preserve.
+	frozen *frozenString
 }
 
 // NewTx returns a Tx that reports to observer, which may be nil.

@@ -2,8 +2,10 @@ package rdb
 
 import (
 	"encoding/binary"
+	"fmt"
 	"io"
 	"math"
+	"slices"
 )
 
 const (
@@ -22,6 +24,7 @@ type encoder struct {
 	err        error
 	buf        []byte         // never grows past bufferSize
 	compressor *lzfCompressor // nil for no compression
+	gathered   []byte         // for stringFrom
 	checksum   bool
 	version    int // of the file or payload
 
@@ -112,6 +115,28 @@ func (e *encoder) string(s []byte) {
 	}
 	e.length(uint64(len(s)))
 	e.raw(s)
+}
+
+// stringFrom writes what string would, given the next length bytes of r.
+func (e *encoder) stringFrom(length int, r io.Reader) {
+	if length <= bufferSize || e.compressor != nil && length <= maxCompressedString {
+		e.gathered = slices.Grow(e.gathered[:0], length)[:length]
+		e.fill(e.gathered, r)
+		e.string(e.gathered)
+		return
+	}
+	e.length(uint64(length))
+	for ; length > 0 && e.err == nil; length -= len(e.buf) {
+		e.flush()
+		e.buf = e.buf[:min(length, bufferSize)]
+		e.fill(e.buf, r)
+	}
+}
+
+func (e *encoder) fill(p []byte, r io.Reader) {
+	if _, err := io.ReadFull(r, p); err != nil && e.err == nil {
+		e.err = fmt.Errorf("read a string to write: %w", err)
+	}
 }
 
 func (e *encoder) integer(n int32) {

@@ -261,3 +261,25 @@ func TestSmallEntriesDoNotAllocate(t *testing.T) {
 		t.Errorf("%v allocations for %d entries", allocs, len(entries))
 	}
 }
+
+func TestAStringFromAReaderIsWrittenAsAnyOther(t *testing.T) {
+	for _, opts := range []WriterOptions{allOptions, {Checksum: true}} {
+		for _, length := range []int{0, 2, bufferSize, bufferSize + 1, 3 * bufferSize} {
+			text := strings.Repeat("1234567", length)[:length]
+			entries := []Entry{entry(3, "key", text, 99), entry(3, "next", "value", 0)}
+			var file bytes.Buffer
+			w := NewWriter(&file, opts)
+			w.Aux("repl-offset", "1234")
+			contents := iotest.HalfReader(strings.NewReader(text + "more"))
+			err := errors.Join(w.WriteStringFrom(entries[0], length, contents), w.Write(entries[1]), w.Close())
+			if err != nil || !bytes.Equal(file.Bytes(), encode(t, opts, entries)) {
+				t.Errorf("%d bytes with %+v: the file differs (error: %v)", length, opts, err)
+			}
+
+			w = NewWriter(io.Discard, opts)
+			if w.WriteStringFrom(entries[0], length+1, strings.NewReader(text)) == nil || w.Close() == nil {
+				t.Errorf("%d bytes with %+v passed for one more", length, opts)
+			}
+		}
+	}
+}

@@ -51,14 +51,39 @@ func (w *Writer) Function(code []byte) { w.out.function(code) }
 
 // Write adds an entry. Entries of different databases may come in any order.
 func (w *Writer) Write(e Entry) error {
+	write, err := w.begin(&e)
+	if err != nil {
+		return err
+	}
+	write(&w.out, e.Value)
+	return w.out.err
+}
+
+// WriteStringFrom is Write for a string whose length bytes come from contents, and
+// not from e.Value. It holds them all at once only to compress them, up to 64 MB.
+// An error from contents is final.
+func (w *Writer) WriteStringFrom(e Entry, length int, contents io.Reader) error {
+	if length < 0 {
+		return fmt.Errorf("write key %.100q: length %d", e.Key, length)
+	}
+	e.Value = value.String(nil)
+	if _, err := w.begin(&e); err != nil {
+		return err
+	}
+	w.out.stringFrom(length, contents)
+	return w.out.err
+}
+
+// begin writes all of an entry up to its value, and returns the function that writes that.
+func (w *Writer) begin(e *Entry) (write func(*encoder, value.Value), err error) {
 	choose := valueWriters[e.Value.Type]
 	switch needed := versionFor(e.Value.Traits()); {
 	case choose == nil:
-		return fmt.Errorf("write key %.100q: an RDB cannot hold a value of type %d", e.Key, uint8(e.Value.Type))
+		return nil, fmt.Errorf("write key %.100q: an RDB cannot hold a value of type %d", e.Key, uint8(e.Value.Type))
 	case needed > w.out.version:
-		return fmt.Errorf("write key %.100q: it needs RDB version %d, and this is version %d", e.Key, needed, w.out.version)
+		return nil, fmt.Errorf("write key %.100q: it needs RDB version %d, and this is version %d", e.Key, needed, w.out.version)
 	case e.DB < 0:
-		return fmt.Errorf("write key %.100q: database number %d", e.Key, e.DB)
+		return nil, fmt.Errorf("write key %.100q: database number %d", e.Key, e.DB)
 	}
 	if e.DB != w.db {
 		w.out.byte(opSelectDB)
@@ -72,8 +97,7 @@ func (w *Writer) Write(e Entry) error {
 	form := choose(e.Value, w.out.version)
 	w.out.byte(form.recordType)
 	w.out.string(e.Key)
-	form.write(&w.out, e.Value)
-	return w.out.err
+	return form.write, nil
 }
 
 // Close ends the RDB and flushes it. It does not close the underlying writer.

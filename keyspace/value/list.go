@@ -113,15 +113,19 @@ func (l *List) Insert(index int, elem []byte, limits *Limits) {
 
 // Set replaces the element at index.
 func (l *List) Set(index int, elem []byte, limits *Limits) {
-	if old := l.At(index); len(old) == len(elem) {
-		copy(old, elem)
-		return
-	}
 	if d := l.deque(); d != nil {
+		if d.overwrite(index, elem) {
+			return
+		}
 		d.delete(index)
 	} else {
 		run, n := l.run(), l.Len()
-		l.setPacked(n-1, len(run.without(run.seek(index, n))))
+		offset := run.seek(index, n)
+		if old, _ := run.after(offset); len(old) == len(elem) {
+			copy(old, elem)
+			return
+		}
+		l.setPacked(n-1, len(run.without(offset)))
 	}
 	l.Insert(index, elem, limits)
 	l.repack(limits)

@@ -17,6 +17,27 @@ func (d *listDeque) shorten(c *listChunk, count, size int) {
 	c.buf = c.buf[:c.start+size]
 }
 
+// own precedes a write to c's buffer. A copy has the same room on either side.
+func (d *listDeque) own(c *listChunk) {
+	if !d.owner.Owns(c.generation) {
+		d.unshare(c)
+	}
+}
+
+func (d *listDeque) unshare(c *listChunk) {
+	buf := make([]byte, len(c.buf), cap(c.buf))
+	copy(buf[c.start:], c.run())
+	c.buf, c.generation = buf, d.owner.Generation()
+}
+
+// ownToRemove is own ahead of a removal. That of a chunk's only element, which
+// may be huge, writes nothing.
+func (d *listDeque) ownToRemove(c *listChunk) {
+	if c.count > 1 {
+		d.own(c)
+	}
+}
+
 // reserve makes room for size more bytes at the end of c.
 func (d *listDeque) reserve(c *listChunk, size int) {
 	if cap(c.buf)-len(c.buf) < size {
@@ -34,7 +55,7 @@ func (d *listDeque) tighten(c *listChunk) {
 func (d *listDeque) reallocate(c *listChunk, room int) {
 	buf := append(slices.Grow([]byte(nil), room), c.run()...)
 	d.held += cap(buf) - cap(c.buf)
-	c.buf, c.start = buf, 0
+	c.buf, c.start, c.generation = buf, 0, d.owner.Generation()
 }
 
 // tidy follows a change inside chunks first to last. It merges them and their
@@ -69,12 +90,13 @@ func (d *listDeque) merge(into, c *listChunk) {
 		// Doubling keeps a long row of merges linear.
 		d.reallocate(into, min(2*(len(into.run())+size), maxListChunk))
 	}
+	d.own(into)
 	into.buf = append(into.buf, c.run()...)
 	d.grew(into, c.count, len(c.run()))
 	d.shorten(c, c.count, 0)
 }
 
-// addChunk makes c the chunk at i.
+// addChunk makes c the chunk at i. No clone may share its buffer.
 func (d *listDeque) addChunk(i int, c listChunk) {
 	if d.chunks == len(d.ring) {
 		d.resizeRing(2 * len(d.ring))
@@ -89,6 +111,7 @@ func (d *listDeque) addChunk(i int, c listChunk) {
 			*d.chunk(j) = *d.chunk(j - 1)
 		}
 	}
+	c.generation = d.owner.Generation()
 	*d.chunk(i) = c
 	d.chunks++
 	d.count += c.count
@@ -127,7 +150,7 @@ func (d *listDeque) release(c *listChunk) {
 	d.count -= c.count
 	d.used -= len(c.run())
 	d.held -= cap(c.buf)
-	if cap(c.buf) <= maxListChunk {
+	if cap(c.buf) <= maxListChunk && d.owner.Owns(c.generation) {
 		d.spare = c.buf
 	}
 	*c = listChunk{}

@@ -3,6 +3,8 @@ package value
 import (
 	"math/bits"
 	"slices"
+
+	"ebb/keyspace/internal/cow"
 )
 
 const (
@@ -17,6 +19,9 @@ const (
 // A chunk at the front fills backwards and one at the back forwards, so a push
 // or a pop moves no other element. The last buffer to be drained is kept for
 // the next new chunk, so a queue of steady length allocates nothing.
+//
+// A clone has its own ring, and shares each buffer until it writes to it. A pop
+// only moves a bound in the ring, and so copies nothing.
 type listDeque struct {
 	// The chunks are ring[head] and those after it, wrapping around. None is
 	// empty. The ring's length is a power of two.
@@ -27,12 +32,14 @@ type listDeque struct {
 	count int
 	// used is the bytes of all entries, and held the capacity of all chunks.
 	used, held int
+	owner      cow.Owner
 }
 
 // listChunk holds count entries in buf[start:], with room on either side.
 type listChunk struct {
 	buf          []byte
 	start, count int
+	generation   cow.Generation
 }
 
 func (c *listChunk) run() listRun { return c.buf[c.start:] }
@@ -49,16 +56,13 @@ func newListDeque(run listRun) *listDeque {
 func (d *listDeque) Len() int { return d.count }
 
 func (d *listDeque) Size() int {
-	const dequeSize, chunkSize = 96, 40
+	const dequeSize, chunkSize = 96, 48
 	return dequeSize + len(d.ring)*chunkSize + d.held + cap(d.spare)
 }
 
 func (d *listDeque) Clone() Large {
-	clone := &listDeque{ring: make([]listChunk, len(d.ring))}
-	for i := range d.chunks {
-		c := d.chunk(i)
-		clone.addChunk(i, listChunk{buf: slices.Clone(c.run()), count: c.count})
-	}
+	clone := &listDeque{ring: slices.Clone(d.ring), head: d.head, chunks: d.chunks, count: d.count, used: d.used, held: d.held}
+	d.owner.ShareWith(&clone.owner)
 	return clone
 }
 
@@ -100,11 +104,13 @@ func (d *listDeque) backward(yield func([]byte) bool) {
 
 func (d *listDeque) pushFront(elem []byte) {
 	size := listEntrySize(elem)
-	if d.chunks == 0 || !d.chunk(0).takesInFront(size) {
+	c := d.chunk(0)
+	if d.chunks == 0 || !c.takesInFront(size) {
 		buf := d.nextBuffer(0, size)
 		d.addChunk(0, listChunk{buf: buf[:cap(buf)], start: cap(buf)})
+		c = d.chunk(0)
 	}
-	c := d.chunk(0)
+	d.own(c)
 	c.start -= size
 	putListEntry(c.run()[:size], elem)
 	d.grew(c, 1, size)
@@ -112,10 +118,12 @@ func (d *listDeque) pushFront(elem []byte) {
 
 func (d *listDeque) pushBack(elem []byte) {
 	size := listEntrySize(elem)
-	if last := d.chunks - 1; last < 0 || !d.chunk(last).takesAtBack(size) {
-		d.addChunk(d.chunks, listChunk{buf: d.nextBuffer(last, size)})
-	}
 	c := d.chunk(d.chunks - 1)
+	if d.chunks == 0 || !c.takesAtBack(size) {
+		d.addChunk(d.chunks, listChunk{buf: d.nextBuffer(d.chunks-1, size)})
+		c = d.chunk(d.chunks - 1)
+	}
+	d.own(c)
 	c.buf = insertListEntry(c.buf, len(c.buf), elem)
 	d.grew(c, 1, size)
 }
@@ -181,6 +189,7 @@ func (d *listDeque) insertInside(index int, elem []byte) {
 	offset := c.run().seek(within, c.count)
 	if c.takes(size) {
 		d.reserve(c, size)
+		d.own(c)
 		c.buf = insertListEntry(c.buf, c.start+offset, elem)
 		d.grew(c, 1, size)
 		return
@@ -198,8 +207,21 @@ func (d *listDeque) insertInside(index int, elem []byte) {
 func (d *listDeque) delete(index int) {
 	i, offset := d.seek(index)
 	c := d.chunk(i)
+	d.ownToRemove(c)
 	d.shorten(c, 1, len(c.run().without(offset)))
 	d.tidy(i, i)
+}
+
+// overwrite replaces the element at index if it is as long as elem, and reports whether it did.
+func (d *listDeque) overwrite(index int, elem []byte) bool {
+	i, offset := d.seek(index)
+	c := d.chunk(i)
+	if old, _ := c.run().after(offset); len(old) != len(elem) {
+		return false
+	}
+	d.own(c)
+	putListEntry(c.run()[offset:][:listEntrySize(elem)], elem)
+	return true
 }
 
 func (d *listDeque) remove(elem []byte, most int, fromBack bool) (removed int) {
@@ -210,6 +232,12 @@ func (d *listDeque) remove(elem []byte, most int, fromBack bool) (removed int) {
 			i = d.chunks - 1 - visited
 		}
 		c := d.chunk(i)
+		if !d.owner.Owns(c.generation) {
+			if c.run().startOfLast(elem, 1) == len(c.run()) {
+				continue
+			}
+			d.ownToRemove(c)
+		}
 		if kept, n := c.run().remove(elem, most-removed, fromBack); n > 0 {
 			d.shorten(c, n, len(kept))
 			removed += n

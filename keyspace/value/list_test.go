@@ -139,16 +139,19 @@ func TestListAgreesWithModel(t *testing.T) {
 	}
 }
 
-func TestListCloneIsIndependent(t *testing.T) {
-	m := listModel{Rand: rand.New(rand.NewPCG(1, 2)), limits: DefaultLimits(), value: Value{Type: TypeList}}
-	for range 20 {
-		original, want := m.value, slices.Clone(m.want)
-		m.value = original.Clone()
+func TestListClonesAreIndependent(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	all := []*listModel{{Rand: random, limits: Limits{ListSize: 4}, value: Value{Type: TypeList}}}
+	for round := range 400 {
+		clone := *all[random.IntN(len(all))]
+		clone.value, clone.want = clone.value.Clone(), slices.Clone(clone.want)
+		all = append(all[max(len(all)-3, 0):], &clone)
 		for range 30 {
-			m.step(t, true)
+			all[random.IntN(len(all))].step(t, round%100 < 90)
 		}
-		m.check(t)
-		checkListYields(t, "the original", original.List().All(), want)
+		for _, m := range all {
+			m.check(t)
+		}
 	}
 }
 

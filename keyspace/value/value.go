@@ -61,7 +61,8 @@ type Large interface {
 	// Size returns the bytes of memory held, in constant time.
 	Size() int
 	// Clone returns a copy that changes independently. It may run while
-	// another goroutine reads the original.
+	// another goroutine reads the original. The collections of this package share
+	// their memory with a clone, and copy a piece of it when they first change it.
 	Clone() Large
 }
 

@@ -5,6 +5,8 @@ import (
 	"math/bits"
 	"slices"
 	"unsafe"
+
+	"ebb/keyspace/internal/cow"
 )
 
 // Twice blockEntries*maxShort must fit an entry's offset.
@@ -31,6 +33,7 @@ type block struct {
 	// changed, so they move and are cloned without being copied.
 	long                  [][]byte
 	shortBytes, longBytes int
+	generation            cow.Generation
 }
 
 func recordLength(key, value []byte) int {
@@ -52,8 +55,9 @@ func (b *block) size() int {
 		cap(b.long)*int(unsafe.Sizeof(b.arena)) + b.longBytes
 }
 
-func (b *block) clone() *block {
+func (b *block) clone(generation cow.Generation) *block {
 	clone := *b
+	clone.generation = generation
 	clone.entries, clone.arena, clone.long = slices.Clone(b.entries), slices.Clone(b.arena), slices.Clone(b.long)
 	return &clone
 }

@@ -19,6 +19,7 @@ import (
 	"slices"
 	"unsafe"
 
+	"ebb/keyspace/internal/cow"
 	"ebb/keyspace/internal/pages"
 	"ebb/keyspace/internal/table"
 )
@@ -46,6 +47,8 @@ type Dict struct {
 	index      table.Table
 	count      int
 	blockBytes int
+	// owner says which blocks, and which segments of the index, no copy shares.
+	owner cow.Owner
 }
 
 // Len returns the number of entries.
@@ -57,14 +60,12 @@ func (d *Dict) Size() int {
 }
 
 // CopyFrom makes an empty Dict a copy of source that changes independently, with
-// the same positions.
+// the same positions. It copies only a pointer to each block and segment: the two
+// share those until they change them. It counts as a read of source.
 func (d *Dict) CopyFrom(source *Dict) {
-	d.blocks, d.count = make([]*block, len(source.blocks)), source.count
-	d.index.CopyFrom(&source.index)
-	for i, b := range source.blocks {
-		d.blocks[i] = b.clone()
-		d.blockBytes += d.blocks[i].size()
-	}
+	d.blocks, d.count, d.blockBytes = slices.Clone(source.blocks), source.count, source.blockBytes
+	d.index.ShareFrom(&source.index)
+	source.owner.ShareWith(&d.owner)
 }
 
 // At returns the entry at a position, from 0 to Len()-1.
@@ -125,7 +126,7 @@ func (d *Dict) Set(key, value []byte) (added bool) {
 	if added = position < 0; added {
 		position = d.extend(hash)
 	}
-	b, i := d.locate(position)
+	b, i := d.edit(position)
 	before := b.size()
 	b.store(i, key, value)
 	d.blockBytes += b.size() - before
@@ -158,6 +159,7 @@ func (d *Dict) Delete(key []byte) bool {
 func (d *Dict) DeleteAt(position int) {
 	if d.indexed() {
 		b, i := d.locate(position)
+		d.index.Own(b.entries[i].hash, &d.owner)
 		d.index.Delete(b.entries[i].hash, refOf(position))
 	}
 	if position != d.count-1 {
@@ -170,6 +172,23 @@ func (d *Dict) indexed() bool { return d.index.Len() > 0 }
 
 func (d *Dict) locate(position int) (*block, int) {
 	return d.blocks[uint(position)/blockEntries], int(uint(position) % blockEntries)
+}
+
+// edit is locate for a change.
+func (d *Dict) edit(position int) (*block, int) {
+	b, i := d.locate(position)
+	if !d.owner.Owns(b.generation) {
+		b = d.own(position / blockEntries)
+	}
+	return b, i
+}
+
+// own replaces a shared block with a copy.
+func (d *Dict) own(n int) *block {
+	b := d.blocks[n].clone(d.owner.Generation())
+	d.blockBytes += b.size() - d.blocks[n].size()
+	d.blocks[n] = b
+	return b
 }
 
 // find returns the position of key, or -1.
@@ -192,19 +211,21 @@ func (d *Dict) holds(position int, key []byte) bool {
 	return bytes.Equal(held, key)
 }
 
-// extend adds an entry that has no record yet, and returns its position.
+// extend adds an entry that has no record yet, in a block that is not shared, and
+// returns its position.
 func (d *Dict) extend(hash uint32) (position int) {
 	position = d.count
 	d.count++
 	if position%blockEntries == 0 {
 		d.addBlock()
 	}
-	b, _ := d.locate(position)
+	b, _ := d.edit(position)
 	before := b.size()
 	b.entries = append(b.entries, entry{hash: hash})
 	d.blockBytes += b.size() - before
 
 	if d.indexed() {
+		d.index.Own(hash, &d.owner)
 		d.index.Insert(hash, refOf(position))
 	} else if d.count > indexAbove {
 		for i, e := range b.entries {
@@ -216,20 +237,21 @@ func (d *Dict) extend(hash uint32) (position int) {
 
 func (d *Dict) addBlock() {
 	if len(d.blocks) > 0 {
-		full := d.blocks[len(d.blocks)-1]
+		full, _ := d.edit(len(d.blocks)*blockEntries - 1)
 		before := full.size()
 		full.trim()
 		d.blockBytes += full.size() - before
 	}
-	b := new(block)
+	b := &block{generation: d.owner.Generation()}
 	d.blocks = append(d.blocks, b)
 	d.blockBytes += b.size()
 }
 
 func (d *Dict) moveLastTo(position int) {
+	to, i := d.edit(position)
 	from, last := d.locate(d.count - 1)
-	to, i := d.locate(position)
 	if d.indexed() {
+		d.index.Own(from.entries[last].hash, &d.owner)
 		d.index.Replace(from.entries[last].hash, refOf(d.count-1), refOf(position))
 	}
 	before := to.size()
@@ -239,7 +261,7 @@ func (d *Dict) moveLastTo(position int) {
 
 func (d *Dict) dropLast() {
 	d.count--
-	b, _ := d.locate(d.count)
+	b, _ := d.edit(d.count)
 	d.blockBytes -= b.size()
 	if b.dropLast(); len(b.entries) > 0 {
 		d.blockBytes += b.size()

@@ -9,25 +9,34 @@ package ranked
 import (
 	"slices"
 	"sort"
+	"sync/atomic"
 )
 
 // fanout is the most items in a leaf, and the most branches in any other node.
 const fanout = 32
 
 // Tree is a sequence of items.
-type Tree[T any] struct{ root branch[T] }
+type Tree[T any] struct {
+	root branch[T]
+	// cloned stands for root.shared until the next change, since Clone counts as a read.
+	cloned atomic.Bool
+}
 
 // branch is a leaf, with items, or an inner node, with branches. Only the root is ever empty.
 type branch[T any] struct {
 	// first repeats the first item below, so that a search need not go down for it.
-	first    T
-	count    int
+	first T
+	count uint32
+	// shared means that a clone may reach the slice below, and so all that is under it.
+	shared   bool
 	items    []T
 	branches []branch[T]
 }
 
+func (b *branch[T]) len() int { return int(b.count) }
+
 // Len returns the number of items.
-func (t *Tree[T]) Len() int { return t.root.count }
+func (t *Tree[T]) Len() int { return t.root.len() }
 
 // Search returns the position of the first item for which reached is true, or
 // Len. reached must be true of every later item too.
@@ -37,7 +46,7 @@ func (t *Tree[T]) Search(reached func(T) bool) (position int) {
 		branches := b.branches
 		i := sort.Search(len(branches)-1, func(i int) bool { return reached(branches[i+1].first) })
 		for j := range i {
-			position += branches[j].count
+			position += branches[j].len()
 		}
 		b = &branches[i]
 	}
@@ -58,14 +67,15 @@ func (t *Tree[T]) At(position int) T {
 // locate returns the branch that holds a position, and the position within it.
 // The end belongs to the last branch.
 func (b *branch[T]) locate(position int) (i, within int) {
-	for ; i < len(b.branches)-1 && position >= b.branches[i].count; i++ {
-		position -= b.branches[i].count
+	for ; i < len(b.branches)-1 && position >= b.branches[i].len(); i++ {
+		position -= b.branches[i].len()
 	}
 	return i, position
 }
 
 // Insert puts an item at a position, ahead of any that is there.
 func (t *Tree[T]) Insert(position int, item T) {
+	t.noteClones()
 	if t.root.insert(position, item); t.root.width() >= fanout {
 		right := t.root.split()
 		t.root = branch[T]{branches: []branch[T]{t.root, right}}
@@ -74,6 +84,7 @@ func (t *Tree[T]) Insert(position int, item T) {
 }
 
 func (b *branch[T]) insert(position int, item T) {
+	b.own()
 	if b.count++; position == 0 {
 		b.first = item
 	}
@@ -106,7 +117,7 @@ func (b *branch[T]) split() (right branch[T]) {
 
 func (b *branch[T]) refresh() {
 	var first T
-	b.first, b.count = first, len(b.items)
+	b.first, b.count = first, uint32(len(b.items))
 	for i := range b.branches {
 		b.count += b.branches[i].count
 	}
@@ -119,6 +130,7 @@ func (b *branch[T]) refresh() {
 
 // Delete removes and returns the item at a position.
 func (t *Tree[T]) Delete(position int) T {
+	t.noteClones()
 	item := t.root.delete(position)
 	if len(t.root.branches) == 1 {
 		t.root = t.root.branches[0]
@@ -127,6 +139,7 @@ func (t *Tree[T]) Delete(position int) T {
 }
 
 func (b *branch[T]) delete(position int) (item T) {
+	b.own()
 	if b.branches == nil {
 		item = b.items[position]
 		b.items = slices.Delete(b.items, position, position+1)
@@ -145,6 +158,8 @@ func (b *branch[T]) delete(position int) (item T) {
 // rebalance joins branch i with the next, and halves the result if it is too wide.
 func (b *branch[T]) rebalance(i int) {
 	left, right := &b.branches[i], &b.branches[i+1]
+	left.own()
+	right.own()
 	left.items, left.branches = append(left.items, right.items...), append(left.branches, right.branches...)
 	if left.width() >= fanout {
 		*right = left.split()
@@ -161,7 +176,7 @@ func (t *Tree[T]) Ascend(from, to int, yield func(T) bool) { t.root.walk(from, t
 func (t *Tree[T]) Descend(from, to int, yield func(T) bool) { t.root.walk(from, to, true, yield) }
 
 func (b *branch[T]) walk(from, to int, backward bool, yield func(T) bool) bool {
-	from, to = max(from, 0), min(to, b.count)
+	from, to = max(from, 0), min(to, b.len())
 	if b.branches == nil {
 		for n := range to - from {
 			i := from + n
@@ -179,23 +194,42 @@ func (b *branch[T]) walk(from, to int, backward bool, yield func(T) bool) bool {
 		child, start := &b.branches[n], passed
 		if backward {
 			child = &b.branches[len(b.branches)-1-n]
-			start = b.count - passed - child.count
+			start = b.len() - passed - child.len()
 		}
-		passed += child.count
-		if start < to && from < start+child.count && !child.walk(from-start, to-start, backward, yield) {
+		passed += child.len()
+		if start < to && from < start+child.len() && !child.walk(from-start, to-start, backward, yield) {
 			return false
 		}
 	}
 	return true
 }
 
-// Clone returns a copy that changes independently.
-func (t *Tree[T]) Clone() Tree[T] { return Tree[T]{t.root.clone()} }
+// Clone returns a copy that changes independently, in constant time. A change to
+// either tree copies the nodes on its path that they still share.
+func (t *Tree[T]) Clone() Tree[T] {
+	t.cloned.Store(true)
+	root := t.root
+	root.shared = true
+	return Tree[T]{root: root}
+}
 
-func (b *branch[T]) clone() branch[T] {
-	clone := branch[T]{first: b.first, count: b.count, items: slices.Clone(b.items), branches: slices.Clone(b.branches)}
-	for i := range b.branches {
-		clone.branches[i] = b.branches[i].clone()
+func (t *Tree[T]) noteClones() {
+	if t.cloned.Load() {
+		t.cloned.Store(false)
+		t.root.shared = true
 	}
-	return clone
+}
+
+// own precedes a change to the items or branches of b.
+func (b *branch[T]) own() {
+	if b.shared {
+		b.unshare()
+	}
+}
+
+func (b *branch[T]) unshare() {
+	b.items, b.branches, b.shared = slices.Clone(b.items), slices.Clone(b.branches), false
+	for i := range b.branches {
+		b.branches[i].shared = true
+	}
 }

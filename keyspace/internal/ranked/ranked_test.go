@@ -48,3 +48,38 @@ func TestTreeMatchesASortedSlice(t *testing.T) {
 		t.Error("the clone changed with the original")
 	}
 }
+
+func TestClonesChangeIndependently(t *testing.T) {
+	type modelled struct {
+		tree Tree[int]
+		want []int
+	}
+	random := rand.New(rand.NewPCG(1, 2))
+	all := []*modelled{{}}
+	for round := range 300 {
+		source := all[random.IntN(len(all))]
+		all = append(all[max(len(all)-3, 0):], &modelled{source.tree.Clone(), slices.Clone(source.want)})
+		for _, m := range all {
+			// Changes in one place make nodes split and join, at every level.
+			at, n := random.IntN(len(m.want)+1), 1<<random.IntN(10)
+			if random.IntN(5000) < len(m.want) {
+				n = min(n, len(m.want)-at)
+				for range n {
+					m.tree.Delete(at)
+				}
+				m.want = slices.Delete(m.want, at, at+n)
+				continue
+			}
+			added := random.Perm(n)
+			for i, item := range added {
+				m.tree.Insert(at+i, item)
+			}
+			m.want = slices.Insert(m.want, at, added...)
+		}
+		for _, m := range all {
+			if !slices.Equal(collect(m.tree.Ascend, 0, m.tree.Len()), m.want) {
+				t.Fatalf("round %d: a tree differs from its model", round)
+			}
+		}
+	}
+}

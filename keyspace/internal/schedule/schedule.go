@@ -7,6 +7,9 @@
 // moves a bound. A field costs a little over seven bytes, and a run without
 // deadlines next to nothing.
 //
+// The tree is cut into pages of 64 runs. A clone copies only the part above
+// them, and shares each page and run until it changes.
+//
 // Reading never changes a Schedule, so readers may share one. The zero value is empty.
 package schedule
 
@@ -15,19 +18,19 @@ import (
 	"math/bits"
 	"slices"
 	"unsafe"
-)
 
-const runLength = 64
+	"ebb/keyspace/internal/cow"
+)
 
 // Schedule gives each position a Stamp, which is zero until it is set.
 type Schedule struct {
-	// runs has a power of two of elements. A run may stop short of its last positions.
-	runs []Run
-	// spans[1] is the root, node n has the children 2n and 2n+1, and run i is
-	// node len(runs)+i.
-	spans    []Span
-	count    int
-	runBytes int
+	// pages has a power of two of elements.
+	pages []page
+	// spans has a leaf for each page. It is nil while there is only one.
+	spans     tree
+	count     int
+	pageBytes int
+	owner     cow.Owner
 }
 
 // Len returns the number of positions that have a deadline.
@@ -35,31 +38,31 @@ func (s *Schedule) Len() int { return s.count }
 
 // Size returns the bytes of memory held, in constant time.
 func (s *Schedule) Size() int {
-	return int(unsafe.Sizeof(*s)) + len(s.runs)*int(unsafe.Sizeof(Run{})+2*unsafe.Sizeof(Span{})) + s.runBytes
+	return int(unsafe.Sizeof(*s)) + len(s.pages)*int(unsafe.Sizeof(page{})) + len(s.spans)*int(unsafe.Sizeof(Span{})) + s.pageBytes
 }
 
 // Span bounds all the deadlines, in constant time.
 func (s *Schedule) Span() Span {
-	if s.count == 0 {
+	switch {
+	case s.count == 0:
 		return emptySpan
+	case s.spans == nil:
+		return s.pages[0].spans[root]
 	}
-	return s.spans[1]
+	return s.spans[root]
 }
 
-// Clone returns a copy that changes independently.
+// Clone returns a copy that changes independently. It counts as a read.
 func (s *Schedule) Clone() *Schedule {
-	clone := &Schedule{runs: make([]Run, len(s.runs)), spans: slices.Clone(s.spans), count: s.count, runBytes: s.runBytes}
-	for i, run := range s.runs {
-		clone.runs[i] = make(Run, len(run))
-		copy(clone.runs[i], run)
-	}
+	clone := &Schedule{pages: slices.Clone(s.pages), spans: slices.Clone(s.spans), count: s.count, pageBytes: s.pageBytes}
+	s.owner.ShareWith(&clone.owner)
 	return clone
 }
 
 // At returns the stamp of any position.
 func (s *Schedule) At(position int) Stamp {
-	if i := position / runLength; i < len(s.runs) {
-		return s.runs[i].At(position % runLength)
+	if n := uint(position) / pageLength; n < uint(len(s.pages)) {
+		return s.pages[n].at(uint(position) % pageLength)
 	}
 	return 0
 }
@@ -70,9 +73,19 @@ func (s *Schedule) Set(position int, stamp Stamp) {
 	if old == stamp {
 		return
 	}
-	i, within := position/runLength, position%runLength
-	s.reach(i, within)
-	run, node := s.runs[i], len(s.runs)+i
+	n, i, within := int(uint(position)/pageLength), int(uint(position)/runLength%pageRuns), int(uint(position)%runLength)
+	if n >= len(s.pages) {
+		s.resize(1 << bits.Len(uint(n)))
+	}
+	p := &s.pages[n]
+	if !s.owner.Owns(p.generation) {
+		p.own(&s.owner)
+	}
+	if i >= len(p.runs) || p.shared>>uint(i)&1 != 0 || within*StampSize >= len(p.runs[i]) {
+		// Only the first run grows by steps, for a hash that is large because of one long value.
+		s.pageBytes += p.reach(i, min(1<<bits.Len(uint(position|3)), runLength))
+	}
+	run := p.runs[i]
 	run.Put(within, stamp)
 	if old == 0 {
 		s.count++
@@ -80,24 +93,26 @@ func (s *Schedule) Set(position int, stamp Stamp) {
 		s.count--
 	}
 
-	span := s.spans[node].with(stamp)
+	span := p.spans.leaves()[i].with(stamp)
 	if span.endsAt(old) && !run.holds(old) {
 		span = run.Span()
 	}
 	if span == emptySpan {
-		s.runBytes -= len(run)
-		s.runs[i] = nil
+		s.pageBytes -= len(run)
+		p.runs[i] = nil
 	}
-	for ; node > 0 && s.spans[node] != span; node /= 2 {
-		s.spans[node] = span
-		span = span.join(s.spans[node^1])
+	if p.spans.set(i, span) && s.spans != nil {
+		s.spans.set(n, p.spans[root])
 	}
 }
 
 // Trim gives back memory, given that no position from length on has a deadline.
 func (s *Schedule) Trim(length int) {
-	if length/runLength < len(s.runs)/4 {
-		s.resize(len(s.runs) / 2)
+	switch n := len(s.pages); {
+	case n > 1 && length < n*pageLength/4:
+		s.resize(n / 2)
+	case n == 1 && length/runLength < len(s.pages[0].runs)/4:
+		s.pageBytes += s.pages[0].resize(len(s.pages[0].runs) / 2)
 	}
 }
 
@@ -105,50 +120,29 @@ func (s *Schedule) Trim(length int) {
 // must not change meanwhile.
 func (s *Schedule) Due(cutoff Cutoff) iter.Seq[int] {
 	return func(yield func(int) bool) {
-		if s.count > 0 {
-			s.walk(1, cutoff, yield)
+		switch {
+		case s.count == 0:
+		case s.spans == nil:
+			s.pages[0].due(0, cutoff, yield)
+		default:
+			s.spans.walk(root, cutoff, func(n int) bool { return s.pages[n].due(n*pageLength, cutoff, yield) })
 		}
 	}
 }
 
-func (s *Schedule) walk(node int, cutoff Cutoff, yield func(int) bool) (more bool) {
-	if !cutoff.reaches(s.spans[node]) {
-		return true
-	}
-	if node < len(s.runs) {
-		return s.walk(2*node+1, cutoff, yield) && s.walk(2*node, cutoff, yield)
-	}
-	i := node - len(s.runs)
-	for within := s.runs[i].Len() - 1; within >= 0; within-- {
-		if cutoff.Selects(s.runs[i].At(within)) && !yield(i*runLength+within) {
-			return false
-		}
-	}
-	return true
-}
-
-// reach makes room for a position of run i. Only the first run grows by steps,
-// for a hash that is large because of one long value.
-func (s *Schedule) reach(i, within int) {
-	if i >= len(s.runs) {
-		s.resize(1 << bits.Len(uint(i)))
-	}
-	if old := s.runs[i]; within >= old.Len() {
-		length := runLength
-		if i == 0 {
-			length = 1 << bits.Len(uint(within|3))
-		}
-		s.runs[i] = make(Run, length*StampSize)
-		s.runBytes += len(s.runs[i]) - copy(s.runs[i], old)
-	}
-}
-
+// resize makes room for n pages. Those that it cuts off must be empty.
 func (s *Schedule) resize(n int) {
-	runs, spans := make([]Run, n), slices.Repeat([]Span{emptySpan}, 2*n)
-	copy(runs, s.runs)
-	copy(spans[n:], s.spans[len(s.runs):])
-	for node := n - 1; node > 0; node-- {
-		spans[node] = spans[2*node].join(spans[2*node+1])
+	pages := make([]page, n)
+	for _, cut := range s.pages[copy(pages, s.pages):] {
+		s.pageBytes -= cut.indexSize()
 	}
-	s.runs, s.spans = runs, spans
+	switch {
+	case n == 1:
+		s.spans = nil
+	case s.spans == nil:
+		s.spans = newTree(n, []Span{s.Span()})
+	default:
+		s.spans = newTree(n, s.spans.leaves())
+	}
+	s.pages = pages
 }

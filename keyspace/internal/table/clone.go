@@ -1,19 +1,26 @@
 package table
 
-// CopyFrom makes an empty table a copy of source that changes independently.
-func (t *Table) CopyFrom(source *Table) {
-	if source.directory == nil {
-		return
+import (
+	"slices"
+
+	"ebb/keyspace/internal/cow"
+)
+
+// ShareFrom makes an empty table a copy of source, with the same segments. From
+// then on, Own must precede every change to either.
+func (t *Table) ShareFrom(source *Table) {
+	if source.directory != nil {
+		t.setDirectory(slices.Clone(source.directory))
+		t.segments, t.count = source.segments, source.count
 	}
-	directory := make([]*segment, len(source.directory))
-	for i, seg := range source.directory {
-		if i > 0 && seg == source.directory[i-1] {
-			directory[i] = directory[i-1]
-			continue
-		}
-		slots := *seg.slots
-		directory[i] = &segment{slots: &slots, count: seg.count, depth: seg.depth}
+}
+
+// Own copies the segment of hash, unless owner owns it. An Insert, Replace or
+// Delete of that hash writes to no other segment that exists.
+func (t *Table) Own(hash uint32, owner *cow.Owner) {
+	if seg := t.directory[t.index(hash)]; !owner.Owns(seg.generation) {
+		own := *seg
+		own.slots, own.generation = new(*seg.slots), owner.Generation()
+		t.point(hash, &own)
 	}
-	t.setDirectory(directory)
-	t.segments, t.count = source.segments, source.count
 }

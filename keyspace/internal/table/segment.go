@@ -1,6 +1,9 @@
 package table
 
-import "ebb/keyspace/internal/pages"
+import (
+	"ebb/keyspace/internal/cow"
+	"ebb/keyspace/internal/pages"
+)
 
 const (
 	segmentBits  = 9
@@ -24,6 +27,8 @@ type segment struct {
 	slots *[segmentSlots]slot
 	count int32
 	depth uint8
+	// generation is for Own.
+	generation cow.Generation
 }
 
 func newSegment(depth uint8) *segment {

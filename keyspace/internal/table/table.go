@@ -26,7 +26,7 @@ type Table struct {
 	// of them in a row.
 	directory []*segment
 	depth     uint8
-	segments  int
+	segments  int32
 	count     int
 	// published is directory, for Warm, which could otherwise read half of a slice.
 	published atomic.Pointer[[]*segment]
@@ -36,7 +36,7 @@ type Table struct {
 func (t *Table) Len() int { return t.count }
 
 // Size returns the bytes of memory held.
-func (t *Table) Size() int64 { return int64(t.segments*segmentSlots+len(t.directory)) * 8 }
+func (t *Table) Size() int64 { return int64(int(t.segments)*segmentSlots+len(t.directory)) * 8 }
 
 func (t *Table) index(hash uint32) int { return int(uint64(hash) >> (32 - t.depth)) }
 
@@ -154,6 +154,7 @@ func (t *Table) split(hash uint32) {
 			high.insert(s)
 		}
 	}
+	high.generation = low.generation
 	t.point(hash|bit, high)
 	t.segments++
 }
@@ -192,7 +193,7 @@ func (t *Table) growDirectory() {
 }
 
 func (t *Table) shrinkDirectory() {
-	if t.segments > len(t.directory)/2 ||
+	if int(t.segments) > len(t.directory)/2 ||
 		slices.ContainsFunc(t.directory, func(seg *segment) bool { return seg.depth == t.depth }) {
 		return
 	}

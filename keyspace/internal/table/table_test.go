@@ -59,7 +59,7 @@ func (m *model) check(t *testing.T) {
 		count += int(m.directory[i].count)
 	}
 	all, _ := m.Scan(nil, 0, math.MaxInt)
-	if n := len(m.slots); m.Len() != n || count != n || len(all) != n || segments != m.segments {
+	if n := len(m.slots); m.Len() != n || count != n || len(all) != n || segments != int(m.segments) {
 		t.Fatalf("Len %d, counted %d, scanned %d, want %d; %d segments, want %d", m.Len(), count, len(all), n, m.segments, segments)
 	}
 }

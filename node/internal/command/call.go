@@ -157,3 +157,16 @@ func (c *Call) Edit(key []byte, t value.Type, change func(v *value.Value, exists
 	}
 	return failure
 }
+
+// EditString is Edit for a string. change must call c.DB.Preserve before it
+// overwrites or cuts off any bytes, or a snapshot under way would see that.
+func (c *Call) EditString(key []byte, change func(v *value.Value, exists bool) (keyspace.Event, error)) error {
+	var failure error
+	if err := c.DB.EditString(key, func(v *value.Value, exists bool) (event keyspace.Event) {
+		event, failure = change(v, exists)
+		return event
+	}); err != nil {
+		return err
+	}
+	return failure
+}

@@ -82,12 +82,17 @@ func (s *Snapshot) WriteTo(w io.Writer) (int64, error) {
 	for _, code := range s.Functions {
 		out.Function(code)
 	}
-	err = s.Keys.Each(func(item keyspace.Item) error {
+	entry := func(item keyspace.Item) rdb.Entry {
 		if tally.Keys.Add(1)%keysPerPace == 0 {
 			yielder.Pace()
 		}
-		return out.Write(rdb.Entry{DB: item.DB, Key: item.Key, Value: item.Value, Deadline: item.Deadline})
-	})
+		return rdb.Entry{DB: item.DB, Key: item.Key, Value: item.Value, Deadline: item.Deadline}
+	}
+	err = s.Keys.EachInPieces(
+		func(item keyspace.Item) error { return out.Write(entry(item)) },
+		func(item keyspace.Item, length int, contents io.Reader) error {
+			return out.WriteStringFrom(entry(item), length, contents)
+		})
 	if err == nil {
 		err = out.Close()
 	}

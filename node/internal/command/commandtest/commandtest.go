@@ -102,6 +102,19 @@ func (h *Harness) Expect(line, reply string, effects ...string) Result {
 	return got
 }
 
+// Snapshot starts a snapshot, which is closed when the test ends.
+func (h *Harness) Snapshot() *keyspace.Snapshot {
+	h.t.Helper()
+	h.env.Tx.Lock(keyspace.AllShards)
+	defer h.env.Tx.Unlock()
+	snapshot, err := h.env.Tx.Snapshot()
+	if err != nil {
+		h.t.Fatal(err)
+	}
+	h.t.Cleanup(snapshot.Close)
+	return snapshot
+}
+
 func (h *Harness) decode(encoded []byte) (values []resp.Reply) {
 	h.t.Helper()
 	for in := bufio.NewReader(bytes.NewReader(encoded)); ; {

@@ -46,7 +46,7 @@ func read(entry keyspace.Entry) (sketch, error) {
 // edit changes the sketch at key in place, and creates it if it is missing. If
 // change fails, it must have changed nothing.
 func edit(c *command.Call, key []byte, event keyspace.Event, change func(s sketch, exists bool) (_ sketch, changed bool, _ error)) error {
-	return c.Edit(key, value.TypeString, func(v *value.Value, exists bool) (keyspace.Event, error) {
+	return c.EditString(key, func(v *value.Value, exists bool) (keyspace.Event, error) {
 		text := v.Packed
 		if !exists {
 			text = appendEmpty(text)
@@ -55,6 +55,7 @@ func edit(c *command.Call, key []byte, event keyspace.Event, change func(s sketc
 		if err != nil {
 			return keyspace.Event{}, err
 		}
+		c.DB.Preserve(0, len(v.Packed)) // only a damaged sketch is long
 		s, changed, err := change(s, exists)
 		if err != nil || !changed {
 			return keyspace.Event{}, err

@@ -202,6 +202,11 @@ func bitfield(c *command.Call) error {
 	return editString(c, c.Args[1], func(s *[]byte, _ bool) (string, error) {
 		grown := length > len(*s)
 		*s = padTo(*s, length)
+		for _, step := range steps {
+			if step.action != bitfieldGet {
+				c.DB.Preserve(int(step.offset/8), int((step.offset+step.width+7)/8))
+			}
+		}
 		if runBitfieldSteps(c, steps, *s) || grown {
 			return "setbit", nil
 		}

@@ -112,6 +112,7 @@ func setbit(c *command.Call) error {
 			return "", c.Count(int(old))
 		}
 		*s = padTo(*s, length)
+		c.DB.Preserve(length-1, length)
 		bitmap(*s).setBit(offset, byte(bit))
 		return "setbit", c.Count(int(old))
 	})

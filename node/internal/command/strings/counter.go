@@ -46,6 +46,7 @@ func addToCounter(c *command.Call, by int64) error {
 		if n, err = command.AddInts(n, by); err != nil {
 			return "", err
 		}
+		c.DB.Preserve(0, len(*s))
 		*s = strconv.AppendInt((*s)[:0], n, 10)
 		return "incrby", c.Int(n)
 	})
@@ -67,6 +68,7 @@ func incrbyfloat(c *command.Call) error {
 		if err != nil {
 			return "", err
 		}
+		c.DB.Preserve(0, len(*s))
 		*s = append((*s)[:0], sum...)
 		// Send the result: another server might round differently.
 		c.Effect("SET").Bytes(key, sum).Word("KEEPTTL")

@@ -183,15 +183,16 @@ func setrange(c *command.Call) error {
 			return "", err
 		}
 		*s = padTo(*s, int(offset)+len(patch))
+		c.DB.Preserve(int(offset), int(offset)+len(patch))
 		copy((*s)[offset:], patch)
 		return "setrange", c.Count(len(*s))
 	})
 }
 
-// editString changes a string in place. edit returns the name of the event,
-// or none if it changed nothing.
+// editString changes a string in place, under the rule of Call.EditString. edit
+// returns the name of the event, or none if it changed nothing.
 func editString(c *command.Call, key []byte, edit func(s *[]byte, exists bool) (event string, err error)) error {
-	return c.Edit(key, value.TypeString, func(v *value.Value, exists bool) (keyspace.Event, error) {
+	return c.EditString(key, func(v *value.Value, exists bool) (keyspace.Event, error) {
 		name, err := edit(&v.Packed, exists)
 		if name == "" {
 			return keyspace.Event{}, err
