@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"hash/maphash"
 	"iter"
 	"slices"
 	"sync/atomic"
@@ -20,8 +21,23 @@ func (k dbKey) shard() keyspace.Shards { return keyspace.ShardOf([]byte(k.name))
 // is guarded by the lock of its shard.
 type keyIndex[T comparable] struct {
 	shards [32]map[dbKey][]T
-	// occupied is the set of shards with any list, which spares most changes a lookup.
+	// occupied is the set of shards with any list, and counts has the number of lists by
+	// their keys' fingerprints. Together they spare most changes a lookup.
 	occupied atomic.Uint32
+	counts   [1 << fingerprintBits]atomic.Int32
+}
+
+const fingerprintBits = 12
+
+var fingerprintSeed = maphash.MakeSeed()
+
+func (x *keyIndex[T]) count(key []byte) *atomic.Int32 {
+	return &x.counts[maphash.Bytes(fingerprintSeed, key)>>(64-fingerprintBits)]
+}
+
+// mayHave is false if no database's key of this name has a list. The key's shard must be held.
+func (x *keyIndex[T]) mayHave(key []byte) bool {
+	return x.occupied.Load() != 0 && x.count(key).Load() != 0
 }
 
 func (x *keyIndex[T]) anyIn(shards keyspace.Shards) bool {
@@ -29,7 +45,7 @@ func (x *keyIndex[T]) anyIn(shards keyspace.Shards) bool {
 }
 
 func (x *keyIndex[T]) find(db int, key []byte) []T {
-	if x.occupied.Load() == 0 {
+	if !x.mayHave(key) {
 		return nil
 	}
 	return x.shards[keyspace.ShardOf(key).First()][dbKey{db, string(key)}]
@@ -41,7 +57,9 @@ func (x *keyIndex[T]) add(key dbKey, item T) {
 	if *lists == nil {
 		*lists = map[dbKey][]T{}
 	}
-	(*lists)[key] = append((*lists)[key], item)
+	if (*lists)[key] = append((*lists)[key], item); len((*lists)[key]) == 1 {
+		x.count([]byte(key.name)).Add(1)
+	}
 	x.occupied.Or(uint32(shard))
 }
 
@@ -49,11 +67,13 @@ func (x *keyIndex[T]) remove(key dbKey, item T) {
 	shard := key.shard()
 	lists := x.shards[shard.First()]
 	list := lists[key]
-	if i := slices.Index(list, item); i >= 0 {
+	switch i := slices.Index(list, item); {
+	case i < 0:
+	case len(list) > 1:
 		lists[key] = slices.Delete(list, i, i+1)
-	}
-	if len(lists[key]) == 0 {
+	default:
 		delete(lists, key)
+		x.count([]byte(key.name)).Add(-1)
 	}
 	if len(lists) == 0 {
 		x.occupied.And(^uint32(shard))

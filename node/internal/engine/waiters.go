@@ -97,6 +97,10 @@ func (e *Engine) BlockingKeys() (all, needed int) {
 // HasWaitersIn reports whether a client waits for a key in any of these shards.
 func (e *Engine) HasWaitersIn(shards keyspace.Shards) bool { return e.waiters.anyIn(shards) }
 
+// MayBeAwaited is false if no client waits for a key of this name, in any
+// database. The key's shard must be held.
+func (e *Engine) MayBeAwaited(key []byte) bool { return e.waiters.mayHave(key) }
+
 // InterruptWaiters ends every wait with a cause, and no reply. It needs every shard held.
 func (e *Engine) InterruptWaiters(cause error) {
 	for _, list := range e.waiters.all() {
@@ -127,7 +131,7 @@ func (x *Executor) HasReadyKeys() bool { return len(x.ready) > 0 }
 // first. Each is replicated on its own, and may make more keys ready.
 func (x *Executor) ServeWaiters() {
 	if x.Tx.Held() != keyspace.AllShards {
-		return // a write would hold them all, so a key was lost; see handOverReady
+		return // a write to an awaited key would hold them all, so a key was lost; see handOverReady
 	}
 	// A blocked client sees due keys as any client does, even when a replay wakes it.
 	due, replaying := x.Tx.Due, x.Replaying

@@ -2,6 +2,7 @@ package session
 
 import (
 	"errors"
+	"slices"
 
 	"ebb/keyspace"
 	"ebb/node/internal/command"
@@ -18,8 +19,9 @@ var errPaused = errors.New("clients are paused")
 
 // enter takes a command's shards once the node will run it, or says why it
 // will not, and takes none. The node's state is checked under the lock,
-// because it changes only with every shard held.
-func (s *Session) enter(d command.Demand) error {
+// because it changes only with every shard held. specs and commands are what
+// it enters for; with none, any key of its shards may change.
+func (s *Session) enter(d command.Demand, specs []*command.Spec, commands [][][]byte) error {
 	e := s.Engine
 	for {
 		if e.Config().MaxMemory > 0 {
@@ -35,7 +37,7 @@ func (s *Session) enter(d command.Demand) error {
 		}
 		// Serving a blocked client may take any shard, and must follow the
 		// write with nothing in between.
-		if d.Is(command.Write) && d.Shards != keyspace.AllShards && e.HasWaitersIn(d.Shards) {
+		if d.Is(command.Write) && d.Shards != keyspace.AllShards && e.HasWaitersIn(d.Shards) && s.mayWakeAny(specs, commands) {
 			s.Tx.Unlock()
 			d.Shards = keyspace.AllShards
 			continue
@@ -65,6 +67,28 @@ func (s *Session) enter(d command.Demand) error {
 		}
 		s.SetClock()
 	}
+}
+
+func (s *Session) mayWakeAny(specs []*command.Spec, commands [][][]byte) bool {
+	for i, spec := range specs {
+		if s.mayWake(spec, commands[i]) {
+			return true
+		}
+	}
+	return len(specs) == 0
+}
+
+// mayWake reports whether a command may name a key that a client waits for.
+func (s *Session) mayWake(spec *command.Spec, args [][]byte) bool {
+	if spec.Is(command.RunsQueue) {
+		return slices.ContainsFunc(s.transaction.queue, func(q queued) bool { return s.mayWake(q.spec, q.args) })
+	}
+	for at := range spec.Keys.Positions(args) {
+		if s.Engine.MayBeAwaited(args[at]) {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *Session) lockFor(d command.Demand) (busy *engine.LongRun) {

@@ -46,7 +46,7 @@ func (s *Session) RunNested(spec *command.Spec, args [][]byte, reply *resp.Write
 // RunSequel runs a further step of a command that has waited in AfterUnlock. The step
 // is admitted as a command is, and must give the effects of what it changes.
 func (s *Session) RunSequel(d command.Demand, step func(*command.Call) error) error {
-	if err := s.enter(d); err != nil {
+	if err := s.enter(d, nil, nil); err != nil {
 		return err
 	}
 	defer s.leave(true)

@@ -106,7 +106,7 @@ func (s *Session) dispatch(spec *command.Spec, args [][]byte) error {
 	if s.transaction.open && !spec.Is(command.Unqueued) {
 		return s.enqueue(spec, args)
 	}
-	if err := s.enter(spec.DemandOf(&s.current, args)); err != nil {
+	if err := s.enter(spec.DemandOf(&s.current, args), []*command.Spec{spec}, [][][]byte{args}); err != nil {
 		return s.reject(spec, err)
 	}
 	if s.subscribed || s.Cache != nil {

@@ -84,7 +84,7 @@ func (r *Replayer) applyTransaction(specs []*command.Spec, commands [][][]byte) 
 			shards |= spec.DemandOf(&s.current, args).Shards
 		}
 	}
-	if err := s.enter(command.Demand{Flags: command.Write, Shards: shards}); err != nil {
+	if err := s.enter(command.Demand{Flags: command.Write, Shards: shards}, specs, commands); err != nil {
 		return 0, err
 	}
 	defer s.leave(true)

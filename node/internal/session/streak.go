@@ -26,7 +26,7 @@ func (s *Session) mayStreak() bool {
 // there is no streak, or if the node refuses or holds back any part of it.
 func (s *Session) runStreak(specs []*command.Spec, commands [][][]byte) (ran int, err error) {
 	length, d := s.measureStreak(specs, commands)
-	if d.Streak = true; length < 2 || s.enter(d) != nil {
+	if d.Streak = true; length < 2 || s.enter(d, specs[:length], commands) != nil {
 		return 0, nil
 	}
 	end := s.Elapsed + longestStreak

@@ -74,7 +74,7 @@ func (s *Session) enqueue(spec *command.Spec, args [][]byte) error {
 	d := spec.DemandOf(&s.current, args)
 	d.Shards = 0
 	d.Flags |= command.DenyOOM // the queue takes memory, whatever the command does
-	if err := s.enter(d); err != nil {
+	if err := s.enter(d, nil, nil); err != nil {
 		return s.reject(spec, err)
 	}
 	s.Unlock(false)
