@@ -3,6 +3,7 @@ package node
 import (
 	"time"
 
+	"ebb/internal/tick"
 	"ebb/node/internal/memory"
 	"ebb/node/internal/report"
 	"ebb/node/internal/yield"
@@ -41,14 +42,7 @@ func (n *Node) goYielding(work func(*yield.Yielder)) error {
 
 // every calls fn once a period until the node stops.
 func (n *Node) every(period time.Duration, fn func()) {
-	ticker := time.NewTicker(period)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ticker.C:
-			fn()
-		case <-n.ctx.Done():
-			return
-		}
+	for tick.Wait(n.ctx, period) {
+		fn()
 	}
 }

@@ -50,7 +50,7 @@ func (s *session) keepAcknowledging() (stop func()) {
 	writing.Go(func() {
 		loop.RunWriter(s.wire.conn, func(t *loop.Task) { s.sendAcks(ctx, t) })
 	})
-	stopBeating := s.wire.beat(func() error { r.Acknowledge(); return nil })
+	stopBeating := s.wire.beat(s.wire.ackPeriod, func() error { r.Acknowledge(); return nil })
 	return func() {
 		stopBeating()
 		cancel()

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"ebb/internal/tick"
 )
 
 const housekeepingPeriod = 100 * time.Millisecond
@@ -12,16 +14,9 @@ const housekeepingPeriod = 100 * time.Millisecond
 // keepHouse does what depends on time alone: heartbeats, time-outs, the soft
 // output limit, and the backlog's size and time to live.
 func (r *Replicator) keepHouse() {
-	ticker := time.NewTicker(housekeepingPeriod)
-	defer ticker.Stop()
 	pingedAt, neededAt := time.Now(), r.opts.Now()
 	var sizer sizer
-	for {
-		select {
-		case <-r.ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	for tick.Wait(r.ctx, housekeepingPeriod) {
 		if r.keeper != nil {
 			r.grow(&sizer)
 		}

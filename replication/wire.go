@@ -89,30 +89,34 @@ func (w *wire) writeBatch(batch [][]byte) (total int64, err error) {
 	}
 }
 
-// heartbeatPeriod is the time between a replica's acknowledgements, and between
-// keep-alives: a second, or less if the time-out would not allow that.
-func (w *wire) heartbeatPeriod() time.Duration {
-	period := time.Second
-	if w.toMember {
-		period = memberKeepAlivePeriod
-	}
-	return max(min(period, w.timeout()/3), time.Millisecond)
+// ackPeriod is the time between an idle replica's acknowledgements: a second, or
+// less if the time-out would not allow that.
+func (w *wire) ackPeriod() time.Duration {
+	return max(min(time.Second, w.timeout()/3), time.Millisecond)
 }
 
-// beat calls send once per heartbeat, until it fails or stop is called. stop waits
+// keepAlivePeriod is the time between signs of life during a sync.
+func (w *wire) keepAlivePeriod() time.Duration {
+	if w.toMember {
+		return min(memberKeepAlivePeriod, w.ackPeriod())
+	}
+	return w.ackPeriod()
+}
+
+// beat calls send once a period, until it fails or stop is called. stop waits
 // for a send that has begun.
-func (w *wire) beat(send func() error) (stop func()) {
+func (w *wire) beat(period func() time.Duration, send func() error) (stop func()) {
 	done := make(chan struct{})
 	var beating sync.WaitGroup
 	beating.Go(func() {
-		timer := time.NewTimer(w.heartbeatPeriod())
+		timer := time.NewTimer(period())
 		defer timer.Stop()
 		for {
 			select {
 			case <-done:
 				return
 			case <-timer.C:
-				timer.Reset(w.heartbeatPeriod())
+				timer.Reset(period())
 			}
 			if send() != nil {
 				return
@@ -128,7 +132,7 @@ func (w *wire) beat(send func() error) (stop func()) {
 // keepAlive writes newlines, which a peer skips, until stop is called. A failure
 // shows at the next use of the connection.
 func (w *wire) keepAlive() (stop func()) {
-	return w.beat(func() error {
+	return w.beat(w.keepAlivePeriod, func() error {
 		_, err := w.Write([]byte("\n"))
 		return err
 	})

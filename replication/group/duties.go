@@ -20,7 +20,7 @@ import (
 // and the protocol goes on meanwhile.
 
 func (g *Group) keepRole() {
-	for g.sleep(g.opts.Timeout, g.roleWanted) {
+	for g.awaitTick(g.opts.Timeout, g.roleWanted) {
 		g.mu.Lock()
 		role, changes, record := g.wanted, g.wanted != g.role, g.member.Record()
 		var master string
@@ -92,7 +92,7 @@ func (g *Group) acceptLinks() {
 func (g *Group) keepRecord() {
 	var generation int64
 	defer g.stopConsensus()
-	for nudge(g.recordWanted); g.sleep(g.opts.Timeout/10, g.recordWanted); {
+	for nudge(g.recordWanted); g.awaitTick(g.opts.Timeout/10, g.recordWanted); {
 		g.mu.Lock()
 		record, proposal, founding, proposer := g.member.Record(), g.proposal, g.founding, g.proposer
 		syncTime := g.slowestSyncLocked()

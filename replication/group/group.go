@@ -28,6 +28,7 @@ import (
 
 	"ebb/internal/machine"
 	"ebb/internal/membership"
+	"ebb/internal/tick"
 	"ebb/replication"
 	"ebb/replication/group/internal/consensus"
 	"ebb/replication/group/internal/disk"
@@ -143,8 +144,10 @@ type Group struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
-	mu        sync.Mutex
-	member    *protocol.Member
+	mu     sync.Mutex
+	member *protocol.Member
+	// nextStep fires if the protocol has had no input for as long as it allows.
+	nextStep  *time.Timer
 	directory directory
 	contents  string
 	// wanted is the role to take up, and role the one in effect.
@@ -191,7 +194,7 @@ func Start(opts Options) (_ *Group, err error) {
 	g := &Group{
 		opts: opts, machine: on, node: node, log: opts.Logger, directory: directory{}, disk: disk.NewWatch(opts.Timeout * 3 / 2),
 		roleWanted: make(chan struct{}, 1), recordWanted: make(chan struct{}, 1), proofWanted: make(chan struct{}, 1),
-		changed: make(chan struct{}),
+		changed: make(chan struct{}), nextStep: time.NewTimer(0),
 	}
 	g.ctx, g.cancel = context.WithCancel(context.Background())
 	g.durable.Store(opts.Durable)
@@ -315,6 +318,11 @@ func nudge(wake chan<- struct{}) {
 	case wake <- struct{}{}:
 	default:
 	}
+}
+
+// awaitTick is sleep until the next multiple of period.
+func (g *Group) awaitTick(period time.Duration, wake <-chan struct{}) bool {
+	return g.sleep(tick.Until(period), wake)
 }
 
 // sleep waits for a period or a nudge, and reports whether the member is still running.

@@ -11,8 +11,6 @@ import (
 	"ebb/replication/group/internal/protocol"
 )
 
-const stepsPerTimeout = 100
-
 // envelope is what members send each other: the protocol's message, and what
 // only people and Sentinel clients need.
 type envelope struct {
@@ -40,8 +38,13 @@ type details struct {
 }
 
 func (g *Group) keepStepping() {
-	for g.sleep(g.opts.Timeout/stepsPerTimeout, nil) {
-		g.update(func() {})
+	for {
+		select {
+		case <-g.nextStep.C:
+			g.update(func() {})
+		case <-g.ctx.Done():
+			return
+		}
 	}
 }
 
@@ -151,6 +154,7 @@ func (g *Group) stepLocked() {
 		HasKeys: g.hasKeys, Stream: end.ID, Position: positionOf(end), Acknowledged: positionOf(g.opts.Replicator.Acknowledged()),
 	}
 	out := g.member.Step(now, data, c != nil && c.Leading())
+	g.nextStep.Reset(out.StepWithin)
 	g.noteOldestLocked() // before a lease lets writes in
 
 	if t := g.Term(); t != nil {

@@ -15,7 +15,7 @@ import (
 
 // keepProbing finds out how long a command would have to wait.
 func (g *Group) keepProbing() {
-	for g.sleep(g.opts.Timeout/5, nil) {
+	for g.awaitTick(g.opts.Timeout/5, nil) {
 		if g.opts.Voter || g.Term() != nil {
 			g.probingSince.Store(int64(g.now()))
 			g.opts.Host.Probe()
@@ -26,14 +26,14 @@ func (g *Group) keepProbing() {
 
 // keepChecking finds out whether the node's own files can be written.
 func (g *Group) keepChecking() {
-	for writer := g.disk.Writer(); g.sleep(g.opts.Timeout/5, nil); {
+	for writer := g.disk.Writer(); g.awaitTick(g.opts.Timeout/5, nil); {
 		_ = writer.Do(g.node.CheckDisk) // the watch has it
 	}
 }
 
 // keepProof renews the proof, and stores what else can wait.
 func (g *Group) keepProof() {
-	for g.sleep(min(g.opts.Timeout/2, longestProofPeriod), g.proofWanted) {
+	for g.awaitTick(min(g.opts.Timeout/2, longestProofPeriod), g.proofWanted) {
 		g.mu.Lock()
 		leads, record := g.role.Duty == protocol.Lead, g.member.Record()
 		g.mu.Unlock()
@@ -64,7 +64,7 @@ func (g *Group) noteTroubleLocked() (trouble string) {
 func (g *Group) keepLink() {
 	owedSince, unheardSince := time.Now(), time.Now()
 	var acked int64
-	for timeout := g.opts.Timeout; g.sleep(timeout/10, nil); {
+	for timeout := g.opts.Timeout; g.awaitTick(timeout/10, nil); {
 		link := g.opts.Replicator.Status().Link
 		g.noteSync(link)
 		master, following := g.masterWord()

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ebb/internal/tick"
 	"ebb/keyspace"
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
@@ -80,14 +81,7 @@ func (x *Executor) MakeRoom(d command.Demand) {
 // calls pace between slices.
 func (e *Engine) RunEviction(ctx context.Context, pace func()) {
 	x := e.NewExecutor()
-	ticker := time.NewTicker(evictionPeriod)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	for tick.Wait(ctx, evictionPeriod) {
 		for x.SetClock(); ctx.Err() == nil && x.evictSlice(); x.SetClock() {
 			x.Flush()
 			pace()

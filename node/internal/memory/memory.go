@@ -8,6 +8,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"ebb/internal/tick"
 	"ebb/keyspace"
 )
 
@@ -50,18 +51,11 @@ type Keeper struct {
 
 // Run works until ctx ends. It calls pace between steps.
 func (k *Keeper) Run(ctx context.Context, pace func()) {
-	ticker := time.NewTicker(period)
-	defer ticker.Stop()
 	initialLimit := debug.SetMemoryLimit(-1) // only reads it
 	if k.TuneRuntime {
 		defer debug.SetMemoryLimit(initialLimit)
 	}
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	for tick.Wait(ctx, period) {
 		k.compact(ctx, pace)
 		k.reclaim(pace)
 		if k.TuneRuntime {

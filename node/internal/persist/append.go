@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"ebb/internal/aof"
+	"ebb/internal/tick"
 	"ebb/node/internal/config"
 	"ebb/replication"
 )
@@ -73,6 +74,10 @@ func (s *Store) Backpressure() <-chan struct{} {
 	return again
 }
 
+// memberWritePause gathers what a member applies into fewer writes. Nothing rests
+// on them: only with appendfsync always does it vouch for its files after a crash.
+const memberWritePause = 5 * time.Millisecond
+
 func (s *Store) keepWritten() {
 	for {
 		select {
@@ -83,6 +88,7 @@ func (s *Store) keepWritten() {
 		if log := s.Log(); log != nil {
 			_ = log.Write() // keepSynced reports it, and tries again
 		}
+		time.Sleep(memberWritePause)
 	}
 }
 
@@ -115,13 +121,14 @@ func signal(wanted chan<- struct{}) {
 }
 
 func (s *Store) keepSynced() {
-	ticker := time.NewTicker(time.Second)
-	defer ticker.Stop()
+	second := time.NewTimer(tick.Until(time.Second))
+	defer second.Stop()
 	for failing := false; ; {
 		flush := (*aof.Log).Sync
 		select {
 		case <-s.syncWanted:
-		case <-ticker.C:
+		case <-second.C:
+			second.Reset(tick.Until(time.Second))
 			if s.config.Load().AppendFsync == config.FsyncNo {
 				flush = (*aof.Log).Write
 			}

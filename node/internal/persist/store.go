@@ -20,6 +20,7 @@ import (
 
 	"ebb/internal/aof"
 	"ebb/internal/mutex"
+	"ebb/internal/tick"
 	"ebb/internal/vfs"
 	"ebb/node/internal/clock"
 	"ebb/node/internal/config"
@@ -140,16 +141,9 @@ func (s *Store) Start() {
 	s.running.Go(s.keepSynced)
 	s.running.Go(s.keepWritten)
 	s.running.Go(func() {
-		ticker := time.NewTicker(tickPeriod)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-ticker.C:
-				s.saveIfDue()
-				s.rewriteIfDue()
-			case <-s.ctx.Done():
-				return
-			}
+		for tick.Wait(s.ctx, tickPeriod) {
+			s.saveIfDue()
+			s.rewriteIfDue()
 		}
 	})
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"ebb/internal/mutex"
+	"ebb/internal/tick"
 	"ebb/node/internal/acl"
 	"ebb/node/internal/pubsub"
 	"ebb/replication/group"
@@ -68,12 +69,10 @@ func New(opts Options) *Server {
 
 // Watch publishes events until ctx ends.
 func (s *Server) Watch(ctx context.Context) {
-	poll := time.NewTicker(pollPeriod)
-	defer poll.Stop()
 	for {
 		select {
 		case <-s.refresh().view.Changed:
-		case <-poll.C:
+		case <-time.After(tick.Until(pollPeriod)):
 		case <-ctx.Done():
 			return
 		}

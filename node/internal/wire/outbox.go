@@ -18,7 +18,7 @@ const (
 // outbox is output waiting for the writer goroutine. Conn.mu guards it.
 type outbox struct {
 	chunks []chunk // not yet taken by the writer
-	size   int      // unsent bytes, here and in the writer's hands
+	size   int     // unsent bytes, here and in the writer's hands
 
 	// writing is set from the moment a chunk is queued until the last one has
 	// been sent. A direct write in that time would overtake them.

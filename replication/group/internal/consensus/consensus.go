@@ -103,7 +103,8 @@ func Start(ctx context.Context, opts Options) (_ *Consensus, err error) {
 		MaxRPCsInFlight: 1, Timeout: callTimeouts * opts.Timeout, Logger: config.Logger,
 	})
 	c.closers = append(c.closers, network)
-	store, transport := store{files, files, c}, transport{network, c}
+	store := store{files, files, c}
+	transport := transport{network, c, &lulls{length: config.LeaderLeaseTimeout * 11 / 20, answering: map[raft.ServerID]answers{}}}
 
 	// Every founding voter may bootstrap, since all of them do so identically.
 	if _, votes := opts.Record.Voter(opts.Self); votes && opts.Record.Version == 0 {

@@ -13,7 +13,7 @@ import (
 
 var errStandingAside = errors.New("this server is standing aside")
 
-// transport is how Raft reaches the other servers, with two changes.
+// transport is how Raft reaches the other servers, with two changes beside that of lull.go.
 //
 // A server that stands aside asks nothing of the others, and only answers. Raft
 // would keep a leader whose disk hangs, since its heartbeats need no disk, and
@@ -25,12 +25,19 @@ var errStandingAside = errors.New("this server is standing aside")
 type transport struct {
 	*raft.NetworkTransport
 	consensus *Consensus
+	lulls     *lulls
 }
 
 func (t transport) AppendEntries(id raft.ServerID, to raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
-	c := t.consensus
+	c, beat := t.consensus, isHeartbeat(request)
+	if beat && t.lulls.await(c.ctx, id) && !c.replicatesTo(id, request.Term) {
+		return raft.ErrNotLeader
+	}
 	for {
 		err := t.ask(func() error { return t.NetworkTransport.AppendEntries(id, to, request, response) })
+		if err == nil && !beat && response.Success {
+			t.lulls.answered(id)
+		}
 		if err == nil || !c.replicatesTo(id, request.Term) || !c.sleep(c.timeout/retriesPerTimeout) {
 			return err
 		}

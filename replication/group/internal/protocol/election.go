@@ -153,8 +153,9 @@ func (m *Member) winner() (_ Report, obstacle string) {
 			len(intact), len(r.Voters), majority, strings.Join(missing, ", "))
 	case len(intact) < majority:
 		return m.coldStart(sealed)
-	case expected && m.now-m.epoch.began < m.config.Timeout:
-		// Not for safety: with asynchronous replication it may hold more.
+	case expected && m.now-m.epoch.began < m.config.Timeout+m.config.Timeout/beatsPerTimeout:
+		// Not for safety: with asynchronous replication it may hold more. If it heard
+		// the old master to the last, it seals a timeout after the election began.
 		return Report{}, "waiting a moment for " + strings.Join(missing, ", ")
 	default:
 		return m.best(intact, majority), ""

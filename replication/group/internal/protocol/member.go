@@ -28,8 +28,6 @@ import (
 )
 
 const (
-	// beatsPerTimeout is how often members send when nothing changes.
-	beatsPerTimeout = 10
 	// A lease is shorter than the timeout by this part, for clocks that run at
 	// different rates.
 	leaseMarginDivisor = 10
@@ -226,11 +224,13 @@ type Output struct {
 	Proposer ID
 	// Relief, if set, is a voter to which this master should hand over.
 	Relief ID
+	// StepWithin is when to call Step again, if no input comes first.
+	StepWithin time.Duration
 }
 
 // Step brings the member up to date. leading says whether the caller is the one
 // who proposes records; it is safe for several to think so. Call Step after
-// each input, and every hundredth of the timeout or so.
+// each input, and when Output.StepWithin has passed without one.
 func (m *Member) Step(now Time, data Data, leading bool) Output {
 	m.advance(now)
 	if data.Progress != m.data.Progress {
@@ -252,7 +252,7 @@ func (m *Member) Step(now Time, data Data, leading bool) Output {
 	if beat := m.heartbeat(); beat != nil {
 		m.credit(*beat)
 	}
-	if msg := m.describe(); m.urgent || now-m.sentAt >= m.config.Timeout/beatsPerTimeout || differsInKind(msg, m.last) {
+	if msg := m.describe(); m.urgent || now >= m.nextBeat() || differsInKind(msg, m.last) {
 		m.sequence++
 		msg.Sequence, m.last, m.sentAt, m.urgent = m.sequence, msg, now, false
 		if msg.Heartbeat != nil {
@@ -269,6 +269,7 @@ func (m *Member) Step(now Time, data Data, leading bool) Output {
 			out.Proposer = m.betterProposer()
 		}
 	}
+	out.StepWithin = m.stepWithin(out)
 	return out
 }
 

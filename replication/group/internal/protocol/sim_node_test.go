@@ -39,6 +39,8 @@ type process struct {
 	Process
 	*node
 	member *Member
+	// stepAt is when the member has asked to be stepped, by its own clock.
+	stepAt Time
 
 	born time.Duration
 	// rate is the speed of its clock, in thousandths.
@@ -152,7 +154,9 @@ func (p *process) tick() {
 		p.synced = p.head
 		p.retransmit()
 	}
-	p.step()
+	if p.clock() >= p.stepAt {
+		p.step()
+	}
 }
 
 func (p *process) receive(msg *Message) {
@@ -180,6 +184,7 @@ func (p *process) step() {
 		Contents: p.contents, HasKeys: p.keepsKeys, Progress: p.progress, Unwritable: p.unwritable,
 	}
 	out := p.member.Step(p.clock(), data, p.leading)
+	p.stepAt = p.clock() + out.StepWithin
 	if t := p.term; t != nil && !t.over {
 		if t.over = out.Role != (Role{Lead, t.start.Epoch, p.ID}); !t.over {
 			t.leaseUntil, t.quorum = out.LeaseUntil, out.Quorum
