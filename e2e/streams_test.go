@@ -45,8 +45,8 @@ func TestRQStoresResultsThroughAFailover(t *testing.T) {
 	}
 }
 
-// ledger is what the clients of a consumer group have been told, by entry ID.
-type ledger struct {
+// groupLedger is what the clients of a consumer group have been told, by entry ID.
+type groupLedger struct {
 	mu sync.Mutex
 	// added has the number that each entry carries.
 	added               map[string]int
@@ -55,7 +55,7 @@ type ledger struct {
 }
 
 // produce adds one number after another, and repeats each until it has an answer.
-func (l *ledger) produce(ctx context.Context, stop <-chan struct{}, c *redis.Client) {
+func (l *groupLedger) produce(ctx context.Context, stop <-chan struct{}, c *redis.Client) {
 	for n := 0; ctx.Err() == nil; {
 		id, err := c.Do(ctx, "XADD", "jobs", "IDMP", "producer", n, "*", "n", n).Text()
 		if err != nil {
@@ -75,7 +75,7 @@ func (l *ledger) produce(ctx context.Context, stop <-chan struct{}, c *redis.Cli
 }
 
 // consume takes new entries, and those whose delivery or acknowledgement went astray.
-func (l *ledger) consume(ctx context.Context, t *testing.T, c *redis.Client, name string) {
+func (l *groupLedger) consume(ctx context.Context, t *testing.T, c *redis.Client, name string) {
 	for from := ">"; ctx.Err() == nil; {
 		read, err := c.XReadGroup(ctx, &redis.XReadGroupArgs{
 			Group: "workers", Consumer: name, Streams: []string{"jobs", from}, Count: 3, Block: 50 * time.Millisecond,
@@ -114,7 +114,7 @@ func TestAConsumerGroupLosesNothingInAFailover(t *testing.T) {
 	}
 	c := redis.NewFailoverClient(&redis.FailoverOptions{MasterName: "mymaster", SentinelAddrs: g.SentinelAddrs(), MaxRetries: -1})
 	defer c.Close()
-	l := &ledger{added: map[string]int{}, given: map[string]bool{}, acknowledged: map[string]bool{}}
+	l := &groupLedger{added: map[string]int{}, given: map[string]bool{}, acknowledged: map[string]bool{}}
 	ctx, cancel := context.WithCancel(t.Context())
 	var producer, consumers sync.WaitGroup
 	defer func() { cancel(); producer.Wait(); consumers.Wait() }()
