@@ -45,7 +45,10 @@ func appendRecord(dst, key, value []byte) []byte {
 }
 
 func splitRecord(record []byte) (key, value []byte) {
-	length, width := binary.Uvarint(record)
+	length, width := uint64(record[0]), 1
+	if length >= 0x80 {
+		length, width = binary.Uvarint(record)
+	}
 	end := width + int(length)
 	return record[width:end:end], record[end:len(record):len(record)]
 }
@@ -69,23 +72,31 @@ func (b *block) record(i int) []byte {
 	return b.long[i]
 }
 
+// overwrite is store for the key that entry i has already, if that takes no other
+// room. It writes only the value, which saves a tenth of an update's instructions.
+func (b *block) overwrite(i int, key, value []byte) bool {
+	e := b.entries[i]
+	if recordLength(key, value) != int(e.length) {
+		return false
+	}
+	copy(b.arena[int(e.offset)+int(e.length)-len(value):], value)
+	return true
+}
+
 // store replaces the record of entry i, if it has one.
 func (b *block) store(i int, key, value []byte) {
 	length, e := recordLength(key, value), &b.entries[i]
-	switch {
-	case length > maxShort:
+	if length > maxShort {
 		b.storeLong(i, appendRecord(slices.Grow([]byte(nil), length), key, value))
-	case length == int(e.length):
-		appendRecord(b.arena[e.offset:e.offset], key, value)
-	default:
-		b.release(i)
-		if len(b.arena)+length > cap(b.arena) {
-			b.repack(b.roomFor(b.shortBytes + length))
-		}
-		e.offset, e.length = uint16(len(b.arena)), uint16(length)
-		b.arena = appendRecord(b.arena, key, value)
-		b.shortBytes += length
+		return
 	}
+	b.release(i)
+	if len(b.arena)+length > cap(b.arena) {
+		b.repack(b.roomFor(b.shortBytes + length))
+	}
+	e.offset, e.length = uint16(len(b.arena)), uint16(length)
+	b.arena = appendRecord(b.arena, key, value)
+	b.shortBytes += length
 }
 
 func (b *block) storeLong(i int, record []byte) {
@@ -100,9 +111,12 @@ func (b *block) storeLong(i int, record []byte) {
 // adopt makes entry i a copy of another block's entry j.
 func (b *block) adopt(i int, from *block, j int) {
 	b.entries[i].hash = from.entries[j].hash
-	if record := from.record(j); len(record) > maxShort {
+	switch record := from.record(j); {
+	case len(record) > maxShort:
 		b.storeLong(i, record)
-	} else {
+	case len(record) == int(b.entries[i].length):
+		copy(b.record(i), record)
+	default:
 		key, value := splitRecord(record)
 		b.store(i, key, value)
 	}

@@ -127,6 +127,9 @@ func (d *Dict) Set(key, value []byte) (added bool) {
 		position = d.extend(hash)
 	}
 	b, i := d.edit(position)
+	if b.overwrite(i, key, value) {
+		return false
+	}
 	before := b.size()
 	b.store(i, key, value)
 	d.blockBytes += b.size() - before
@@ -159,7 +162,7 @@ func (d *Dict) Delete(key []byte) bool {
 func (d *Dict) DeleteAt(position int) {
 	if d.indexed() {
 		b, i := d.locate(position)
-		d.index.Own(b.entries[i].hash, &d.owner)
+		d.ownSegment(b.entries[i].hash)
 		d.index.Delete(b.entries[i].hash, refOf(position))
 	}
 	if position != d.count-1 {
@@ -181,6 +184,13 @@ func (d *Dict) edit(position int) (*block, int) {
 		b = d.own(position / blockEntries)
 	}
 	return b, i
+}
+
+// ownSegment precedes a change to the index. Its test spares most Dicts a call.
+func (d *Dict) ownSegment(hash uint32) {
+	if d.owner.Generation() != 0 {
+		d.index.Own(hash, &d.owner)
+	}
 }
 
 // own replaces a shared block with a copy.
@@ -225,7 +235,7 @@ func (d *Dict) extend(hash uint32) (position int) {
 	d.blockBytes += b.size() - before
 
 	if d.indexed() {
-		d.index.Own(hash, &d.owner)
+		d.ownSegment(hash)
 		d.index.Insert(hash, refOf(position))
 	} else if d.count > indexAbove {
 		for i, e := range b.entries {
@@ -251,7 +261,7 @@ func (d *Dict) moveLastTo(position int) {
 	to, i := d.edit(position)
 	from, last := d.locate(d.count - 1)
 	if d.indexed() {
-		d.index.Own(from.entries[last].hash, &d.owner)
+		d.ownSegment(from.entries[last].hash)
 		d.index.Replace(from.entries[last].hash, refOf(d.count-1), refOf(position))
 	}
 	before := to.size()

@@ -33,10 +33,8 @@ type branch[T any] struct {
 	branches []branch[T]
 }
 
-func (b *branch[T]) len() int { return int(b.count) }
-
 // Len returns the number of items.
-func (t *Tree[T]) Len() int { return t.root.len() }
+func (t *Tree[T]) Len() int { return int(t.root.count) }
 
 // Search returns the position of the first item for which reached is true, or
 // Len. reached must be true of every later item too.
@@ -46,7 +44,7 @@ func (t *Tree[T]) Search(reached func(T) bool) (position int) {
 		branches := b.branches
 		i := sort.Search(len(branches)-1, func(i int) bool { return reached(branches[i+1].first) })
 		for j := range i {
-			position += branches[j].len()
+			position += int(branches[j].count)
 		}
 		b = &branches[i]
 	}
@@ -67,8 +65,9 @@ func (t *Tree[T]) At(position int) T {
 // locate returns the branch that holds a position, and the position within it.
 // The end belongs to the last branch.
 func (b *branch[T]) locate(position int) (i, within int) {
-	for ; i < len(b.branches)-1 && position >= b.branches[i].len(); i++ {
-		position -= b.branches[i].len()
+	branches := b.branches
+	for ; i < len(branches)-1 && position >= int(branches[i].count); i++ {
+		position -= int(branches[i].count)
 	}
 	return i, position
 }
@@ -84,7 +83,9 @@ func (t *Tree[T]) Insert(position int, item T) {
 }
 
 func (b *branch[T]) insert(position int, item T) {
-	b.own()
+	if b.shared {
+		b.unshare()
+	}
 	if b.count++; position == 0 {
 		b.first = item
 	}
@@ -139,7 +140,9 @@ func (t *Tree[T]) Delete(position int) T {
 }
 
 func (b *branch[T]) delete(position int) (item T) {
-	b.own()
+	if b.shared {
+		b.unshare()
+	}
 	if b.branches == nil {
 		item = b.items[position]
 		b.items = slices.Delete(b.items, position, position+1)
@@ -158,8 +161,12 @@ func (b *branch[T]) delete(position int) (item T) {
 // rebalance joins branch i with the next, and halves the result if it is too wide.
 func (b *branch[T]) rebalance(i int) {
 	left, right := &b.branches[i], &b.branches[i+1]
-	left.own()
-	right.own()
+	if left.shared {
+		left.unshare()
+	}
+	if right.shared {
+		right.unshare()
+	}
 	left.items, left.branches = append(left.items, right.items...), append(left.branches, right.branches...)
 	if left.width() >= fanout {
 		*right = left.split()
@@ -176,7 +183,7 @@ func (t *Tree[T]) Ascend(from, to int, yield func(T) bool) { t.root.walk(from, t
 func (t *Tree[T]) Descend(from, to int, yield func(T) bool) { t.root.walk(from, to, true, yield) }
 
 func (b *branch[T]) walk(from, to int, backward bool, yield func(T) bool) bool {
-	from, to = max(from, 0), min(to, b.len())
+	from, to = max(from, 0), min(to, int(b.count))
 	if b.branches == nil {
 		for n := range to - from {
 			i := from + n
@@ -194,10 +201,10 @@ func (b *branch[T]) walk(from, to int, backward bool, yield func(T) bool) bool {
 		child, start := &b.branches[n], passed
 		if backward {
 			child = &b.branches[len(b.branches)-1-n]
-			start = b.len() - passed - child.len()
+			start = int(b.count) - passed - int(child.count)
 		}
-		passed += child.len()
-		if start < to && from < start+child.len() && !child.walk(from-start, to-start, backward, yield) {
+		passed += int(child.count)
+		if start < to && from < start+int(child.count) && !child.walk(from-start, to-start, backward, yield) {
 			return false
 		}
 	}
@@ -220,13 +227,7 @@ func (t *Tree[T]) noteClones() {
 	}
 }
 
-// own precedes a change to the items or branches of b.
-func (b *branch[T]) own() {
-	if b.shared {
-		b.unshare()
-	}
-}
-
+// unshare precedes a change to the items or branches of a shared branch.
 func (b *branch[T]) unshare() {
 	b.items, b.branches, b.shared = slices.Clone(b.items), slices.Clone(b.branches), false
 	for i := range b.branches {

@@ -31,13 +31,6 @@ func (p *page) indexSize() int {
 	return len(p.runs) * int(unsafe.Sizeof(Run{})+2*unsafe.Sizeof(Span{}))
 }
 
-func (p *page) at(position uint) Stamp {
-	if i := position / runLength; i < uint(len(p.runs)) {
-		return p.runs[i].At(int(position % runLength))
-	}
-	return 0
-}
-
 func (p *page) own(owner *cow.Owner) {
 	*p = page{runs: slices.Clone(p.runs), spans: slices.Clone(p.spans), generation: owner.Generation(), shared: 1<<pageRuns - 1}
 }

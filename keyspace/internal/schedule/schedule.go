@@ -62,7 +62,9 @@ func (s *Schedule) Clone() *Schedule {
 // At returns the stamp of any position.
 func (s *Schedule) At(position int) Stamp {
 	if n := uint(position) / pageLength; n < uint(len(s.pages)) {
-		return s.pages[n].at(uint(position) % pageLength)
+		if runs, i := s.pages[n].runs, uint(position)/runLength%pageRuns; i < uint(len(runs)) {
+			return runs[i].At(int(uint(position) % runLength))
+		}
 	}
 	return 0
 }

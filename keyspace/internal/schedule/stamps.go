@@ -123,8 +123,9 @@ func (r Run) Blank() bool {
 }
 
 func (r Run) holds(s Stamp) bool {
-	for ; len(r) >= StampSize; r = r[StampSize:] {
-		if r.first() == s {
+	for at := 0; at+StampSize <= len(r); at += StampSize {
+		// The low bytes nearly always differ, which spares reading the others.
+		if stamp := r[at : at+StampSize]; binary.LittleEndian.Uint32(stamp) == uint32(s) && stamp.first() == s {
 			return true
 		}
 	}

@@ -18,9 +18,13 @@ func (t *Table) ShareFrom(source *Table) {
 // Own copies the segment of hash, unless owner owns it. An Insert, Replace or
 // Delete of that hash writes to no other segment that exists.
 func (t *Table) Own(hash uint32, owner *cow.Owner) {
-	if seg := t.directory[t.index(hash)]; !owner.Owns(seg.generation) {
-		own := *seg
-		own.slots, own.generation = new(*seg.slots), owner.Generation()
-		t.point(hash, &own)
+	if !owner.Owns(t.directory[t.index(hash)].generation) {
+		t.unshare(hash, owner.Generation())
 	}
+}
+
+func (t *Table) unshare(hash uint32, generation cow.Generation) {
+	seg := *t.directory[t.index(hash)]
+	seg.slots, seg.generation = new(*seg.slots), generation
+	t.point(hash, &seg)
 }
