@@ -41,15 +41,18 @@ type Snapshot struct {
 // Tally is how much of an RDB has been read or written. Any goroutine may read it.
 type Tally struct{ Keys, Bytes atomic.Int64 }
 
-// tallied counts bytes as they go out, since one key can be most of the data.
+// tallied counts bytes as they go out, and gives way to clients between writes,
+// since one key can be most of the data.
 type tallied struct {
 	io.Writer
-	tally *Tally
+	tally   *Tally
+	yielder *yield.Yielder
 }
 
 func (w tallied) Write(p []byte) (int, error) {
 	n, err := w.Writer.Write(p)
 	w.tally.Bytes.Add(int64(n))
+	w.yielder.Pace()
 	return n, err
 }
 
@@ -64,7 +67,7 @@ func (s *Snapshot) WriteTo(w io.Writer) (int64, error) {
 
 	tally := cmp.Or(s.Tally, new(Tally))
 	tally.Keys.Store(0)
-	out := rdb.NewWriterFor(tallied{w, tally}, rdb.WriterOptions{Compress: s.Compress, Checksum: s.Checksum}, s.Keys.Traits())
+	out := rdb.NewWriterFor(tallied{w, tally, yielder}, rdb.WriterOptions{Compress: s.Compress, Checksum: s.Checksum}, s.Keys.Traits())
 	out.Aux("redis-ver", redisVersion)
 	out.Aux("redis-bits", strconv.Itoa(strconv.IntSize))
 	out.Aux("ctime", strconv.FormatInt(s.TakenMs/1000, 10))
