@@ -29,12 +29,7 @@ func TestSampleFilesStartANode(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
 			s.write("dump.rdb", readFile(t, path))
-			switch {
-			case strings.HasPrefix(name, "stream"):
-				s.expectRefusal("", "dump.rdb", "stream")
-			default:
-				s.ebb("").expectKeysOf(readFile(t, strings.TrimSuffix(path, "rdb")+"json"))
-			}
+			s.ebb("").expectKeysOf(readFile(t, strings.TrimSuffix(path, "rdb")+"json"))
 		})
 	}
 }

@@ -24,7 +24,9 @@ func TestRQStoresResultsThroughAFailover(t *testing.T) {
 		opts.Env = append(opts.Env, "SENTINELS="+strings.Join(g.SentinelAddrs(), ","))
 		return testenv.Start(t, opts)
 	}
-	old, worker := g.AwaitHealthy(), rq("work")
+	old := g.AwaitHealthy()
+	old.ask("CONFIG", "RESETSTAT") // it has refused the writes that looked for a master
+	worker := rq("work")
 	submit := func(last, want string) {
 		t.Helper()
 		client := rq("submit", last)

@@ -36,11 +36,11 @@ func changedSinceRedis70(step []request, got, want string) bool {
 	return false
 }
 
-// refusedSinceRedis72 is true for a negative cursor and for a score bound with spaces ahead of it.
+// refusedSinceRedis72 is true for a negative cursor and for a score bound in hexadecimal or after spaces.
 func refusedSinceRedis72(step []request, want string) bool {
 	return slices.ContainsFunc(slices.Concat(step...), func(word string) bool {
 		return strings.HasPrefix(word, "-") && strings.Contains(want, "invalid cursor") ||
-			strings.HasPrefix(word, " ") && strings.Contains(want, "min or max is not a float")
+			(strings.HasPrefix(word, " ") || strings.Contains(word, "0x")) && strings.Contains(want, "min or max is not a float")
 	})
 }
 

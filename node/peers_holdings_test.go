@@ -27,17 +27,29 @@ func expectSameHoldings(t *testing.T, after string, source, target party) {
 			return !both && slices.ContainsFunc(newerStreamFacts, func(fact string) bool { return strings.HasSuffix(name, " "+fact) })
 		})
 	}
-	// An older master tells its replicas of a delivery, but not that it has counted it.
-	if v := versionOf(source.Client); !v.valkey && !v.is("7.4") {
-		for _, h := range []holdings{want, got} {
-			maps.DeleteFunc(h, func(name, _ string) bool { return strings.HasSuffix(name, " entries-read") })
-		}
+	if !strings.Contains(source.Do("INFO", "server").Text, "ebb_version:") {
+		want.dropUnreplicated(versionOf(source.Client))
+		got.dropUnreplicated(versionOf(source.Client))
 	}
 	if len(want) < 100 {
 		t.Errorf("after %s, the source has only %d things to compare", after, len(want))
 	}
 	if difference := describeDifference(want, got); difference != "" {
 		t.Fatalf("after %s:\n%s", after, difference)
+	}
+}
+
+// dropUnreplicated removes what a peer keeps from its replicas and its AOF: a consumer that
+// has been given nothing, and in older versions how many entries a group has read.
+func (h holdings) dropUnreplicated(master peerVersion) {
+	for name, told := range h {
+		if consumer, found := strings.CutSuffix(name, " pel-count"); found && told == "(integer) 0" && strings.Contains(name, " consumers:") {
+			delete(h, consumer+" name")
+			delete(h, name)
+		}
+		if strings.HasSuffix(name, " entries-read") && !master.valkey && !master.is("7.4") {
+			delete(h, name)
+		}
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -62,12 +63,24 @@ func TestDataMovesFromPeers(t *testing.T) {
 	forEachPeer(t, func(t *testing.T, peer starter, seed uint64) {
 		source := peer(t, t.TempDir(), "--appendonly", "yes")
 		// The peer refuses the commands that it lacks.
-		moveEveryWay(t, source, startEbbParty, newLastingWriter(seed, templates))
+		w := newLastingWriter(seed, templates)
+		w.skip = func(words []string) bool { return readsHistory(words) || storesNearest(words) }
+		moveEveryWay(t, source, startEbbParty, w)
 
 		source.Expect("OK", "CONFIG", "SET", "aof-use-rdb-preamble", "no")
 		source.rewriteAOF(t)
-		expectSameHoldings(t, "an AOF rewritten as commands", source, startEbbParty(t, copyOf(t, source.dir), "--appendonly", "yes"))
+		// Such a file lacks the idempotent IDs of deleted entries, so the peer reads it too.
+		reload := func(start starter) party { return start(t, copyOf(t, source.dir), "--appendonly", "yes") }
+		expectSameHoldings(t, "an AOF rewritten as commands", reload(peer), reload(startEbbParty))
 	})
+}
+
+// readsHistory is true of a consumer's second look at its entries, which a peer counts but does not replicate.
+func readsHistory(words []string) bool { return words[0] == "XREADGROUP" && words[len(words)-1] != ">" }
+
+// storesNearest is true of a search that a peer replicates as it came, although it may cut between equal distances.
+func storesNearest(words []string) bool {
+	return strings.HasPrefix(words[0], "GEO") && slices.Contains(words, "COUNT") && !slices.Contains(words, "ANY")
 }
 
 func TestDataMovesToPeers(t *testing.T) {
