@@ -128,7 +128,7 @@ func TestNewerWritesWaitForTheLastMember(t *testing.T) {
 	alone.do(xadd...)
 	c := dial(t, g.Members[0].Addr)
 	for _, write := range [][]string{
-		xadd, {"PFADD", "visitors", "a"}, {"HSETEX", "h", "EX", "100", "FIELDS", "1", "f", "v"}, {"BITOP", "DIFF", "a", "b", "c"},
+		xadd, {"PFADD", "visitors", "a"}, {"HSETEX", "h", "EX", "100", "FIELDS", "1", "f", "v"}, {"PFMERGE", "everyone"},
 		{"RESTORE", "events", "0", alone.do("DUMP", "events").Text},
 		{"EVAL", "redis.call('SET', 'plain', 1) return redis.call('XADD', 'events', '*', 'f', 'v')", "0"},
 	} {
@@ -143,7 +143,7 @@ func TestNewerWritesWaitForTheLastMember(t *testing.T) {
 		c.Send(words...)
 	}
 	expectRefusal(c.receive(4)[2])
-	c.do("BITOP", "OR", "copy", "plain")
+	c.do("BITOP", "DIFF", "copy", "plain", "missing") // it is replicated as its result
 	if keys, acked := c.do("DBSIZE").Int, c.do("WAIT", "2", "0").Int; keys != 2 || acked != 2 {
 		t.Fatalf("%d replicas have %d keys, want 2 with 2", acked, keys)
 	}
