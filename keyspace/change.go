@@ -260,7 +260,7 @@ func (db DB) put(s *site, v value.Value, handOver bool, deadline int64) {
 	timer := db.tx.timerFlags(deadline) | fieldFlag(&v)
 	if s.ref == 0 {
 		s.store = db.tx.ks.occupy(s.shard, db.index)
-		s.ref = s.store.create(s.key, v, handOver, timer)
+		s.ref = s.store.create(s.key, v, handOver, timer, deadline)
 		s.record().setUsage(db.tx.firstUsage())
 		s.store.table.Insert(s.hash, s.ref)
 		db.file(s, deadline)
@@ -270,24 +270,24 @@ func (db DB) put(s *site, v value.Value, handOver bool, deadline int64) {
 	if deadline == KeepDeadline {
 		timer, deadline = timer|old.flags()&(timed|local), old.deadline()
 	}
-	if old.flags()&(timed|local|fielded) == timer && s.store.overwrite(old, v) {
+	if old.flags()&(timed|local|fielded) == timer && s.store.overwrite(old, v, deadline) {
 		db.refile(s, deadline)
 		return
 	}
-	s.store.release(s.replace(s.store.create(s.key, v, handOver, timer)))
+	s.store.release(s.replace(s.store.create(s.key, v, handOver, timer, deadline)))
 	db.file(s, deadline)
 }
 
-// retime changes only the deadline. Gaining or losing one changes the
-// record's size, so it moves, and takes its box along.
+// retime changes only the deadline. Gaining or losing one, or needing a wider,
+// changes the record's size, so it moves, and takes its box along.
 func (db DB) retime(s *site, deadline int64) {
 	old, timer := s.record(), db.tx.timerFlags(deadline)
-	if old.flags()&(timed|local) == timer {
+	if old.flags()&(timed|local) == timer && old.hasRoomFor(deadline) {
 		db.refile(s, deadline)
 		return
 	}
 	f := old.flags()&^(timed|local) | timer
-	s.store.releaseRecord(s.replace(s.store.allocate(f, old.inlineKey(), old.body())))
+	s.store.releaseRecord(s.replace(s.store.allocate(f, old.inlineKey(), old.body(), deadline)))
 	db.file(s, deadline)
 	if f&fielded != 0 {
 		db.fileFields(s)
@@ -331,7 +331,7 @@ func (db DB) refile(s *site, deadline int64) {
 	case deadline >= r.deadline():
 		s.store.postpone(r, deadline)
 	default:
-		s.store.unfile(r)
+		s.store.unfile(s.ref)
 		db.file(s, deadline)
 	}
 }

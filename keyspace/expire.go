@@ -88,24 +88,37 @@ func (tx *Tx) ExpireDue(limit int) (reviewed int) {
 	return reviewed
 }
 
-func (db DB) review(shard int, index *deadline.Index, limit int) (reviewed int) {
-	tx := db.tx
-	store := tx.ks.shards[shard].stores[db.index]
-	for ; reviewed < limit; reviewed++ {
-		pending := index.Pending(tx.Now)
-		if len(pending) == 0 {
+// review counts each key that it deletes, and each run in which it deletes none.
+func (db DB) review(shard int, index *deadline.Runs, limit int) (reviewed int) {
+	for reviewed < limit {
+		run, earliest := index.Pending(db.tx.Now)
+		if run.Empty() {
 			break
 		}
-		ref := pending[len(pending)-1]
-		if r := store.record(ref); r.dueAt(tx.Now) {
-			s := db.siteOf(shard, ref)
-			db.expire(&s, Actively)
-		} else {
-			store.unfile(r)
-			store.file(ref, r.deadline(), tx.Now)
+		expired := 0
+		if earliest < db.tx.Now {
+			expired, earliest = db.expireRun(shard, run, limit-reviewed)
 		}
+		index.Refile(run, earliest, db.tx.Now)
+		reviewed += max(expired, 1)
 	}
 	return reviewed
+}
+
+// expireRun deletes up to limit due keys, and returns the earliest deadline of the rest.
+func (db DB) expireRun(shard int, run deadline.Run, limit int) (expired int, earliest int64) {
+	store := db.tx.ks.shards[shard].stores[db.index]
+	earliest = deadline.Never
+	for ref := range run.Refs() {
+		if at := store.record(ref).deadline(); at >= db.tx.Now || expired == limit {
+			earliest = min(earliest, at)
+			continue
+		}
+		s := db.siteOf(shard, ref)
+		db.expire(&s, Actively)
+		expired++
+	}
+	return expired, earliest
 }
 
 // ExpireSample tests up to n random keys that have deadlines, and deletes
@@ -135,23 +148,10 @@ func (tx *Tx) expirable(s *store) int {
 	return s.local.Len()
 }
 
-// randomTimed picks fairly among a store's expirable keys. Drawing from the
-// table is quicker than walking the index, unless such keys are rare.
+// randomTimed picks fairly among a store's expirable keys.
 func (tx *Tx) randomTimed(s *store) pages.Ref {
-	count, wanted := tx.expirable(s), local
-	if tx.Due == DeleteDue {
-		wanted = timed
+	if tx.random.IntN(tx.expirable(s)) < s.local.Len() {
+		return s.local.Random(tx.random)
 	}
-	if count >= s.table.Len()/8 {
-		for {
-			if ref := s.table.Random(tx.random); s.record(ref).has(wanted) {
-				return ref
-			}
-		}
-	}
-	n := tx.random.IntN(count)
-	if n < s.local.Len() {
-		return s.local.Nth(n)
-	}
-	return s.replicated.Nth(n - s.local.Len())
+	return s.replicated.Random(tx.random)
 }

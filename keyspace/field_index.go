@@ -28,7 +28,10 @@ type fieldIndex struct {
 // then its place in the index.
 type fieldTimer []byte
 
-const fieldTimersSize = kinds * timerSize
+const (
+	timerSize       = 16
+	fieldTimersSize = kinds * timerSize
+)
 
 func (r record) fieldTimer(kind int) fieldTimer {
 	return fieldTimer(r[len(r)-fieldTimersSize+kind*timerSize:])
@@ -146,7 +149,7 @@ func (db DB) followBox(s *site, v *value.Value) {
 	old, flag := s.record(), fieldFlag(v)
 	if old.flags()&fielded != flag {
 		at := old.deadline()
-		s.store.releaseRecord(s.replace(s.store.allocate(old.flags()&^fielded|flag, old.inlineKey(), old.body())))
+		s.store.releaseRecord(s.replace(s.store.allocate(old.flags()&^fielded|flag, old.inlineKey(), old.body(), at)))
 		db.file(s, at)
 	}
 	if flag != 0 {

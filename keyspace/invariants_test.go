@@ -4,7 +4,6 @@ import (
 	"math/bits"
 	"testing"
 
-	"ebb/keyspace/internal/deadline"
 	"ebb/keyspace/internal/pages"
 )
 
@@ -81,20 +80,14 @@ func checkBoxes(t testing.TB, s *store) {
 }
 
 func checkDeadlines(t testing.TB, s *store) {
-	filed := map[pages.Ref]*deadline.Index{}
-	for _, index := range []*deadline.Index{&s.local, &s.replicated} {
-		for n := range index.Len() {
-			filed[index.Nth(n)] = index
-		}
-	}
 	var high, low, carry uint64
 	count := 0
 	eachRecord(s, func(ref pages.Ref, r record) {
 		if !r.has(timed) {
 			return
 		}
-		if filed[ref] != s.indexOf(r) || r.deadline() > s.latest {
-			t.Fatalf("%.20q is not in its index, or is later than the latest", s.key(r))
+		if s.indexOf(r).Earliest(ref) > r.deadline() || r.deadline() > s.latest {
+			t.Fatalf("%.20q is not filed by its deadline, or is later than the latest", s.key(r))
 		}
 		count++
 		low, carry = bits.Add64(low, uint64(r.deadline()), 0)

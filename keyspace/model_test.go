@@ -126,7 +126,7 @@ func (m *model) pick() (name, DB, []byte) {
 // bytesFor favours the sizes at which a value moves into a box or out of the draft.
 func (m *model) bytesFor(key []byte) []byte {
 	edge := max(maxInline-len(key), 1)
-	size := oneOf(m, 0, 8, 8, 200, 200, 200, m.random.IntN(64), edge-1, edge, edge+1, draftSize, draftSize+1)
+	size := oneOf(m, 0, 8, 8, 200, 200, 200, 255, 256, m.random.IntN(64), edge-1, edge, edge+1, draftSize, draftSize+1)
 	b := bytes.Repeat([]byte{byte(m.random.Uint32())}, size)
 	copy(b, strconv.Itoa(m.random.Int()))
 	return b
@@ -134,7 +134,7 @@ func (m *model) bytesFor(key []byte) []byte {
 
 func (m *model) deadline() int64 {
 	near := m.tx.Now - 2 + m.random.Int64N(1<<m.random.IntN(20))
-	return oneOf(m, NoDeadline, NoDeadline, near, near, near, math.MaxInt64)
+	return oneOf(m, NoDeadline, NoDeadline, near, near, near, near, math.MaxInt64, narrowEpoch+1<<40-m.random.Int64N(2))
 }
 
 func (m *model) store(n name, s state) { m.want[n], m.local[n] = s, m.tx.Due == HideDue }

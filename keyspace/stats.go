@@ -97,7 +97,7 @@ func (db DB) Summary() (sum Summary) {
 
 func (s *store) estimateDue(now int64) int {
 	due := func(ref pages.Ref) bool { return s.record(ref).dueAt(now) }
-	return s.local.EstimatePending(now, due) + s.replicated.EstimatePending(now, due)
+	return s.local.EstimateDue(now, due) + s.replicated.EstimateDue(now, due)
 }
 
 // Slack returns the bytes of the held shards' pages that hold no record.
@@ -115,7 +115,8 @@ func (tx *Tx) Slack() (bytes int64) {
 func (tx *Tx) Compact(limit int) (emptied int) {
 	for i := range tx.held.indexes() {
 		for _, s := range tx.ks.shards[i].each() {
-			for emptied < limit && s.heap.Held() > 0 && s.heap.Compact(s.moved) {
+			moved := func(from, to pages.Ref) { s.moved(from, to, tx.Now) }
+			for emptied < limit && s.heap.Held() > 0 && s.heap.Compact(moved) {
 				emptied++
 			}
 		}

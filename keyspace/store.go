@@ -24,7 +24,7 @@ type store struct {
 	heap     pages.Heap
 
 	// A replica expires local deadlines only, so they have their own index.
-	replicated, local deadline.Index
+	replicated, local deadline.Runs
 	// fields is nil until a hash has field deadlines.
 	fields *fieldIndex
 	// deadlineSum is a 128-bit total, for the average TTL.
@@ -57,11 +57,15 @@ func (s *store) value(r record) value.Value {
 
 func (s *store) timedCount() int { return s.replicated.Len() + s.local.Len() }
 
-// indexEntrySize is a deadline's four bytes in its index, and a slice's average slack.
-const indexEntrySize = 5
+const (
+	// runShare is a key's part of what its run takes in the deadline index.
+	runShare = 2
+	// indexEntrySize is a hash's four bytes in the field index, and a slice's average slack.
+	indexEntrySize = 5
+)
 
 func (s *store) size() int64 {
-	return s.heap.Used() + s.table.Size() + s.boxes.size + int64(s.timedCount()+s.fieldedCount())*indexEntrySize
+	return s.heap.Used() + s.table.Size() + s.boxes.size + int64(s.timedCount()*runShare+s.fieldedCount()*indexEntrySize)
 }
 
 func (s *store) find(hash uint32, key []byte) pages.Ref {
@@ -70,11 +74,10 @@ func (s *store) find(hash uint32, key []byte) pages.Ref {
 
 // overwrite replaces a record's value where it lies, if the new one needs the
 // same room. Most SETs of an existing key end here, without allocating.
-func (s *store) overwrite(r record, v value.Value) bool {
-	if v.Large != nil {
+func (s *store) overwrite(r record, v value.Value, deadline int64) bool {
+	if v.Large != nil || !r.hasRoomFor(deadline) {
 		return false
 	}
-	keyLength, _ := r.lengths()
 	if r.has(boxed) {
 		b := s.box(r)
 		if n, room := len(v.Packed), cap(b.value.Packed); b.shared() || b.value.Large != nil || n > room || n < room-room/4 {
@@ -82,12 +85,13 @@ func (s *store) overwrite(r record, v value.Value) bool {
 		}
 		b.value = value.Value{Type: v.Type, Packed: append(b.value.Packed[:0], v.Packed...)}
 	} else {
+		start, keyLength, _ := r.layout()
 		inline := keyLength + len(v.Packed) + r.flags().trailerSize()
-		if inline > maxInline || pages.SlotSize(r.flags().keyOffset()+inline) != len(r) {
+		if inline > maxInline || pages.SlotSize(start+inline) != len(r) || !r.wide() && !fitsNarrow(keyLength, len(v.Packed), deadline) {
 			return false
 		}
-		r.setLengths(keyLength, len(v.Packed))
-		copy(r.body(), v.Packed)
+		r.setLengths(r.wide(), keyLength, len(v.Packed))
+		copy(r[start+keyLength:], v.Packed)
 	}
 	r[0] = byte(r.flags()&^typeMask | flags(v.Type))
 	return true
@@ -95,10 +99,10 @@ func (s *store) overwrite(r record, v value.Value) bool {
 
 // create makes a record that is in no table or index yet. It copies
 // v.Packed unless the caller hands it over.
-func (s *store) create(key []byte, v value.Value, handOver bool, timer flags) pages.Ref {
+func (s *store) create(key []byte, v value.Value, handOver bool, timer flags, deadline int64) pages.Ref {
 	f := flags(v.Type) | timer
 	if v.Large == nil && len(key) <= maxInlineKey && len(key)+len(v.Packed)+f.trailerSize() <= maxInline {
-		return s.allocate(f, key, v.Packed)
+		return s.allocate(f, key, v.Packed, deadline)
 	}
 	b := &box{value: v}
 	if !handOver {
@@ -110,15 +114,17 @@ func (s *store) create(key []byte, v value.Value, handOver bool, timer flags) pa
 	}
 	var handle [handleSize]byte
 	binary.LittleEndian.PutUint32(handle[:], s.boxes.add(b))
-	return s.allocate(f|boxed, key, handle[:])
+	return s.allocate(f|boxed, key, handle[:], deadline)
 }
 
-func (s *store) allocate(f flags, key, body []byte) pages.Ref {
-	start := f.keyOffset()
+// allocate leaves room for the deadline, which file then stores.
+func (s *store) allocate(f flags, key, body []byte, deadline int64) pages.Ref {
+	wide := !fitsNarrow(len(key), len(body), deadline)
+	start := f.keyOffset(wide)
 	ref := s.heap.Alloc(start + len(key) + len(body) + f.trailerSize())
 	r := s.record(ref)
 	r[0] = byte(f)
-	r.setLengths(len(key), len(body))
+	r.setLengths(wide, len(key), len(body))
 	copy(r[start:], key)
 	copy(r[start+len(key):], body)
 	if f&fielded != 0 {
@@ -139,7 +145,7 @@ func (s *store) release(ref pages.Ref) {
 func (s *store) releaseRecord(ref pages.Ref) {
 	r := s.record(ref)
 	if r.has(timed) {
-		s.unfile(r)
+		s.unfile(ref)
 	}
 	if r.has(fielded) {
 		s.dropFieldTimers(r)
@@ -147,7 +153,7 @@ func (s *store) releaseRecord(ref pages.Ref) {
 	s.heap.Free(ref)
 }
 
-func (s *store) indexOf(r record) *deadline.Index {
+func (s *store) indexOf(r record) *deadline.Runs {
 	if r.has(local) {
 		return &s.local
 	}
@@ -157,40 +163,40 @@ func (s *store) indexOf(r record) *deadline.Index {
 // file gives a timed record its deadline, and returns its review time.
 func (s *store) file(ref pages.Ref, at, now int64) (review int64) {
 	r := s.record(ref)
-	place, review := s.indexOf(r).Add(ref, at, now)
-	r.setPlace(place)
-	r.setDeadline(NoDeadline)
-	s.postpone(r, at)
-	return review
+	s.setDeadline(r, NoDeadline, at)
+	return s.indexOf(r).Add(ref, s.heap.Slots(ref), at, now)
 }
 
 // postpone moves a filed deadline later. The index need not know.
-func (s *store) postpone(r record, at int64) {
+func (s *store) postpone(r record, at int64) { s.setDeadline(r, r.deadline(), at) }
+
+func (s *store) setDeadline(r record, old, at int64) {
 	var carry uint64
-	s.deadlineSum.low, carry = bits.Add64(s.deadlineSum.low, uint64(at-r.deadline()), 0)
+	s.deadlineSum.low, carry = bits.Add64(s.deadlineSum.low, uint64(at-old), 0)
 	s.deadlineSum.high += carry
 	s.latest = max(s.latest, at)
 	r.setDeadline(at)
 }
 
-func (s *store) unfile(r record) {
-	if moved := s.indexOf(r).Remove(r.place()); moved != 0 {
-		s.record(moved).setPlace(r.place())
-	}
+func (s *store) unfile(ref pages.Ref) {
+	r := s.record(ref)
+	s.indexOf(r).Remove(ref)
 	var borrow uint64
 	s.deadlineSum.low, borrow = bits.Sub64(s.deadlineSum.low, uint64(r.deadline()), 0)
 	s.deadlineSum.high -= borrow
 }
 
 // moved follows a record that compaction has copied.
-func (s *store) moved(from, to pages.Ref) {
+func (s *store) moved(from, to pages.Ref, now int64) {
 	s.preserve(from)
 	s.markNew(to)
 	r := s.record(to)
 	_, hash := hashKey(s.key(r))
 	s.table.Replace(hash, from, to)
 	if r.has(timed) {
-		s.indexOf(r).Replace(r.place(), to)
+		// The expirer need not hear of it: it will come in time for the old run.
+		s.indexOf(r).Remove(from)
+		s.indexOf(r).Add(to, s.heap.Slots(to), r.deadline(), now)
 	}
 	if r.has(fielded) {
 		s.movedFields(to)

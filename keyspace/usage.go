@@ -120,7 +120,7 @@ func (db DB) SizeOf(key []byte) int64 {
 	r := s.record()
 	size := int64(len(r)) + tableSlot
 	if r.has(timed) {
-		size += indexEntrySize
+		size += runShare
 	}
 	if r.has(fielded) {
 		size += indexEntrySize

@@ -10,7 +10,9 @@
 // Because an early review is harmless, a deadline that only moves later can
 // stay where it is: refreshing a TTL costs the index nothing.
 //
-// An Index is not safe for concurrent use. The zero value is empty.
+// An Index files each record, which must store its Place. Runs files neighbouring
+// records together, and they store nothing. Neither is safe for concurrent use,
+// and the zero value of each is empty.
 package deadline
 
 import (

@@ -2,12 +2,14 @@ package pages
 
 import "math/bits"
 
-// Slot sizes rise by 8 bytes up to 128, then by an eighth of each doubling up
+// Slot sizes rise by 4 bytes up to maxFine, then by an eighth of each doubling up
 // to maxStepped. Larger slots divide a page evenly, or its tail would waste much.
 const (
 	minSlot        = 16
+	maxFine        = 128
 	maxStepped     = 1024
-	steppedClasses = 41
+	fineClasses    = (maxFine-minSlot)/alignment + 1
+	steppedClasses = fineClasses + 3*8
 	classCount     = steppedClasses + pageSize/maxStepped - pageSize/MaxRecord
 )
 
@@ -27,11 +29,19 @@ func classOf(size int) int {
 		return steppedClasses + pageSize/maxStepped - 1 - perPage(size)
 	}
 	size = max(size, minSlot)
+	if size <= maxFine {
+		return (size - minSlot + alignment - 1) / alignment
+	}
 	shift := stepShift(size)
-	return (shift-3)*8 + (size-1)>>shift + 1
+	return fineClasses + (shift-5)*8 + (size-1)>>shift
 }
 
-func stepShift(size int) int { return max(bits.Len(uint(size-1))-4, 3) }
+func stepShift(size int) int {
+	if size <= maxFine {
+		return 2
+	}
+	return bits.Len(uint(size-1)) - 4
+}
 
 // SlotSize returns the size of the slot that Alloc gives a record of size bytes.
 func SlotSize(size int) int {

@@ -20,7 +20,7 @@ func (h *Heap) wasteful(c *class) bool {
 	if c.head == c.tail {
 		return false
 	}
-	each := pageSize / uint32(h.pages[c.head].slotSize)
+	each := uint32(h.pages[c.head].slots)
 	slots := c.pages * each
 	return slots-c.live >= max(2*each, slots/wasteDivisor)
 }
@@ -40,11 +40,11 @@ func (h *Heap) sparsest(c *class) uint32 {
 func (h *Heap) evacuate(c *class, id uint32, moved func(from, to Ref)) {
 	h.unlink(c, id)
 	p := h.pages[id]
-	for offset := uint16(0); offset < p.fresh; offset += p.slotSize {
-		if p.bytes[offset] == 0 {
+	for slot := range p.fresh {
+		if p.bytes[p.offset(slot)] == 0 {
 			continue
 		}
-		from, to := makeRef(id, offset), h.Alloc(int(p.slotSize))
+		from, to := makeRef(id, slot), h.Alloc(int(p.slotSize))
 		copy(h.At(to), h.At(from))
 		moved(from, to)
 	}

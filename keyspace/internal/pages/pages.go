@@ -14,21 +14,25 @@ import (
 )
 
 const (
-	pageSize   = 16 << 10
-	alignment  = 8
-	offsetBits = 11 // pageSize/alignment offsets
-	maxPages   = 1 << (32 - offsetBits)
+	pageSize  = 16 << 10
+	alignment = 4
+	slotBits  = 10 // pageSize/minSlot slots
+	maxPages  = 1 << (32 - slotBits)
 
 	// MaxRecord is the size of the largest record.
 	MaxRecord = 4096
 )
 
-// Ref names a record: its page, then its offset. Zero names none.
+// Ref names a record: its page, then its slot. Zero names none.
 type Ref uint32
 
-func makeRef(id uint32, offset uint16) Ref { return Ref(id<<offsetBits | uint32(offset)/alignment) }
-func (r Ref) page() uint32                 { return uint32(r) >> offsetBits }
-func (r Ref) offset() uint16               { return uint16(r&(1<<offsetBits-1)) * alignment }
+func makeRef(id uint32, slot uint16) Ref { return Ref(id<<slotBits | uint32(slot)) }
+
+// Page returns the number of the record's page. The numbers of a heap are dense.
+func (r Ref) Page() uint32 { return uint32(r) >> slotBits }
+
+// Slot returns the record's position in its page. The next slot has the next Ref.
+func (r Ref) Slot() uint16 { return uint16(r & (1<<slotBits - 1)) }
 
 // spare passes emptied pages between heaps. The collector drains it, which
 // is how they get back to the operating system.
@@ -39,6 +43,7 @@ const noSlot = 1<<16 - 1
 type page struct {
 	bytes    *[pageSize]byte // nil once released
 	slotSize uint16
+	slots    uint16
 	live     uint16
 	// Slots from fresh on were never used, and may hold another heap's bytes.
 	fresh uint16
@@ -58,7 +63,9 @@ func (p *page) data() *[pageSize]byte {
 	return bytes
 }
 
-func (p *page) full() bool { return p.free == noSlot && int(p.fresh)+int(p.slotSize) > pageSize }
+func (p *page) full() bool { return p.free == noSlot && p.fresh == p.slots }
+
+func (p *page) offset(slot uint16) int { return int(slot) * int(p.slotSize) }
 
 // Heap is a set of pages. The zero value is empty.
 type Heap struct {
@@ -79,12 +86,12 @@ func (h *Heap) Alloc(size int) Ref {
 	}
 	id := c.head
 	p := &h.pages[id]
-	offset := p.free
-	if offset != noSlot {
-		p.free = binary.LittleEndian.Uint16(p.data()[offset+2:])
+	slot := p.free
+	if slot != noSlot {
+		p.free = binary.LittleEndian.Uint16(p.data()[p.offset(slot)+2:])
 	} else {
-		offset = p.fresh
-		p.fresh += p.slotSize
+		slot = p.fresh
+		p.fresh++
 	}
 	p.live++
 	c.live++
@@ -92,12 +99,12 @@ func (h *Heap) Alloc(size int) Ref {
 	if p.full() {
 		h.unlink(c, id)
 	}
-	return makeRef(id, offset)
+	return makeRef(id, slot)
 }
 
 // Free gives a slot back.
 func (h *Heap) Free(ref Ref) {
-	id := ref.page()
+	id := ref.Page()
 	p := &h.pages[id]
 	c := &h.classes[classOf(int(p.slotSize))]
 	if p.full() {
@@ -107,7 +114,7 @@ func (h *Heap) Free(ref Ref) {
 	poison(slot)
 	slot[0] = 0
 	binary.LittleEndian.PutUint16(slot[2:], p.free)
-	p.free = ref.offset()
+	p.free = ref.Slot()
 	p.live--
 	c.live--
 	h.used -= int64(p.slotSize)
@@ -121,25 +128,21 @@ func (h *Heap) Free(ref Ref) {
 
 // At returns the whole slot of a record.
 func (h *Heap) At(ref Ref) []byte {
-	p := &h.pages[ref.page()]
-	start := int(ref.offset())
+	p := &h.pages[ref.Page()]
+	start := p.offset(ref.Slot())
 	end := start + int(p.slotSize)
 	return p.data()[start:end:end]
 }
 
+// Slots returns how many slots the page of a record has.
+func (h *Heap) Slots(ref Ref) int { return int(h.pages[ref.Page()].slots) }
+
 // Next returns the first live record at or after from, or zero.
 func (h *Heap) Next(from Ref) Ref {
-	offset := from.offset()
-	for id := from.page(); int(id) < len(h.pages); id, offset = id+1, 0 {
-		p := &h.pages[id]
-		if p.live == 0 {
-			continue
-		}
-		// Round up: the page may have been reused for another size since the
-		// caller computed from.
-		for offset = (offset + p.slotSize - 1) / p.slotSize * p.slotSize; offset < p.fresh; offset += p.slotSize {
-			if p.data()[offset] != 0 {
-				return makeRef(id, offset)
+	for id, slot := from.Page(), from.Slot(); int(id) < len(h.pages); id, slot = id+1, 0 {
+		for p := &h.pages[id]; p.live > 0 && slot < p.fresh; slot++ {
+			if p.data()[p.offset(slot)] != 0 {
+				return makeRef(id, slot)
 			}
 		}
 	}
@@ -163,7 +166,7 @@ func (h *Heap) addPage(c *class, slotSize int) {
 		id = h.newID()
 	}
 	bytes, _ := spare.Get().(*[pageSize]byte)
-	h.pages[id] = page{bytes: bytes, slotSize: uint16(slotSize), free: noSlot}
+	h.pages[id] = page{bytes: bytes, slotSize: uint16(slotSize), slots: uint16(pageSize / slotSize), free: noSlot}
 	c.pages++
 	h.pushBack(c, id)
 }
@@ -171,7 +174,7 @@ func (h *Heap) addPage(c *class, slotSize int) {
 func (h *Heap) newID() uint32 {
 	id := max(len(h.pages), 1)
 	if id == maxPages-1 {
-		panic("pages: one shard of one database has outgrown 32 GiB of small records")
+		panic("pages: one shard of one database has outgrown 64 GiB of small records")
 	}
 	if id >= cap(h.pages) {
 		grown := slices.Grow(h.pages, 2)

@@ -18,15 +18,16 @@ type Probe struct {
 func Warm(probes []Probe) (sum byte) {
 	for i := range probes {
 		p := &probes[i]
-		if pages := p.Heap.published.Load(); pages != nil && int(p.Ref.page()) < len(*pages) {
-			page := &(*pages)[p.Ref.page()]
+		if pages := p.Heap.published.Load(); pages != nil && int(p.Ref.Page()) < len(*pages) {
+			page := &(*pages)[p.Ref.Page()]
 			p.bytes, p.slotSize = page.bytes, page.slotSize
 		}
 	}
 	for i := range probes {
 		// A small record often lies across two cache lines.
 		if p := &probes[i]; p.bytes != nil {
-			sum += p.bytes[p.Ref.offset()] + p.bytes[(p.Ref.offset()+p.slotSize-1)%pageSize]
+			start := p.Ref.Slot() * p.slotSize
+			sum += p.bytes[start%pageSize] + p.bytes[(start+p.slotSize-1)%pageSize]
 		}
 	}
 	return sum
