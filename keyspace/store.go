@@ -6,6 +6,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"ebb/internal/hugepage"
 	"ebb/keyspace/internal/deadline"
 	"ebb/keyspace/internal/pages"
 	"ebb/keyspace/internal/table"
@@ -107,6 +108,9 @@ func (s *store) create(key []byte, v value.Value, handOver bool, timer flags, de
 	b := &box{value: v}
 	if !handOver {
 		b.value.Packed = slices.Clone(v.Packed)
+	}
+	if packed := b.value.Packed; len(packed) > 0 {
+		hugepage.Note(&packed[len(packed)-1])
 	}
 	if len(key) > maxInlineKey {
 		b.key, key = new(slices.Clone(key)), nil

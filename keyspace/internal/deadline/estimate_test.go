@@ -11,7 +11,7 @@ func TestEstimateTestsFewRecords(t *testing.T) {
 	const records = 20 * horizon * runSlots
 	var x Runs
 	for n := range records {
-		x.Add(pages.Ref(n), fullPage, int64(n/runSlots%horizon), 0)
+		x.Add(pages.Ref(fullPage+n), fullPage, int64(n/runSlots%horizon), 0)
 	}
 	for now, want := range map[int64]int{0: 0, horizon / 2: records / 2, horizon: records} {
 		tested := 0

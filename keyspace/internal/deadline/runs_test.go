@@ -17,7 +17,7 @@ func TestRunsBringUpEveryDueRecord(t *testing.T) {
 	deadlines, now := map[pages.Ref]int64{}, int64(1_000_000)
 	for range 300 {
 		for range random.IntN(200) {
-			ref := pages.Ref(1 + random.IntN(3*fullPage))
+			ref := pages.Ref(fullPage + random.IntN(3*fullPage))
 			if _, filed := deadlines[ref]; filed {
 				x.Remove(ref)
 				delete(deadlines, ref)

@@ -11,6 +11,8 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"ebb/internal/hugepage"
 )
 
 const (
@@ -166,6 +168,8 @@ func (h *Heap) addPage(c *class, slotSize int) {
 		id = h.newID()
 	}
 	bytes, _ := spare.Get().(*[pageSize]byte)
+	bytes[0] = 0 // Note wants memory that has been written to
+	hugepage.Note(bytes)
 	h.pages[id] = page{bytes: bytes, slotSize: uint16(slotSize), slots: uint16(pageSize / slotSize), free: noSlot}
 	c.pages++
 	h.pushBack(c, id)

@@ -8,6 +8,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"ebb/internal/hugepage"
 	"ebb/internal/tick"
 	"ebb/keyspace"
 )
@@ -53,6 +54,7 @@ type Keeper struct {
 func (k *Keeper) Run(ctx context.Context, pace func()) {
 	initialLimit := debug.SetMemoryLimit(-1) // only reads it
 	if k.TuneRuntime {
+		hugepage.Enable()
 		defer debug.SetMemoryLimit(initialLimit)
 	}
 	for tick.Wait(ctx, period) {
