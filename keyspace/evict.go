@@ -1,7 +1,6 @@
 package keyspace
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -31,7 +30,15 @@ type Eviction struct {
 
 // poolSize is how many candidates are remembered from earlier samples. They
 // make five samples a key nearly as good as a full ordering.
-const poolSize = 16
+const poolSize = 32
+
+const (
+	// The samples for up to batchKeys evictions are drawn together, so that
+	// their cache misses overlap.
+	batchKeys = poolSize / 2
+	// groupSize is how many samples come from one place in a table.
+	groupSize = 8
+)
 
 // evictor is what eviction keeps between calls. It needs every shard held.
 type evictor struct {
@@ -41,6 +48,8 @@ type evictor struct {
 	// sources is empty between calls, or it would keep a flushed store alive.
 	sources []source
 	total   int
+	// sampledFor is how many more evictions the samples so far were drawn for.
+	sampledFor int
 }
 
 // candidate names a record by its hash and Ref, which spares copying its key.
@@ -70,7 +79,15 @@ func (tx *Tx) Evict(how Eviction, target int64, most int, evicted func(db int, k
 	ev := &tx.ks.evictor
 	ev.survey(tx.ks, how)
 	defer clear(ev.sources)
-	for ; most > 0 && ev.total > 0 && tx.ks.Used() > target; most-- {
+	for ; most > 0 && ev.total > 0; most-- {
+		used := tx.ks.Used()
+		if used <= target {
+			break
+		}
+		if ev.sampledFor == 0 && how.Order != AtRandom {
+			needed := (used-target)/max(used/int64(ev.total), 1) + 1
+			ev.refill(tx, int(min(needed, int64(most), batchKeys)))
+		}
 		victim := ev.choose(tx)
 		db := tx.DB(victim.db)
 		s := db.siteOf(victim.shard, victim.ref)
@@ -99,7 +116,7 @@ func (ev *evictor) survey(ks *Keyspace, how Eviction) {
 	if how != ev.how {
 		ev.how, ev.pool = how, nil
 	}
-	ev.sources, ev.total = ev.sources[:0], 0
+	ev.sources, ev.total, ev.sampledFor = ev.sources[:0], 0, 0
 	for shard := range ks.shards {
 		for db, s := range ks.shards[shard].each() {
 			keys := s.table.Len()
@@ -122,67 +139,85 @@ func (ev *evictor) forget(s *store) {
 
 func (ev *evictor) choose(tx *Tx) candidate {
 	if ev.how.Order == AtRandom {
-		return ev.sample(tx)
+		var ref [1]pages.Ref
+		from := ev.sample(tx, ref[:])
+		return candidate{db: from.db, shard: from.shard, ref: ref[0]}
 	}
-	for {
-		ev.refill(tx)
+	for ; ; ev.refill(tx, 1) {
 		for len(ev.pool) > 0 {
 			best := ev.pool[len(ev.pool)-1]
 			ev.pool = ev.pool[:len(ev.pool)-1]
 			if ev.stillDeserves(tx, best) {
+				ev.sampledFor--
 				return best
 			}
 		}
 	}
 }
 
-func (ev *evictor) sample(tx *Tx) candidate {
+// sample fills refs with random records of one store.
+func (ev *evictor) sample(tx *Tx, refs []pages.Ref) *source {
 	from := ev.sources
 	for n := tx.random.IntN(ev.total); n >= from[0].keys; from = from[1:] {
 		n -= from[0].keys
 	}
-	c := candidate{db: from[0].db, shard: from[0].shard}
-	if ev.how.TimedOnly {
-		c.ref = tx.randomTimed(from[0].store)
+	if s := from[0].store; !ev.how.TimedOnly {
+		s.table.Sample(tx.random, refs)
 	} else {
-		c.ref = from[0].store.table.Random(tx.random)
+		for i := range refs {
+			refs[i] = tx.randomTimed(s)
+		}
 	}
-	return c
+	return &from[0]
 }
 
-// refill adds to the pool the samples that are better than its worst.
-func (ev *evictor) refill(tx *Tx) {
-	const atOnce = 8
-	var samples [atOnce]candidate
+// refill draws the samples for some evictions, and adds to the pool those that
+// are better than its worst.
+func (ev *evictor) refill(tx *Tx, evictions int) {
+	const atOnce = 5 * groupSize
+	var refs [groupSize]pages.Ref
+	var sources [atOnce]*source
 	var records [atOnce]pages.Probe
-	for left := max(ev.how.Samples, 1); left > 0; left -= atOnce {
-		drawn := samples[:min(left, atOnce)]
-		for i := range drawn {
-			drawn[i] = ev.sample(tx)
-			records[i] = pages.Probe{Heap: &drawn[i].store(tx).heap, Ref: drawn[i].ref}
+	ev.sampledFor = evictions
+	// A group must be a small part of the samples, and of its table, or they would not vary enough.
+	group := min(evictions, groupSize, ev.total/(groupSize*len(ev.sources))+1)
+	for left := evictions * max(ev.how.Samples, 1); left > 0; left -= atOnce {
+		drawn := records[:min(left, atOnce)]
+		for n := 0; n < len(drawn); {
+			refs := refs[:min(group, len(drawn)-n)]
+			from := ev.sample(tx, refs)
+			for _, ref := range refs {
+				sources[n], drawn[n] = from, pages.Probe{Heap: &from.store.heap, Ref: ref}
+				n++
+			}
 		}
-		pages.Warm(records[:len(drawn)]) // each record is a cache miss
-		for _, c := range drawn {
-			ev.consider(tx, c)
+		pages.Warm(drawn) // each record is a cache miss
+		for i := range drawn {
+			ev.consider(tx, sources[i], drawn[i].Ref)
 		}
 	}
 }
 
-func (ev *evictor) consider(tx *Tx, c candidate) {
-	s := c.store(tx)
-	r := s.record(c.ref)
-	c.merit = ev.merit(tx, r)
-	if len(ev.pool) == poolSize && c.merit <= ev.pool[0].merit {
+func (ev *evictor) consider(tx *Tx, from *source, ref pages.Ref) {
+	r := from.store.record(ref)
+	merit := ev.merit(tx, r)
+	if len(ev.pool) == poolSize && merit <= ev.pool[0].merit {
 		return
 	}
-	if _, c.hash = hashKey(s.key(r)); slices.Contains(ev.pool, c) {
+	_, hash := hashKey(from.store.key(r))
+	c := candidate{db: from.db, shard: from.shard, hash: hash, ref: ref, merit: merit}
+	at := len(ev.pool)
+	for ; at > 0 && ev.pool[at-1].merit >= merit; at-- {
+		if ev.pool[at-1].ref == ref && ev.pool[at-1] == c {
+			return
+		}
+	}
+	if len(ev.pool) < poolSize {
+		ev.pool = slices.Insert(ev.pool, at, c)
 		return
 	}
-	if len(ev.pool) == poolSize {
-		ev.pool = slices.Delete(ev.pool, 0, 1)
-	}
-	at, _ := slices.BinarySearchFunc(ev.pool, c, func(a, b candidate) int { return cmp.Compare(a.merit, b.merit) })
-	ev.pool = slices.Insert(ev.pool, at, c)
+	copy(ev.pool, ev.pool[1:at])
+	ev.pool[at-1] = c
 }
 
 // stillDeserves spares a candidate that has been used or made persistent since

@@ -93,13 +93,14 @@ func (seg *segment) delete(s slot) {
 	seg.count--
 }
 
-func (seg *segment) nth(n int) pages.Ref {
-	for _, s := range seg.slots {
+// nth returns the position of record n.
+func (seg *segment) nth(n int) uint32 {
+	for i, s := range seg.slots {
 		if s.ref == 0 {
 			continue
 		}
 		if n == 0 {
-			return s.ref
+			return uint32(i)
 		}
 		n--
 	}

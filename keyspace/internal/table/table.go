@@ -107,19 +107,33 @@ func (t *Table) Scan(refs []pages.Ref, from uint32, want int) (_ []pages.Ref, re
 
 // Random returns any record with equal chance. The table must not be empty.
 func (t *Table) Random(random *rand.Rand) pages.Ref {
+	seg, i := t.randomSlot(random)
+	return seg.at(i).ref
+}
+
+// Sample fills refs with a random record and those in the slots after it, which
+// costs the cache misses of one. Each record is as likely as any other to be in
+// each place, and neighbours have nothing in common but their hashes. A small
+// table repeats its records. It must not be empty.
+func (t *Table) Sample(random *rand.Rand, refs []pages.Ref) {
+	seg, i := t.randomSlot(random)
+	for n := 0; n < len(refs); i++ {
+		if refs[n] = seg.at(i).ref; refs[n] != 0 {
+			n++
+		}
+	}
+}
+
+func (t *Table) randomSlot(random *rand.Rand) (*segment, uint32) {
 	if t.count < mergeBelow && t.depth == 0 {
-		return t.directory[0].nth(random.IntN(t.count))
+		return t.directory[0], t.directory[0].nth(random.IntN(t.count))
 	}
 	for {
 		r := random.Uint64()
 		i := t.index(uint32(r))
-		seg := t.directory[i]
 		// Only a segment's first entry counts, or shallow ones would be favoured.
-		if i&(t.span(seg)-1) != 0 {
-			continue
-		}
-		if ref := seg.at(uint32(r >> 32)).ref; ref != 0 {
-			return ref
+		if seg := t.directory[i]; i&(t.span(seg)-1) == 0 && seg.at(uint32(r>>32)).ref != 0 {
+			return seg, uint32(r >> 32)
 		}
 	}
 }

@@ -112,7 +112,10 @@ func TestRandomIsFair(t *testing.T) {
 	for _, n := range []int{20, 2000, 300, 2} {
 		m.resize(n)
 		picks := map[pages.Ref]float64{}
-		for range n * each {
+		for range n * each / 2 {
+			var sample [3]pages.Ref
+			m.Sample(m.random, sample[:])
+			picks[sample[2]]++
 			picks[m.Random(m.random)]++
 		}
 		var chiSquared float64
