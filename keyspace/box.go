@@ -12,8 +12,8 @@ type box struct {
 	// key is nil unless it is too long for the record. A pointer keeps the box within 80 bytes.
 	key   *[]byte
 	value value.Value
-	// readers counts the snapshots that have yet to write this box out. While
-	// there are any, it must be replaced, not changed: they read it unlocked.
+	// readers counts its loans, and the snapshots that have yet to write it out.
+	// While there are any, it must be replaced, not changed: they read it unlocked.
 	readers atomic.Int32
 	// frozen lists the snapshots that hold a long string, which are not among the readers.
 	frozen *frozenString

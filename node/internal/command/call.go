@@ -28,6 +28,8 @@ type Call struct {
 	MayWait bool
 	// FromScript means that a script has called the command.
 	FromScript bool
+	// Lend, if set, replies with a borrowed string and returns the loan. It must be the whole reply.
+	Lend func(keyspace.Loan)
 	// Caller is for the session's and the server's own commands.
 	Caller Caller
 

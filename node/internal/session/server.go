@@ -115,7 +115,7 @@ func (srv *Server) ServeMember(socket net.Conn) { srv.serve(socket, true) }
 func (srv *Server) serve(socket net.Conn, member bool) {
 	s, limit := srv.newSession(), srv.engine.Config().MaxClients
 	s.socket, s.conn = socket, wire.New(socket, &srv.stats.traffic)
-	s.current.MayWait = true
+	s.current.MayWait, s.current.Lend = true, s.lend
 	s.Out, s.conn.Yield = &s.conn.Reply, srv.yield
 	s.muted.MayGrow = func(int) bool { return false } // nobody reads it
 	s.conn.SetGate(s.gate)

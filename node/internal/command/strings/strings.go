@@ -71,20 +71,33 @@ func stringEvent(name string) keyspace.Event {
 // replyString replies with the string at key, or null, and returns its entry.
 func replyString(c *command.Call, key []byte) (keyspace.Entry, error) {
 	entry := c.DB.Get(key)
+	return entry, replyEntry(c, &entry)
+}
+
+func replyEntry(c *command.Call, entry *keyspace.Entry) error {
 	switch entry.Type {
 	case value.TypeString:
-		return entry, c.Bulk(entry.Packed)
+		return c.Bulk(entry.Packed)
 	case value.None:
-		return entry, c.Null()
+		return c.Null()
 	default:
-		return entry, command.ErrWrongType
+		return command.ErrWrongType
 	}
 }
 
+// leastLent is the length from which a copy costs more than a write of its own.
+const leastLent = 64 << 10
+
 // GET key
 func get(c *command.Call) error {
-	_, err := replyString(c, c.Args[1])
-	return err
+	entry := c.DB.Get(c.Args[1])
+	if len(entry.Packed) >= leastLent && entry.Type == value.TypeString && c.Lend != nil {
+		if loan, ok := c.DB.Borrow(c.Args[1]); ok {
+			c.Lend(loan)
+			return nil
+		}
+	}
+	return replyEntry(c, &entry)
 }
 
 // MGET key [key ...]
