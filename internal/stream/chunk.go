@@ -244,6 +244,26 @@ func (c *Chunk) append(o *owner, id ID, fields [][]byte, size int) {
 	c.added++
 }
 
+// allocationSizes are those to which Go's allocator rounds up a chunk of the usual size.
+var allocationSizes = [...]int{2048, 2304, 2688, 3072, 3200, 3456, 4096}
+
+// hasEnough reports whether the chunk has most entries, unless most is zero. It stops a
+// little short of that if it fills its allocation and would not fill the next size,
+// which saves up to 15% of a stream's memory.
+func (c *Chunk) hasEnough(most int) bool {
+	added, size := int(c.added), len(c.data)
+	if most == 0 || added >= most || size < allocationSizes[0] {
+		return most > 0 && added >= most
+	}
+	each := size/added + 1
+	for i, fits := range allocationSizes[:len(allocationSizes)-1] {
+		if size <= fits {
+			return size+each > fits && most-added < (allocationSizes[i+1]-size)/each
+		}
+	}
+	return false
+}
+
 // seal gives up the room for more entries. It returns the buffer that the chunk
 // has left, if that is worth using again.
 func (c *Chunk) seal(o *owner) (spare []byte) {

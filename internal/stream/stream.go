@@ -130,7 +130,7 @@ func (s *Stream) Append(id ID, fields [][]byte, limits Limits) {
 		room = min(room, limits.ChunkBytes)
 	}
 	tail := s.editTail()
-	if tail == nil || int64(len(tail.data)+size) > room || limits.ChunkEntries > 0 && int(tail.added) >= limits.ChunkEntries {
+	if tail == nil || int64(len(tail.data)+size) > room || tail.hasEnough(limits.ChunkEntries) {
 		var buffer []byte
 		if tail != nil {
 			buffer = tail.seal(&s.owner)

@@ -333,3 +333,17 @@ func BenchmarkAppendAndTrim(b *testing.B) {
 		s.Trim(Trim{MaxLen: 10_000})
 	}
 }
+
+func TestChunksFillTheirAllocations(t *testing.T) {
+	for valueBytes := 20; valueBytes <= 36; valueBytes++ {
+		s, fields := New(), [][]byte{[]byte("field"), make([]byte, valueBytes)}
+		for seq := range uint64(1000) {
+			s.Append(ID{Ms: 1, Seq: seq}, fields, Limits{ChunkBytes: 4096, ChunkEntries: 100})
+		}
+		for c := range s.Chunks() {
+			if unused := cap(c.data) - len(c.data); c.last != s.LastID() && (unused > 4*valueBytes || c.Len() < 84 || c.Len() > 100) {
+				t.Fatalf("a chunk of %d values of %d bytes leaves %d bytes unused", c.Len(), valueBytes, unused)
+			}
+		}
+	}
+}
