@@ -64,6 +64,23 @@ func TestASketchHoldsWhatPlainRegistersDo(t *testing.T) {
 	}
 }
 
+func TestSeekStopsAtARunAheadOfTheRegisters(t *testing.T) {
+	random, s := rand.New(rand.NewPCG(3, 3)), appendEmpty(nil)
+	for range 600 {
+		_, _ = s.raise(random.IntN(registerCount), uint8(1+random.IntN(maxSparseRank)), 3000) // it is sound
+		index := random.IntN(registerCount)
+		gotAt, gotFirst := s.seek(index)
+		at, first := headerSize, 0
+		for at < gotAt {
+			r, next := s.runAt(at)
+			at, first = next, first+r.length
+		}
+		if r, _ := s.runAt(at); at != gotAt || first != gotFirst || at > headerSize && first+r.length > index {
+			t.Fatalf("seek(%d) gave byte %d and register %d of %x", index, gotAt, gotFirst, s)
+		}
+	}
+}
+
 func TestDamagedSketchesAreRefusedOrUsedSafely(t *testing.T) {
 	random, refused := rand.New(rand.NewPCG(2, 2)), 0
 	for range 2000 {

@@ -2,6 +2,7 @@ package hyperloglogs
 
 import (
 	"encoding/binary"
+	"math/bits"
 	"slices"
 )
 
@@ -72,26 +73,38 @@ func (s sketch) eachRun(visit func(first int, r run)) error {
 	return nil
 }
 
-// skipTowards passes over eight runs at a time, as long as they take a byte each
-// and end before the register index. It always leaves a run between its result and
-// that register's, so that the caller comes across the run ahead of it.
-func (s sketch) skipTowards(index, at, first int) (nextAt, nextFirst int) {
-	const eachByte = 0x0101010101010101
-	for ; at+8 <= len(s); at += 8 {
-		word := binary.LittleEndian.Uint64(s[at:])
-		ranked := word >> 7 & eachByte
-		if word>>6&eachByte&^ranked != 0 {
+// seek returns the offset and the first register of a run that lies shortly before
+// the run of the register index, or else of the first. It adds up eight bytes at a
+// time, since finding the run is most of the work of a sparse PFADD.
+func (s sketch) seek(index int) (at, first int) {
+	const eachByte, lastByte = 0x0101010101010101, 1 << 56
+	at = headerSize
+	for next, covered := at, 0; next+8 <= len(s); {
+		// Each of these masks has a 1 in the bytes that it names.
+		word, size := binary.LittleEndian.Uint64(s[next:]), 8
+		flagged := word >> 6 &^ (word >> 7) & eachByte
+		if flagged&(flagged<<8)&(flagged<<16) != 0 {
+			break // two long runs of zeros in a row, which no writer leaves
+		}
+		heads := flagged &^ (flagged << 8) // the second byte of a long run may look like a first
+		split := heads / lastByte          // a run that ends in the next word is left to it
+		word, heads, size = word&^(split*0xff*lastByte), heads%lastByte, size-int(split)
+		tails := heads << 8
+		ranked := word >> 7 & eachByte &^ tails
+		low := word & (0x3f*(eachByte^heads) ^ 0x3c*ranked | 0xff*tails)
+		length := sumOfBytes(low) + sumOfBytes(word&(0x3f*heads))<<8 + size - bits.OnesCount64(tails)
+		if covered+length > index {
 			break
 		}
-		lengths := word & (0x3f*eachByte ^ ranked*0x3c)
-		pairs := lengths&0x00ff00ff00ff00ff + lengths>>8&0x00ff00ff00ff00ff
-		covered := int(pairs*0x0001000100010001>>48) + 8
-		if first+covered+maxShortZeros > index || at+8 < len(s) && s[at+8]&(rankedFlag|longZerosFlag) == longZerosFlag {
-			break
-		}
-		first += covered
+		at, first = next, covered
+		next, covered = next+size, covered+length
 	}
 	return at, first
+}
+
+func sumOfBytes(word uint64) int {
+	const everyOther = 0x00ff00ff00ff00ff
+	return int((word&everyOther + word>>8&everyOther) * 0x0001000100010001 >> 48)
 }
 
 // outcome is what came of raising a register in a sparse sketch.
@@ -110,12 +123,8 @@ func (s *sketch) raiseSparse(index int, rank uint8, limit int) outcome {
 	if rank > maxSparseRank {
 		return outgrown
 	}
-	before, at, first := headerSize, headerSize, 0
-	for untilSkip := 0; ; untilSkip-- {
-		if untilSkip == 0 {
-			at, first = s.skipTowards(index, at, first)
-			untilSkip = 8
-		}
+	at, first := s.seek(index)
+	for before := at; ; {
 		if at >= len(*s) {
 			return malformed
 		}
