@@ -108,6 +108,9 @@ type sorter struct {
 	// unordered means that the elements came in an order that another node
 	// would not repeat, so that it must not show in the result.
 	unordered bool
+	// disputable means that Redis or Valkey, given the same command, might store
+	// another list or fail.
+	disputable bool
 	// key is scratch space for the names that patterns make.
 	key []byte
 }
@@ -132,6 +135,7 @@ func sortKey(c *command.Call) error {
 	if s.unsorted && s.unordered && (s.storeAt != 0 || c.FromScript) {
 		s.unsorted, s.alpha = false, true
 	}
+	s.disputable = s.alpha && s.by != nil // Redis leaves the order of equal texts open
 	items, err := s.order(&source)
 	if err != nil {
 		return err
@@ -233,8 +237,15 @@ func (s *sorter) weigh(item *sortItem) (ok bool) {
 		item.text, item.score = weight, 1
 		return true
 	}
+	s.disputable = s.disputable || s.storeAt != 0 && !isPlainDecimal(weight)
 	item.score, ok = parseSortScore(weight)
 	return ok
+}
+
+// isPlainDecimal reports whether every version reads a number alike. Valkey and
+// Redis after 8.6 refuse some of the other forms.
+func isPlainDecimal(text []byte) bool {
+	return len(text) > 0 && !slices.ContainsFunc(text, func(b byte) bool { return (b < '0' || b > '9') && b != '-' && b != '.' })
 }
 
 // parseSortScore reads a number as Redis does here, as a C string: it ends at a
@@ -308,12 +319,13 @@ func (s *sorter) store(c *command.Call, items []sortItem) error {
 		v.List().PushBack(result, c.Limits())
 	}
 	if v.Empty() {
-		c.DB.Delete(destination, command.EventDel)
+		if c.DB.Delete(destination, command.EventDel) && s.disputable {
+			c.Effect("DEL").Bytes(destination)
+		}
 		return c.Count(0)
 	}
 	c.DB.Set(destination, v, keyspace.NoDeadline, keyspace.Event{Class: keyspace.ClassList, Name: "sortstore"})
-	if s.alpha && s.by != nil {
-		// Redis leaves the order of equal texts open, so it could store another list.
+	if s.disputable {
 		c.Effect("DEL").Bytes(destination)
 		push := c.Effect("RPUSH").Bytes(destination)
 		for elem := range v.List().All() {
