@@ -26,7 +26,7 @@ var differentialTemplates = []template{
 	{2, "SETRANGE <string> <count> <text>"},
 	{3, "LCS <string> <string> LEN|IDX|IDX| MINMATCHLEN&<count>| WITHMATCHLEN|"},
 
-	{6, "[8.4] SET <string> <text> IFEQ&<text>|IFNE&<text>|IFDEQ&<digest>|IFDNE&<digest> GET|| KEEPTTL|EX&<ttl>||"},
+	{6, "[8.4] SET <string> <text> IFEQ&<text>|IFNE&<text>|IFDEQ&<digest>|IFDNE&<digest> NX|XX|||| GET|| KEEPTTL|EX&<ttl>||"},
 	{4, "[8.4] DELEX <string> IFEQ&<text>|IFNE&<text>|IFDEQ&<digest>|IFDNE&<digest>|"},
 	{2, "[8.4] DIGEST <string>"},
 	{4, "[8.4,valkey] MSETEX 1|2&<string>&<text> <string> <text> NX|XX|| KEEPTTL|EX&<ttl>|PXAT&<at>||"},

@@ -40,7 +40,7 @@ var templates = []template{
 	{200, "GETEX <key> PX <ms>"},
 	{100, "GETEX <key> PERSIST"},
 
-	{200, "SET <key> <value> IFEQ&<int>|IFNE&<int>|IFDNE&0123456789abcdef KEEPTTL|PX&<ms>|"},
+	{200, "SET <key> <value> IFEQ&<int>|IFNE&<int>|IFDNE&0123456789abcdef|IFNE&<int>&XX KEEPTTL|PX&<ms>|"},
 	{100, "DELEX <key> IFEQ&<int>|IFNE&<int>|"},
 	{50, "DELIFEQ <key> <int>"},
 	{100, "MSETEX 2 <key> <value> <key> <value> NX|XX|| KEEPTTL|PX&<ms>|"},

@@ -47,15 +47,16 @@ func (l *lifetime) parse(args [][]byte, other string) (used int) {
 
 type setOptions struct {
 	lifetime lifetime
-	condition
-	get bool
+	// presence is NX or XX, and comparison is IFEQ or one of its kind.
+	presence, comparison condition
+	get                  bool
 }
 
 func parseSetOptions(args [][]byte) (opts setOptions, err error) {
 	for len(args) > 0 {
 		used := opts.lifetime.parse(args, "keepttl")
 		if used == 0 {
-			used = opts.condition.parse(args)
+			used = opts.parseCondition(args)
 		}
 		if used == 0 && !command.Is(args[0], "get") {
 			return opts, command.ErrSyntax
@@ -64,6 +65,18 @@ func parseSetOptions(args [][]byte) (opts setOptions, err error) {
 		args = args[max(used, 1):]
 	}
 	return opts, nil
+}
+
+// parseCondition lets NX or XX follow a comparison, though not precede one.
+// Redis 8.6 does, and passes such a command on to its replicas.
+func (o *setOptions) parseCondition(args [][]byte) (used int) {
+	switch {
+	case !testNamed(args[0]).compares():
+		return o.presence.parse(args)
+	case o.presence.test == always:
+		return o.comparison.parse(args)
+	}
+	return 0
 }
 
 // deadline returns what to give DB.Set.
@@ -77,12 +90,16 @@ func (o *setOptions) deadline(c *command.Call) (int64, error) {
 	return keyspace.NoDeadline, nil
 }
 
-// allows reports whether the key passes the condition, if there is one.
+// allows reports whether the key passes the conditions, if there are any.
 func (o *setOptions) allows(c *command.Call, key []byte) (bool, error) {
-	if o.test == always {
+	if o.presence.test == always && o.comparison.test == always {
 		return true, nil
 	}
-	return o.holds(c.DB.Peek(key))
+	entry := c.DB.Peek(key)
+	if holds, err := o.presence.holds(entry); !holds {
+		return false, err
+	}
+	return o.comparison.holds(entry)
 }
 
 // SET key value [NX | XX | IFEQ value | IFNE value | IFDEQ digest | IFDNE digest] [GET] [EX s | PX ms | EXAT s | PXAT ms | KEEPTTL]
@@ -241,7 +258,7 @@ func msetex(c *command.Call) error {
 	}
 	pairs := c.Args[2 : 2+2*count]
 	opts, err := parseSetOptions(c.Args[2+2*count:])
-	if err != nil || opts.get || opts.test.compares() {
+	if err != nil || opts.get || opts.comparison.test != always {
 		return command.ErrSyntax
 	}
 	deadline, err := opts.deadline(c)
@@ -271,7 +288,7 @@ func setKeyUse(args [][]byte) command.KeyUse {
 	switch opts, _ := parseSetOptions(args[3:]); {
 	case opts.get:
 		return command.Modifies
-	case opts.test.compares():
+	case opts.comparison.test != always:
 		return command.Updates
 	}
 	return command.Overwrites
