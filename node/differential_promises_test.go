@@ -68,8 +68,8 @@ func sorted(items []string) []string { return slices.Sorted(slices.Values(items)
 
 // same allows for the order of what has none, and for the time between two servers' clock readings.
 func (p *pair) same(r request, got, want resp.Reply) bool {
-	if r.givesScores() {
-		got, want = withoutMinusZero(got), withoutMinusZero(p.modernise(r, want))
+	if want = p.modernise(r, want); r.givesScores() {
+		got, want = withoutMinusZero(got), withoutMinusZero(want)
 	}
 	if strings.HasPrefix(r[0], "GEO") {
 		want = withShortCoordinates(want)

@@ -335,8 +335,7 @@ func sortNames(pushes []resp.Reply) {
 
 // differ reports the first difference of a round, unless it is one between versions of Redis.
 func (p *pair) differ(what, got, want string) {
-	excused := p.oldRedis && changedSinceRedis70(p.step, got, want) || !p.oldRedis && refusedSinceRedis72(p.step, want)
-	if !p.diverged && !excused {
+	if !p.diverged && !p.excused(got, want) {
 		p.t.Errorf("after %.100q, %s\n  Ebb: %.600s\nRedis: %.600s", p.step, what, got, want)
 	}
 	p.diverged = true

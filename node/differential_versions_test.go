@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -9,11 +10,14 @@ import (
 )
 
 // Ebb follows Redis 7.4, and Debian has 7.0. This file has all that differs
-// between the two, and the little that Ebb takes but a later Redis refuses.
+// between the two, the little that Ebb takes but a later Redis refuses, and
+// where Valkey has parted from Redis.
 
-// versionChanges excuse a difference after one of the commands, if what Ebb
-// gave contains now and what Redis 7.0 gave contains before.
-var versionChanges = []struct{ commands, before, now string }{
+// An excuse covers a difference after one of the commands, if what the peer
+// gave contains theirs and what Ebb gave contains ours.
+type excuse struct{ commands, theirs, ours string }
+
+var changedSinceRedis70 = []excuse{
 	// WITHSCORE is new.
 	{"ZRANK ZREVRANK", "wrong number of arguments", ""},
 	// The key was looked up before the range was read.
@@ -26,21 +30,62 @@ var versionChanges = []struct{ commands, before, now string }{
 	{"XREAD XREADGROUP", "Invalid stream ID", ""},
 }
 
-func changedSinceRedis70(step []request, got, want string) bool {
-	for _, change := range versionChanges {
-		concerned := slices.ContainsFunc(step, func(r request) bool { return r.is(strings.Fields(change.commands)...) })
-		if concerned && strings.Contains(want, change.before) && strings.Contains(got, change.now) {
-			return true
-		}
-	}
-	return false
+var changedSinceRedis72 = []excuse{
+	// A weight in hexadecimal or after spaces is no number, nor in Valkey is an empty one.
+	{"SORT SORT_RO", "can't be converted into double", ""},
 }
 
-// refusedSinceRedis72 is true for a negative cursor and for a score bound in hexadecimal or after spaces.
-func refusedSinceRedis72(step []request, want string) bool {
+var changedInValkey = []excuse{
+	// A deadline that has passed counts as an expiry.
+	{"EXPIRE PEXPIRE EXPIREAT PEXPIREAT GETEX SET MSETEX RESTORE", " expired", ""},
+	{"MULTI WATCH", "not allowed inside a transaction", "ERR "},
+	// Arguments are checked in another order, or more strictly.
+	{"MSETEX", "ERR ", "ERR "},
+	{"GETEX", "ERR ", ""},
+	{"SET", "syntax error", ""},
+	{"SCAN", "unknown type name", ""},
+}
+
+// valkeyWordings turn Valkey's errors into Redis's.
+var valkeyWordings = map[*regexp.Regexp]string{
+	regexp.MustCompile(`(?s)member .* does not exist`): "could not decode requested zset member",
+	regexp.MustCompile(`No matching script\.$`):        "No matching script. Please use EVAL.",
+	regexp.MustCompile(`an ID or '\$' must`):           "an ID, '+', or '$' must",
+}
+
+// lastDigits of a stored distance depend on the peer's C library, whose sine is now and then one bit off.
+var lastDigits = regexp.MustCompile(`(\d[\d.]{13})\d+`)
+
+// excused reports whether a difference is one between the peer and the Redis that Ebb follows.
+func (p *pair) excused(got, want string) bool {
+	covers := func(e excuse) bool {
+		concerned := slices.ContainsFunc(p.step, func(r request) bool { return r.is(strings.Fields(e.commands)...) })
+		return concerned && strings.Contains(want, e.theirs) && strings.Contains(got, e.ours)
+	}
+	if slices.ContainsFunc(p.step, func(r request) bool { return r.has("STOREDIST") }) && got != want &&
+		lastDigits.ReplaceAllString(got, "$1") == lastDigits.ReplaceAllString(want, "$1") {
+		return true
+	}
+	if p.oldRedis {
+		return slices.ContainsFunc(changedSinceRedis70, covers)
+	}
+	return slices.ContainsFunc(changedSinceRedis72, covers) || numberReadOtherwise(p.step, got, want) ||
+		p.version.valkey && (slices.ContainsFunc(changedInValkey, covers) || slices.ContainsFunc(p.step, request.hasNegativeOffset))
+}
+
+// hasNegativeOffset is true of a range that is empty in Redis. In a large set, Valkey counts the offset from the end.
+func (r request) hasNegativeOffset() bool {
+	i := slices.Index(r, "LIMIT")
+	return i > 0 && strings.Contains(r[0], "RANGE") && strings.HasPrefix(r.word(i+1), "-")
+}
+
+// numberReadOtherwise is true for a cursor that is negative or follows spaces, and for a float
+// in hexadecimal or after spaces. Ebb reads those as Redis 7.0 does.
+func numberReadOtherwise(step []request, got, want string) bool {
 	return slices.ContainsFunc(slices.Concat(step...), func(word string) bool {
 		return strings.HasPrefix(word, "-") && strings.Contains(want, "invalid cursor") ||
-			(strings.HasPrefix(word, " ") || strings.Contains(word, "0x")) && strings.Contains(want, "min or max is not a float")
+			strings.HasPrefix(word, " ") && strings.Contains(got, "invalid cursor") ||
+			(strings.HasPrefix(word, " ") || strings.Contains(word, "0x")) && strings.Contains(want, " float")
 	})
 }
 
@@ -53,8 +98,13 @@ func shortScore(text string) string {
 	return string(resp.AppendFloat(nil, score))
 }
 
-// modernise respells the scores in a reply of Redis 7.0.
+// modernise respells the scores in a reply of Redis 7.0, and Valkey's errors.
 func (p *pair) modernise(r request, reply resp.Reply) resp.Reply {
+	if p.version.valkey && reply.Kind == resp.Error {
+		for theirs, ours := range valkeyWordings {
+			reply.Text = theirs.ReplaceAllLiteralString(reply.Text, ours)
+		}
+	}
 	if !p.oldRedis || !r.givesScores() {
 		return reply
 	}

@@ -64,7 +64,10 @@ func TestDataMovesFromPeers(t *testing.T) {
 		source := peer(t, t.TempDir(), "--appendonly", "yes")
 		// The peer refuses the commands that it lacks.
 		w := newLastingWriter(seed, templates)
-		w.skip = func(words []string) bool { return readsHistory(words) || storesNearest(words) }
+		valkey := versionOf(source.Client).valkey // which lets a group have read more than was ever added
+		w.skip = func(words []string) bool {
+			return readsHistory(words) || storesNearest(words) || valkey && slices.Contains(words, "ENTRIESREAD")
+		}
 		moveEveryWay(t, source, startEbbParty, w)
 
 		source.Expect("OK", "CONFIG", "SET", "aof-use-rdb-preamble", "no")
@@ -88,8 +91,6 @@ func TestDataMovesToPeers(t *testing.T) {
 		version := versionOf(peer(t, t.TempDir()).Client)
 		// Valkey has field deadlines, but reads them in no RDB of Redis's.
 		w := newLastingWriter(seed, peerVersion{redis: version.redis}.takes(templates))
-		// Its SORT, and that of Redis after 8.6, refuses some texts that Redis 8.6 takes for numbers.
-		w.skip = func(words []string) bool { return (version.valkey || version.is("8.7")) && words[0] == "SORT" }
 		moveEveryWay(t, startEbbParty(t, t.TempDir(), "--appendonly", "yes"), peer, w)
 	})
 }

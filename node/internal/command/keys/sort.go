@@ -243,7 +243,7 @@ func (s *sorter) weigh(item *sortItem) (ok bool) {
 }
 
 // isPlainDecimal reports whether every version reads a number alike. Valkey and
-// Redis after 8.6 refuse some of the other forms.
+// Redis 8 refuse some of the other forms.
 func isPlainDecimal(text []byte) bool {
 	return len(text) > 0 && !slices.ContainsFunc(text, func(b byte) bool { return (b < '0' || b > '9') && b != '-' && b != '.' })
 }
