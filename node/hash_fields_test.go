@@ -87,3 +87,11 @@ func TestFieldDeadlinesAreResetWithoutAllocating(t *testing.T) {
 		checkBatchAllocatesNothing(t, c, bytes.Repeat(batch, 8), bytes.Repeat([]byte("*1\r\n:1\r\n"), 8))
 	}
 }
+
+func TestADigestSaysWhichFieldsHaveDeadlines(t *testing.T) {
+	const asInRedis = "ff55046133ad607237a9fc37b70893d3308c801e"
+	c := nodetest.Start(t).Dial(t)
+	c.Expect("(integer) 3", "HSET", "h", "a", "1", "b", "2", "c", "3")
+	c.Do("HEXPIRE", "h", "1000", "FIELDS", "2", "a", "b")
+	c.Expect("1) "+asInRedis, "DEBUG", "DIGEST-VALUE", "h")
+}

@@ -70,16 +70,18 @@ func digestSet(d *Digest, v *value.Value) {
 
 func digestZSet(d *Digest, v *value.Value) {
 	for member, score := range v.ZSet().All() {
-		d.addPair(member, resp.AppendFloat(nil, score))
+		pair := pairOf(member, resp.AppendFloat(nil, score))
+		d.AddUnordered(pair[:])
 	}
 }
 
 func digestHash(d *Digest, v *value.Value) {
 	for field := range v.Hash().Fields() {
-		d.addPair(field.Name, field.Value)
+		pair := pairOf(field.Name, field.Value)
 		if field.Deadline != 0 {
-			d.AddUnordered([]byte("!!hexpire!!"))
+			pair.AddUnordered([]byte("!!hexpire!!"))
 		}
+		d.AddUnordered(pair[:])
 	}
 }
 

@@ -27,12 +27,11 @@ func (d *Digest) addInOrder(b []byte) {
 	*d = sha1.Sum(d[:]) //nolint:gosec // see the import
 }
 
-// addPair adds a field and its value, or a member and its score, in no order among other pairs.
-func (d *Digest) addPair(name, held []byte) {
-	var pair Digest
+// pairOf returns the digest of a field and its value, or of a member and its score.
+func pairOf(name, held []byte) (pair Digest) {
 	pair.addInOrder(name)
 	pair.addInOrder(held)
-	d.AddUnordered(pair[:])
+	return pair
 }
 
 func (d *Digest) addNumber(n uint32) { d.addInOrder(binary.BigEndian.AppendUint32(nil, n)) }
