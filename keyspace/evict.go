@@ -37,7 +37,7 @@ const (
 	// their cache misses overlap.
 	batchKeys = poolSize / 2
 	// groupSize is how many samples come from one place in a table.
-	groupSize = 8
+	groupSize = 16
 )
 
 // evictor is what eviction keeps between calls. It needs every shard held.
@@ -239,12 +239,10 @@ func (ev *evictor) merit(tx *Tx, r record) int64 {
 	if ev.how.Order == ByDeadline {
 		return -r.deadline()
 	}
-	ranking := tx.ks.ranking.Load()
-	usage := ranking.decode(r.usage(), tx.Now)
-	if ranking.ByFrequency {
-		return -int64(usage.Frequency)
+	if ranking := tx.ks.ranking.Load(); ranking.ByFrequency {
+		return -int64(ranking.decode(r.usage(), tx.Now).Frequency)
 	}
 	// The second of the last use, not the idle time, which would make earlier
 	// samples look fresher than later ones.
-	return usage.IdleSeconds - tx.Now/1000
+	return idleSeconds(r.usage(), tx.Now) - tx.Now/1000
 }

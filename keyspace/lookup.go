@@ -112,7 +112,7 @@ func (db DB) lookup(s *site, key []byte) bool {
 	tx.mustHold(1 << s.shard)
 	s.store = tx.ks.shards[s.shard].stores[db.index]
 	s.ref = s.store.find(s.hash, key)
-	return s.ref != 0 && (!s.record().has(timed|fielded) || !s.record().holdsDue(tx.Now) || db.survivesDeadline(s))
+	return s.ref != 0 && (!s.record().holdsDue(tx.Now) || db.survivesDeadline(s))
 }
 
 // survivesDeadline applies the policy to a due key, or a hash with due fields.

@@ -49,12 +49,17 @@ func age(now int64, stamp, mask uint32) int64 {
 	return 0
 }
 
-func (r *Ranking) decode(word uint32, nowMs int64) Usage {
-	var u Usage
+func idleSeconds(word uint32, nowMs int64) int64 {
 	if word&counted == 0 {
-		u = Usage{age(nowMs/1000, word, secondMask), InitialFrequency}
-	} else {
-		u = Usage{60 * age(nowMs/60_000, word>>8, minuteMask), int(word & maxFrequency)}
+		return age(nowMs/1000, word, secondMask)
+	}
+	return 60 * age(nowMs/60_000, word>>8, minuteMask)
+}
+
+func (r *Ranking) decode(word uint32, nowMs int64) Usage {
+	u := Usage{idleSeconds(word, nowMs), InitialFrequency}
+	if word&counted != 0 {
+		u.Frequency = int(word & maxFrequency)
 	}
 	if r.DecayMinutes > 0 {
 		u.Frequency = max(u.Frequency-int(u.IdleSeconds/60)/r.DecayMinutes, 0)

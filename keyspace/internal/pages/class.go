@@ -53,14 +53,16 @@ func SlotSize(size int) int {
 	return ((size-1)>>shift + 1) << shift
 }
 
-func (h *Heap) pushBack(c *class, id uint32) {
-	h.pages[id].prev, h.pages[id].next = c.tail, 0
-	if c.tail != 0 {
-		h.pages[c.tail].next = id
+// pushFront makes a page the next to be allocated from. A slot that has just been
+// freed is still in the CPU's cache, and its page is among the fullest.
+func (h *Heap) pushFront(c *class, id uint32) {
+	h.pages[id].prev, h.pages[id].next = 0, c.head
+	if c.head != 0 {
+		h.pages[c.head].prev = id
 	} else {
-		c.head = id
+		c.tail = id
 	}
-	c.tail = id
+	c.head = id
 }
 
 func (h *Heap) unlink(c *class, id uint32) {

@@ -110,7 +110,7 @@ func (h *Heap) Free(ref Ref) {
 	p := &h.pages[id]
 	c := &h.classes[classOf(int(p.slotSize))]
 	if p.full() {
-		h.pushBack(c, id)
+		h.pushFront(c, id)
 	}
 	slot := h.At(ref)
 	poison(slot)
@@ -172,7 +172,7 @@ func (h *Heap) addPage(c *class, slotSize int) {
 	hugepage.Note(bytes)
 	h.pages[id] = page{bytes: bytes, slotSize: uint16(slotSize), slots: uint16(pageSize / slotSize), free: noSlot}
 	c.pages++
-	h.pushBack(c, id)
+	h.pushFront(c, id)
 }
 
 func (h *Heap) newID() uint32 {
