@@ -23,14 +23,18 @@ type Entry struct {
 func (e Entry) Exists() bool { return e.Type != value.None }
 
 // Get reads a key for a client: it counts a hit or a miss, and a use of the key.
-func (db DB) Get(key []byte) Entry {
+func (db DB) Get(key []byte) (e Entry) {
 	var s site
 	if !db.read(&s, key) {
 		return Entry{}
 	}
 	r := s.record()
-	db.tx.touch(r)
-	return db.tx.entry(s.store, r)
+	if db.tx.touch(r); r.has(boxed | fielded) {
+		return db.tx.entry(s.store, r)
+	}
+	// Each copy of an Entry that has just been built stalls the CPU, and entry makes several.
+	e.Type, e.Packed, e.Deadline = r.valueType(), r.body(), r.deadline()
+	return e
 }
 
 // Inspect is Get without counting a use, for commands such as TTL and TYPE.

@@ -52,19 +52,20 @@ type setOptions struct {
 	get                  bool
 }
 
-func parseSetOptions(args [][]byte) (opts setOptions, err error) {
+// parse fills in the options where they lie: copying them just after would stall the CPU.
+func (o *setOptions) parse(args [][]byte) error {
 	for len(args) > 0 {
-		used := opts.lifetime.parse(args, "keepttl")
+		used := o.lifetime.parse(args, "keepttl")
 		if used == 0 {
-			used = opts.parseCondition(args)
+			used = o.parseCondition(args)
 		}
 		if used == 0 && !command.Is(args[0], "get") {
-			return opts, command.ErrSyntax
+			return command.ErrSyntax
 		}
-		opts.get = opts.get || used == 0
+		o.get = o.get || used == 0
 		args = args[max(used, 1):]
 	}
-	return opts, nil
+	return nil
 }
 
 // parseCondition lets NX or XX follow a comparison, though not precede one.
@@ -81,7 +82,7 @@ func (o *setOptions) parseCondition(args [][]byte) (used int) {
 
 // deadline returns what to give DB.Set.
 func (o *setOptions) deadline(c *command.Call) (int64, error) {
-	switch l := o.lifetime; {
+	switch l := &o.lifetime; {
 	case l.other:
 		return keyspace.KeepDeadline, nil
 	case l.arg != nil:
@@ -109,8 +110,8 @@ func set(c *command.Call) error {
 		c.DB.Set(key, value.String(text), keyspace.NoDeadline, eventSet)
 		return c.OK()
 	}
-	opts, err := parseSetOptions(c.Args[3:])
-	if err != nil {
+	var opts setOptions
+	if err := opts.parse(c.Args[3:]); err != nil {
 		return err
 	}
 	deadline, err := opts.deadline(c)
@@ -257,8 +258,8 @@ func msetex(c *command.Call) error {
 		return command.Errorf("wrong number of key-value pairs")
 	}
 	pairs := c.Args[2 : 2+2*count]
-	opts, err := parseSetOptions(c.Args[2+2*count:])
-	if err != nil || opts.get || opts.comparison.test != always {
+	var opts setOptions
+	if opts.parse(c.Args[2+2*count:]) != nil || opts.get || opts.comparison.test != always {
 		return command.ErrSyntax
 	}
 	deadline, err := opts.deadline(c)
@@ -285,7 +286,8 @@ func setPairs(c *command.Call) {
 
 // setKeyUse says what SET does with its key, which it shows only with GET.
 func setKeyUse(args [][]byte) command.KeyUse {
-	switch opts, _ := parseSetOptions(args[3:]); {
+	var opts setOptions
+	switch _ = opts.parse(args[3:]); {
 	case opts.get:
 		return command.Modifies
 	case opts.comparison.test != always:
