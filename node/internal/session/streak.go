@@ -32,16 +32,26 @@ func (s *Session) runStreak(specs []*command.Spec, commands [][][]byte) (ran int
 	end := s.Elapsed + longestStreak
 	s.warmMembers(specs[:length], commands)
 	for ran < length {
-		err = s.run(s.begin(specs[ran], commands[ran]))
-		s.SendInvalidations()
-		s.Effects.Seal()
-		if ran++; err != nil || s.Elapsed > end || s.interrupted(d) {
+		n := 1
+		if most := s.measureLap(specs[ran:length]); most > 1 {
+			n, err = s.runLap(specs[ran], commands[ran:ran+most], d)
+		} else {
+			err = s.run(s.begin(specs[ran], commands[ran]))
+			s.seal()
+		}
+		if ran += n; err != nil || s.Elapsed > end || s.interrupted(d) {
 			break
 		}
 	}
 	s.last = specs[ran-1]
 	s.leave(false)
 	return ran, err
+}
+
+// seal parts a command of a streak from the next.
+func (s *Session) seal() {
+	s.SendInvalidations()
+	s.Effects.Seal()
 }
 
 // measureStreak returns how many of the first commands are a streak, and what they need.

@@ -68,10 +68,19 @@ func (t *tally) begin(s *stats, spec *command.Spec) {
 
 func (t *tally) end(s *stats, spec *command.Spec, spent time.Duration) {
 	t.begin(s, spec)
-	t.calls++
+	t.add(1, spent, durationBucket(spent))
+}
+
+// endSeveral counts calls that were timed together.
+func (t *tally) endSeveral(s *stats, spec *command.Spec, calls int, spent time.Duration) {
+	t.begin(s, spec)
+	t.add(calls, spent, durationBucket(spent/time.Duration(calls)))
+}
+
+func (t *tally) add(calls int, spent time.Duration, bucket int) {
+	t.calls += int64(calls)
 	t.spent += spent
-	bucket := durationBucket(spent)
-	t.durations[bucket]++
+	t.durations[bucket] += uint32(calls)
 	t.filled |= 1 << bucket
 }
 
