@@ -30,7 +30,7 @@ func TestAFailedPFADDChangesNothing(t *testing.T) {
 	h := commandtest.New(t, slices.Concat(Commands, strings.Commands)...)
 	h.Config.HLLSparseMaxBytes = 10_000
 	// Its runs reach the register of "a", but not that of "b".
-	short := append(appendEmpty(nil)[:headerSize], bytes.Repeat(run{0, 3}.append(nil), 5000)...)
+	short := slices.Concat(appendEmpty(nil)[:headerSize], bytes.Repeat(run{0, 3}.append(nil), 5000))
 	h.Do("SET h " + string(short))
 	before := h.Do("DIGEST h").Reply
 	h.Expect("PFADD h a b", "(error) "+errCorrupt.Error())
