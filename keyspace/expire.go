@@ -108,7 +108,6 @@ func (db DB) review(shard int, index *deadline.Runs, limit int) (reviewed int) {
 // expireRun deletes up to limit due keys, and returns the earliest deadline of the rest.
 func (db DB) expireRun(shard int, run deadline.Run, limit int) (expired int, earliest int64) {
 	store := db.tx.ks.shards[shard].stores[db.index]
-	store.heap.WarmSlots(run.Span())
 	earliest = deadline.Never
 	for ref := range run.Refs() {
 		if at := store.record(ref).deadline(); at >= db.tx.Now || expired == limit {

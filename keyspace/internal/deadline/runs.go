@@ -20,12 +20,6 @@ type Run struct {
 // Empty reports whether the run has no record.
 func (r Run) Empty() bool { return r.members == 0 }
 
-// Span returns the run's first record, and how many slots reach from it to the last.
-func (r Run) Span() (first pages.Ref, slots int) {
-	skipped := bits.TrailingZeros32(r.members)
-	return r.first + pages.Ref(skipped), bits.Len32(r.members) - skipped
-}
-
 // Refs yields the run's records.
 func (r Run) Refs() iter.Seq[pages.Ref] {
 	return func(yield func(pages.Ref) bool) {

@@ -20,7 +20,7 @@ func (h *Heap) wasteful(c *class) bool {
 	if c.head == c.tail {
 		return false
 	}
-	each := uint32(h.pages[c.head].slots)
+	each := pageSize / uint32(h.pages[c.head].slotSize)
 	slots := c.pages * each
 	return slots-c.live >= max(2*each, slots/wasteDivisor)
 }

@@ -45,7 +45,6 @@ const noSlot = 1<<16 - 1
 type page struct {
 	bytes    *[pageSize]byte // nil once released
 	slotSize uint16
-	slots    uint16
 	live     uint16
 	// Slots from fresh on were never used, and may hold another heap's bytes.
 	fresh uint16
@@ -65,7 +64,7 @@ func (p *page) data() *[pageSize]byte {
 	return bytes
 }
 
-func (p *page) full() bool { return p.free == noSlot && p.fresh == p.slots }
+func (p *page) full() bool { return p.free == noSlot && p.offset(p.fresh+1) > pageSize }
 
 func (p *page) offset(slot uint16) int { return int(slot) * int(p.slotSize) }
 
@@ -137,7 +136,7 @@ func (h *Heap) At(ref Ref) []byte {
 }
 
 // Slots returns how many slots the page of a record has.
-func (h *Heap) Slots(ref Ref) int { return int(h.pages[ref.Page()].slots) }
+func (h *Heap) Slots(ref Ref) int { return int(pageSize / h.pages[ref.Page()].slotSize) }
 
 // Next returns the first live record at or after from, or zero.
 func (h *Heap) Next(from Ref) Ref {
@@ -170,7 +169,7 @@ func (h *Heap) addPage(c *class, slotSize int) {
 	bytes, _ := spare.Get().(*[pageSize]byte)
 	bytes[0] = 0 // Note wants memory that has been written to
 	hugepage.Note(bytes)
-	h.pages[id] = page{bytes: bytes, slotSize: uint16(slotSize), slots: uint16(pageSize / slotSize), free: noSlot}
+	h.pages[id] = page{bytes: bytes, slotSize: uint16(slotSize), free: noSlot}
 	c.pages++
 	h.pushFront(c, id)
 }

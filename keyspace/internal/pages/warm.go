@@ -32,15 +32,3 @@ func Warm(probes []Probe) (sum byte) {
 	}
 	return sum
 }
-
-// WarmSlots is Warm for the starts of n slots in a row. The heap must not be changing.
-//
-//go:noinline
-func (h *Heap) WarmSlots(first Ref, n int) (sum byte) {
-	p := &h.pages[first.Page()]
-	slots := p.data()[p.offset(first.Slot()):p.offset(first.Slot()+uint16(n))]
-	for at, step := 0, int(p.slotSize); at < len(slots); at += step {
-		sum += slots[at]
-	}
-	return sum
-}

@@ -46,14 +46,12 @@ func Warm(probes []Probe) (sum uint32) {
 	}
 	for i := range probes {
 		if p := &probes[i]; p.slots != nil {
-			// Stopping at the match would be a mispredicted branch for most keys.
-			var ref pages.Ref
 			for n := range uint32(warmSlots) {
-				if s := p.slots[(p.home+n)%segmentSlots]; s.hash == p.Hash {
-					ref = s.ref
+				if s := &p.slots[(p.home+n)%segmentSlots]; s.hash == p.Hash {
+					p.Ref = s.ref
+					break
 				}
 			}
-			p.Ref = ref
 		}
 	}
 	return sum
