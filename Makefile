@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint, api and containers, and installs what they need.
 
-.PHONY: build dist dist-check test race lint api containers bench bench-engine bench-table soak soak-failover crash docs large chaos simulate simulate-nodes lua-differential fuzz
+.PHONY: build dist dist-check test race lint api containers bench bench-engine bench-table soak soak-failover crash docs large chaos simulate simulate-nodes gateway-faults lua-differential fuzz
 
 # A static binary, bin/ebb.
 build:
@@ -76,6 +76,12 @@ simulate:
 simulate-nodes: SEEDS = 2000
 simulate-nodes:
 	go test -count=1 -cpu 1 -timeout 0 -v -run '^TestRandom$$' ./internal/sim -seeds $(SEEDS) -seed $(SEED) $(ARGS)
+
+# Fifty plain clients behind a gateway, through real and then simulated faults.
+FAULTS ?= 50
+gateway-faults:
+	go test -count=1 -timeout 0 -v -run '^TestGatewayHidesFaults$$' ./e2e -gateway-faults $(FAULTS) -gateway-pause 1.5s
+	go test -count=1 -cpu 1 -timeout 0 -run '^TestGatewayRandom$$' ./internal/sim -gateway-seeds 300 -seed $(SEED)
 
 # Founding, failovers, "ebb up" and a rolling upgrade with much data, one case at a time.
 # The times hold only on a quiet machine. To run one test: make large ONLY=TestKillsOfTheMaster

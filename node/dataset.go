@@ -72,6 +72,7 @@ func (s *staged) Install(switched func()) {
 	s.install(func() {
 		switched()
 		s.node.store.Replaced()
+		s.node.engine.Ledger.Reset(s.node.replicator.Offset())
 	})
 }
 

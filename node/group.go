@@ -9,6 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/machine"
 	"ebb/node/internal/config"
 	"ebb/replication/group"
 )
@@ -22,6 +23,8 @@ const shutdownHandoverTimeouts = 5
 // joinGroup starts the node as a replica of nobody, for the group to direct.
 func (n *Node) joinGroup(cfg *config.Config) error {
 	n.replicator.Detach()
+	n.engine.Ledger.Reset(n.replicator.Offset())
+	n.engine.OmitsReceipts = n.machine.Flaws.Has(machine.NoReceipts)
 	bindIP, host := groupHosts(cfg)
 	advertise, err := net.ResolveIPAddr("ip", host)
 	if err != nil {

@@ -24,6 +24,7 @@ func (k keeper) Async() bool {
 
 func (k keeper) Record(e *history.Entry) {
 	if log := k.node.store.Log(); log != nil {
+		e.MayHoldReceipts = k.node.engine.Ledger.Used()
 		log.Record(e)
 	}
 }

@@ -14,6 +14,7 @@ import (
 
 	"ebb/internal/loop"
 	"ebb/node/internal/config"
+	"ebb/node/internal/session"
 )
 
 // clientListener is a listener for clients, and the way to serve one of them.
@@ -132,10 +133,7 @@ func (n *Node) accept(listener net.Listener, serve func(net.Conn)) {
 	}
 }
 
-const protectedModeReply = "-DENIED Ebb is running in protected mode because protected mode is enabled and no " +
-	"password is set for the default user. In this mode connections are only accepted from the loopback " +
-	"interface. To accept others, first make sure that this server cannot be reached from the internet, " +
-	"then start it with '--protected-mode no' or send 'CONFIG SET protected-mode no' over loopback.\r\n"
+const protectedModeReply = "-" + string(session.ErrProtected) + "\r\n"
 
 func (n *Node) serveClient(socket net.Conn) {
 	if n.welcome(socket) {
@@ -146,7 +144,7 @@ func (n *Node) serveClient(socket net.Conn) {
 // welcome sets up a client's socket, or closes it if protected mode keeps the client out.
 func (n *Node) welcome(socket net.Conn) bool {
 	cfg := n.engine.Config()
-	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok && cfg.ProtectedMode && n.sessions.Users.Default().User().NoPass && !addr.IP.IsLoopback() {
+	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok && n.sessions.Protected() && !addr.IP.IsLoopback() {
 		refuse(socket, protectedModeReply)
 		return false
 	}

@@ -15,12 +15,19 @@ import (
 
 func (n *Node) admitMember(m replication.Member) error {
 	if g := n.engine.Group(); g != nil {
-		return g.Admit(m)
+		err := g.Admit(m)
+		if err == nil {
+			n.newcomers.add(m)
+		}
+		return err
 	}
 	return errors.New("ERR This node is not a member of a group")
 }
 
-func (n *Node) memberAcked(m replication.Member, offset int64) { n.engine.Group().Acked(m, offset) }
+func (n *Node) memberAcked(m replication.Member, offset int64) {
+	n.greet(m)
+	n.engine.Group().Acked(m, offset)
+}
 
 // member is the node as its group sees it: its group.Host and membership.Node.
 type member struct{ *Node }

@@ -82,6 +82,7 @@ type Node struct {
 	// membership is nil outside a group. sendingKeys and loadedKeys are its Figures.
 	membership              atomic.Pointer[membership.Group]
 	sendingKeys, loadedKeys atomic.Int64
+	newcomers               newcomers
 
 	ctx     context.Context // ends when the node begins to stop
 	cancel  context.CancelFunc

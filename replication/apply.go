@@ -7,7 +7,9 @@ import (
 	"io"
 	"slices"
 
+	"ebb/internal/history"
 	"ebb/internal/loop"
+	"ebb/internal/relay"
 	"ebb/internal/resp"
 )
 
@@ -203,8 +205,10 @@ func (a *applier) measurePart(commands [][][]byte) int {
 func (a *applier) applyPart(raw []byte, start int, commands [][][]byte, ends []int) error {
 	epoch := a.epoch
 	a.effects = a.effects[:0]
+	hasMessages := false
 	for _, command := range commands {
 		if isForLink(command) {
+			hasMessages = hasMessages || relay.IsMessage(command)
 			a.ackWanted = a.ackWanted || isGetAck(command)
 			if begun, ok := epochBegunBy(command); ok {
 				epoch = begun
@@ -219,9 +223,22 @@ func (a *applier) applyPart(raw []byte, start int, commands [][][]byte, ends []i
 			return a.salvage(raw, start, commands, ends, applied, err)
 		}
 	}
-	a.epoch = epoch
+	if a.epoch = epoch; hasMessages {
+		a.readMessages(commands, int64(ends[len(ends)-1]-start))
+	}
 	a.r.stream.record(raw[start:ends[len(ends)-1]], a.db, epoch, len(a.effects) == 0 && len(commands) == 1)
 	return nil
+}
+
+// readMessages hands on the messages for ledgers among commands, which have been
+// applied and are about to add length bytes to the stream.
+func (a *applier) readMessages(commands [][][]byte, length int64) {
+	reader, reads := a.r.keeper.(history.Reader)
+	for _, command := range commands {
+		if reads && relay.IsMessage(command) {
+			reader.Read(command[1], a.r.Offset()+length)
+		}
+	}
 }
 
 // salvage records the part of a batch that was applied before cause stopped
@@ -241,6 +258,9 @@ func (a *applier) salvage(raw []byte, start int, commands [][][]byte, ends []int
 	}
 	stream := a.r.stream
 	stream.record(raw[start:end], a.db, a.epoch, false)
+	if reader, reads := a.r.keeper.(history.Reader); reads {
+		reader.Missed(stream.end.Load())
+	}
 	if torn {
 		// No offset describes the data any more, so nobody may resume from it.
 		stream.forget(a.r.newID())

@@ -47,6 +47,7 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(
 		serverCommand(),
 		upCommand(),
+		gatewayCommand(),
 		statusCommand(),
 		failoverCommand(),
 		pingCommand(),

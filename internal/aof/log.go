@@ -202,6 +202,9 @@ func (l *Log) Append(u replication.Unit) (offset, sequence int64) {
 	return offset, sequence
 }
 
+// Appended returns the sequence number of the last append.
+func (l *Log) Appended() int64 { return l.appended.Load() }
+
 // Mark notes that the data is at pos. A verbatim Log knows better, unless its
 // file has no position yet.
 func (l *Log) Mark(pos replication.Position) {

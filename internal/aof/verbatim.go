@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"ebb/internal/history"
+	"ebb/internal/relay"
 	"ebb/internal/resp"
 	"ebb/replication"
 )
@@ -70,9 +71,13 @@ func (l *Log) Record(e *history.Entry) {
 		}
 		f.buffer, f.run.from = append(f.buffer, runHeader...), from
 	}
+	start := len(f.buffer)
 	for _, part := range e.Parts {
 		f.buffer = append(f.buffer, part...)
 		f.run.length += len(part)
+	}
+	if e.MayHoldReceipts {
+		relay.Blank(f.buffer[start:])
 	}
 	f.run.to, f.end.Sequence = to, sequence
 }

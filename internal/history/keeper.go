@@ -31,6 +31,14 @@ type Keeper interface {
 	Recall(Place) Past
 }
 
+// Reader is a Keeper that also reads the messages for ledgers in a master's stream.
+type Reader interface {
+	// Read takes one that has been applied, and ends at or before offset.
+	Read(message []byte, offset int64)
+	// Missed says that some before offset may not have been read.
+	Missed(offset int64)
+}
+
 // Place is a replication.Position, which this package cannot import.
 type Place struct {
 	ID     string
@@ -51,4 +59,6 @@ type Entry struct {
 	// ForLink marks one command that has nothing to do with the data: a ping, the
 	// start of an epoch, or a request for acknowledgement.
 	ForLink bool
+	// MayHoldReceipts is set by a Keeper that has seen any, for its AOF.
+	MayHoldReceipts bool
 }

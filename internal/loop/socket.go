@@ -139,6 +139,16 @@ func run(conn net.Conn, pick func(*Socket) *direction, fn func(*Task)) {
 	<-t.ended
 }
 
+// Go starts fn as a task of the loop that the socket has joined, and does not wait for it.
+func (s *Socket) Go(fn func(*Task)) { s.loop.newTask(fn).Wake() }
+
+// Serve makes t both the reader and the writer of a socket that has joined, for a
+// task that has several, and so uses only TryRead, TryWrite and AwaitRoom.
+func (s *Socket) Serve(t *Task) {
+	s.in.task.Store(t)
+	s.out.task.Store(t)
+}
+
 // readyLocked takes an event, with the loop's lock held.
 func (s *Socket) readyLocked(e event) {
 	if e.input != 0 {
@@ -247,7 +257,7 @@ func (s *Socket) WriteBuffers(buffers *net.Buffers) (int64, error) {
 
 // writeAll leaves in pieces what it has not written.
 func (s *Socket) writeAll(pieces *[][]byte) (total int64, err error) {
-	defer s.awaitRoom(false)
+	defer s.AwaitRoom(false)
 	for consume(pieces, 0); len(*pieces) > 0 && err == nil; {
 		var n int
 		switch n, err = s.TryWrite(*pieces...); {
@@ -257,7 +267,7 @@ func (s *Socket) writeAll(pieces *[][]byte) (total int64, err error) {
 		case s.blocked.Load():
 			err = s.out.sleep()
 		default:
-			s.awaitRoom(true)
+			s.AwaitRoom(true)
 		}
 	}
 	return total, err
@@ -275,9 +285,9 @@ func consume(pieces *[][]byte, n int) {
 	}
 }
 
-// awaitRoom says whether room to write wakes the writer. Mostly there is room,
+// AwaitRoom says whether room to write wakes the writer. Mostly there is room,
 // and hearing of it would be a cost on every request.
-func (s *Socket) awaitRoom(wanted bool) {
+func (s *Socket) AwaitRoom(wanted bool) {
 	if s.blocked.Load() == wanted {
 		return
 	}

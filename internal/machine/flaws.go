@@ -13,6 +13,8 @@ const (
 	NoFounderData
 	// NoIntactProof takes a voter for intact although its files were repaired or rolled back.
 	NoIntactProof
+	// NoReceipts leaves receipts out of the stream, so that a gateway takes a write for one that did not run.
+	NoReceipts
 )
 
 // Has reports whether flaw is in the set.

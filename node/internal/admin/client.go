@@ -51,7 +51,7 @@ var clientCommands = []command.Spec{
 }
 
 // CLIENT ID
-func clientID(c *session.Call) error { return c.Int(c.ID) }
+func clientID(c *session.Call) error { return c.Int(c.ClientID()) }
 
 // CLIENT GETNAME
 func clientGetName(c *session.Call) error {

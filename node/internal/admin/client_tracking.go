@@ -70,7 +70,7 @@ func parseRedirect(c *session.Call, o *tracking.Options, arg []byte) error {
 	}
 	target := c.Server.Find(id)
 	if target == nil {
-		return command.Errorf("The client ID you want redirect to does not exist")
+		return session.ErrNoRedirect
 	}
 	o.Redirect, o.RedirectID = target.TrackingPeer(), id
 	return nil

@@ -25,10 +25,15 @@ func (a *Admin) ebbCommands() []command.Spec {
 				Name: "failover", Arity: -2, Flags: command.Admin | command.NoScript | command.Stale | command.NoMulti,
 				GrantedWith: "failover", Run: session.Handler(a.ebbFailover),
 			},
+			{
+				Name: "gateway", Arity: 9, Flags: command.Operator | command.NoMulti | command.AllowBusy,
+				Secrets: command.SecretsFrom(2), Run: session.Handler(session.OpenLink),
+			},
 			command.Help("EBB",
 				command.Usage{"STATUS", "Describe the group as this node sees it, in JSON."},
 				command.Usage{"POSITION", "On the master, return a token that stands for every write so far."},
 				command.Usage{"AWAIT <token> <timeout-ms>", "Wait until this node has applied what the token stands for. 0 waits without limit."},
+				command.Usage{"GATEWAY <arguments>", "Used by ebb gateway, to make this connection its link for one client."},
 				command.Usage{"FAILOVER [TO <node>] [FORCE] [TIMEOUT <ms>]", "On the master, hand over without loss, and return the new master.\n" +
 					"With FORCE, on a voter, go on without the majority, and lose what only they hold."},
 			),

@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"ebb/internal/membership"
+	"ebb/internal/relay"
 	"ebb/keyspace"
 	"ebb/node/internal/clock"
 	"ebb/node/internal/config"
@@ -76,6 +77,10 @@ type Engine struct {
 	Hub      pubsub.Hub
 	Tracking tracking.Table
 	Spikes   latency.Spikes
+	Ledger   relay.Ledger
+
+	// OmitsReceipts is for a simulation that is itself under test. It is set before any command runs.
+	OmitsReceipts bool
 
 	config atomic.Pointer[config.Config]
 	// replica changes only with every shard held, so a command sees one role.

@@ -42,6 +42,8 @@ type Executor struct {
 	Sequence atomic.Int64
 	// log is the AOF as of the last lock, or nil.
 	log *aof.Log
+	// message is the one for ledgers among the effects, if there is one.
+	message []byte
 }
 
 // NewExecutor returns an Executor for background work.
@@ -141,8 +143,11 @@ func (x *Executor) Commit(atomic bool) {
 	x.SendInvalidations()
 	if !x.Effects.Empty() {
 		commands, firstDB, lastDB, several := x.Effects.Collected()
-		x.append(replication.Unit{Commands: commands, DB: firstDB, EndDB: lastDB, Atomic: atomic && several})
-		x.Effects.Reset()
+		announces := len(x.message) > 0
+		x.append(replication.Unit{Commands: commands, DB: firstDB, EndDB: lastDB, Atomic: atomic && several || announces})
+		if x.Effects.Reset(); announces {
+			x.noteMessage()
+		}
 	}
 }
 

@@ -22,6 +22,12 @@ const watchOverhead = 160
 // Bytes returns the memory that the watches take.
 func (ws *Watches) Bytes() int64 { return ws.bytes }
 
+// Any reports whether the next transaction depends on a watch.
+func (ws *Watches) Any() bool { return len(ws.keys) > 0 || ws.conflict.Load() }
+
+// Spoil fails the next transaction, as a change to a watched key would.
+func (ws *Watches) Spoil() { ws.conflict.Store(true) }
+
 // Shards returns the shards of the watched keys.
 func (ws *Watches) Shards() (shards keyspace.Shards) {
 	for key := range ws.keys {

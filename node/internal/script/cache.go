@@ -25,6 +25,8 @@ type Script struct {
 	// SHA is the SHA-1 of the source, in lower-case hexadecimal.
 	SHA   string
 	Flags Flags
+	// Source is for a gateway, which brings it to the next master.
+	Source string
 
 	program *lua.Program
 	bytes   int
@@ -118,7 +120,7 @@ func (c *Cache) compile(source []byte) (*Script, error) {
 	if err != nil {
 		return nil, errorf("Error compiling script (new function): %s", err)
 	}
-	s := &Script{SHA: string(sha[:]), Flags: flags, program: program, bytes: len(source) + scriptOverhead}
+	s := &Script{SHA: string(sha[:]), Flags: flags, Source: string(source), program: program, bytes: len(source) + scriptOverhead}
 	c.add(s)
 	return s, nil
 }

@@ -88,6 +88,9 @@ func (s *Scripts) evalsha(c *session.Call) error {
 }
 
 func (s *Scripts) evalCompiled(c *session.Call, compiled *script.Script, keys int) error {
+	if c.NoteScript(compiled.SHA, compiled.Source, false); c.Restoring() {
+		return nil
+	}
 	vm := s.vm.Load()
 	if vm == nil {
 		vm = script.NewVM(c.Engine.ScriptOptions())
@@ -117,6 +120,7 @@ func (s *Scripts) scriptLoad(c *session.Call) error {
 	if err != nil {
 		return err
 	}
+	c.NoteScript(compiled.SHA, compiled.Source, true)
 	c.Reply.BulkString(compiled.SHA)
 	return nil
 }

@@ -50,6 +50,9 @@ func ACLCatalog(t *command.Table) *acl.Catalog {
 
 // logOut makes the session the default user, as a new connection is.
 func (s *Session) logOut() {
+	if s.link != nil {
+		s.link.noteLogout()
+	}
 	users := s.Server.Users
 	s.login.account.Store(users.Default())
 	s.login.pending.Store(!users.Open())
@@ -64,6 +67,9 @@ func (c *Call) logIn(name string, password []byte) error {
 	if account == nil {
 		c.logDenial(acl.ForAuth, "AUTH", name)
 		return errWrongPass
+	}
+	if c.link != nil {
+		c.link.noteLogin(name, password)
 	}
 	c.login.account.Store(account)
 	c.login.pending.Store(false)

@@ -100,6 +100,13 @@ func (s *Session) lockFor(d command.Demand) (busy *engine.LongRun) {
 
 // Admit says why the node cannot run a command now, if it cannot.
 func (s *Session) Admit(d command.Demand) error {
+	if s.link != nil {
+		return s.link.admit(d)
+	}
+	return s.admit(d)
+}
+
+func (s *Session) admit(d command.Demand) error {
 	if s.Replaying {
 		return nil
 	}

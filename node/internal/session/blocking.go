@@ -32,6 +32,8 @@ type blocked struct {
 	args    [][]byte
 	db      int
 	noTouch bool
+	// receipt is nil unless the client is behind a gateway.
+	receipt *blockedReceipt
 }
 
 // block queues the command that has asked to wait, and waits once its shards are released.
@@ -39,6 +41,9 @@ func (s *Session) block(c *command.Call, request *command.Blocked) {
 	b := &blocked{session: s, spec: c.Spec, args: c.Args, db: c.DB.Index(), noTouch: s.Tx.NoTouch}
 	if request.Args != nil {
 		b.args = request.Args
+	}
+	if s.link != nil {
+		b.receipt = s.link.block(request.Args)
 	}
 	w, held := s.Engine.Block(b, b.db, request), s.Tx.Held()
 	w.Reply.RESP3 = c.Reply.RESP3
@@ -98,6 +103,9 @@ func (b *blocked) Retry(x *engine.Executor, reply *resp.Writer) (again *command.
 		x.InvalidateFor(s.Cache, reply)
 	default:
 		x.InvalidateFor(s.Cache, nil) // the reply is about to be dropped
+	}
+	if b.receipt != nil && again == nil && b.spec.Is(command.Write) && !x.Effects.Empty() {
+		b.receipt.vouch(x, reply.Buf)
 	}
 	return again
 }
@@ -167,6 +175,9 @@ func (s *Session) awaitOrUnblock(done <-chan struct{}, timeout time.Duration) er
 
 // AwaitCancel is awaitOrUnblock for a wait that ends when ctx is cancelled.
 func (s *Session) AwaitCancel(ctx context.Context, cancel context.CancelCauseFunc, timeout time.Duration) error {
+	if s.link != nil {
+		timeout = s.link.beginWait(timeout)
+	}
 	s.interrupt.Store(&cancel)
 	defer s.interrupt.Store(nil)
 	if err := s.Await(ctx.Done(), timeout); err != nil {

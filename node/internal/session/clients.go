@@ -63,7 +63,7 @@ func (c *Call) Clients() []Client {
 // ClientWithID returns the connection with this ID, if there is one, without visiting the others.
 func (c *Call) ClientWithID(id int64) []Client {
 	c.publish()
-	if s := c.Server.sessions.find(id); s != nil {
+	if s := c.Server.Find(id); s != nil {
 		return []Client{s.asClient()}
 	}
 	if link := c.Engine.Replicator.Status().Link; link.State == replication.LinkConnected && id == c.Server.sessions.idOfMaster() {
@@ -78,6 +78,9 @@ func (s *Session) asClient() Client {
 		profileView: s.profile.read(), Session: s, ID: s.ID, User: s.UserName(),
 		Addr: s.conn.RemoteAddr().String(), LocalAddr: s.conn.LocalAddr().String(),
 		fd: s.conn.FD(), ageSeconds: int(s.Engine.Clock.Since(s.created).Seconds()),
+	}
+	if r := cl.relayed; r.id != 0 {
+		cl.ID, cl.Addr = r.id, r.addr.String()
 	}
 	cl.inputBytes, cl.outputBytes = s.conn.Buffered()
 	cl.subscriptions = s.subscriber.Counts()

@@ -82,7 +82,7 @@ func hello(c *Call) error {
 	c.Bulks("server", "redis", "version", report.RedisVersion, "proto")
 	c.Reply.Int(protocolVersion(c.Reply.RESP3))
 	c.Bulks("id")
-	c.Reply.Int(c.ID)
+	c.Reply.Int(c.ClientID())
 	c.Bulks("mode", "standalone", "role", role, "modules")
 	c.Reply.Array(0)
 	return nil
@@ -147,16 +147,21 @@ func reset(c *Call) error {
 	if c.conn == nil {
 		return errNotNormalClient
 	}
-	c.forget()
-	c.logOut()
-	c.selected = 0
-	c.Tx.NoTouch = false
-	c.SetNoEvict(false)
-	c.SetName("")
-	c.SetReplyMode(RepliesOn)
+	c.reset()
 	c.setProtocol(false)
 	c.Out.Simple("RESET")
 	return nil
+}
+
+// reset is RESET, apart from the protocol.
+func (s *Session) reset() {
+	s.forget()
+	s.logOut()
+	s.selected = 0
+	s.Tx.NoTouch = false
+	s.SetNoEvict(false)
+	s.SetName("")
+	s.SetReplyMode(RepliesOn)
 }
 
 func helloSecrets(args [][]byte, hide func(from, to int)) {

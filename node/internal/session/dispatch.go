@@ -10,7 +10,7 @@ import (
 )
 
 // runBatch runs the commands that one read brought.
-func (s *Session) runBatch(commands [][][]byte, between func() bool) {
+func (s *Session) runBatch(commands [][][]byte) {
 	s.SetClock()
 	changes := s.Changes
 	s.prepare(commands)
@@ -22,8 +22,10 @@ func (s *Session) runBatch(commands [][][]byte, between func() bool) {
 		if s.cachingAsked {
 			s.spendCaching(s.specs[i])
 		}
-		i += ran
-		if !between() {
+		if i += ran; s.link != nil {
+			s.link.ran(i)
+		}
+		if !s.between() {
 			break
 		}
 	}
@@ -113,6 +115,9 @@ func (s *Session) dispatch(spec *command.Spec, args [][]byte) error {
 		s.conn.TakePushes() // what happened before the command comes before its reply
 	}
 	err := s.run(s.begin(spec, args))
+	if s.link != nil {
+		err = s.link.vouch(spec.Flags, 1, err)
+	}
 	s.leave(!spec.Is(command.FindsKeys))
 	return err
 }

@@ -80,5 +80,8 @@ func (s *Session) address() string {
 	if s.socket == nil {
 		return s.Engine.Config().ReplicaOf.Address()
 	}
+	if s.link != nil {
+		return s.link.addr.String()
+	}
 	return s.socket.RemoteAddr().String()
 }

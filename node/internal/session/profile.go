@@ -38,6 +38,7 @@ type profileView struct {
 
 	name, libName, libVersion string
 	cache                     *tracking.Client
+	relayed                   relayed
 }
 
 func (p *profile) read() profileView {

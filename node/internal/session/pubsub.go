@@ -122,6 +122,9 @@ func (s *Session) unsubscribeAll() {
 
 // subscriptionsChanged moves the session into or out of the pubsub class.
 func (s *Session) subscriptionsChanged() {
+	if s.link != nil {
+		s.link.resubscribed = true
+	}
 	if subscribed := s.isSubscriber(); subscribed != s.subscribed {
 		s.subscribed = subscribed
 		// Otherwise a CONFIG SET could overwrite these limits with the old class's.

@@ -43,6 +43,7 @@ type Server struct {
 	DebugInScripts atomic.Bool
 
 	sessions sessions
+	links    links
 	monitors monitors
 	stats    stats
 	yield    func()
@@ -95,7 +96,15 @@ func (srv *Server) WithConfig(fn func(*config.Config) error) error {
 }
 
 // Find returns the session with this ID, or nil.
-func (srv *Server) Find(id int64) *Session { return srv.sessions.find(id) }
+func (srv *Server) Find(id int64) *Session {
+	if id < relayedIDs {
+		return srv.sessions.find(id)
+	}
+	if l := srv.links.find(id); l != nil {
+		return srv.sessions.find(l.session.ID)
+	}
+	return nil
+}
 
 func (srv *Server) newSession() *Session {
 	s := &Session{Server: srv, created: srv.engine.Clock.Now()}

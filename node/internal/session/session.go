@@ -61,6 +61,8 @@ type Session struct {
 	ended bool
 	// handOver, if set, then gives the connection to the replicator.
 	handOver func()
+	// link is nil unless the client is behind a gateway.
+	link *link
 	// noEvict is what CLIENT NO-EVICT has asked for.
 	noEvict bool
 
@@ -112,27 +114,32 @@ func (s *Session) forget() {
 	s.setMonitoring(false)
 }
 
-func (s *Session) serve() {
-	between := func() bool {
-		if s.Engine.Group() != nil {
-			s.noteUnconfirmed()
-		}
-		if s.replies != RepliesOn {
-			s.advanceReplyMode()
-		}
-		if s.ended || s.conn.Between() != nil {
-			s.ended = true
-		}
-		return !s.ended
+// between is called after each command or streak, and reports whether to go on.
+func (s *Session) between() bool {
+	if s.Engine.Group() != nil {
+		s.noteUnconfirmed()
 	}
+	if s.replies != RepliesOn {
+		s.advanceReplyMode()
+	}
+	if s.ended || s.conn.Between() != nil {
+		s.ended = true
+	}
+	return !s.ended
+}
+
+func (s *Session) serve() {
 	for !s.ended {
 		commands, err := s.conn.Next()
 		if err != nil {
 			s.readFailed(err)
 			return
 		}
-		s.runBatch(commands, between)
+		s.runBatch(commands)
 		s.publish()
+	}
+	if s.link != nil {
+		s.serveLink()
 	}
 }
 
@@ -145,9 +152,13 @@ func (s *Session) readFailed(err error) {
 // logLimit names the limit that closed the connection, if one did. The client
 // cannot be told, as it is in the middle of a request or of a reply.
 func (s *Session) logLimit() {
-	if err := s.conn.Err(); errors.Is(err, wire.ErrQueryLimit) || errors.Is(err, wire.ErrOutputLimit) || errors.Is(err, wire.ErrEvicted) {
+	if err := s.conn.Err(); isLimit(err) {
 		s.Engine.Log.Warn("closed a client at its buffer limit", zap.Stringer("client", s.socket.RemoteAddr()), zap.Error(err))
 	}
+}
+
+func isLimit(err error) bool {
+	return errors.Is(err, wire.ErrQueryLimit) || errors.Is(err, wire.ErrOutputLimit) || errors.Is(err, wire.ErrEvicted)
 }
 
 // SetNoEvict says whether maxmemory-clients must leave the session alone.
@@ -184,9 +195,9 @@ func (s *Session) applyLimits(cfg *config.Config) {
 var anonymousLimits = wire.Limits{QueryBuffer: 256 << 10, MaxBulkLen: 16 << 10, MaxArgs: 10, OutputHard: 256 << 10}
 
 // IsLocal reports whether the client is on this machine's loopback interface
-// or a Unix socket.
+// or a Unix socket. Behind a gateway, both it and the gateway must be.
 func (s *Session) IsLocal() bool {
-	if s.socket == nil {
+	if s.socket == nil || s.link != nil && !s.link.addr.Addr().IsLoopback() {
 		return false
 	}
 	switch addr := s.socket.RemoteAddr().(type) {

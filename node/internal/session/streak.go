@@ -44,6 +44,9 @@ func (s *Session) runStreak(specs []*command.Spec, commands [][][]byte) (ran int
 		}
 	}
 	s.last = specs[ran-1]
+	if s.link != nil {
+		err = s.link.vouch(d.Flags, ran, err)
+	}
 	s.leave(false)
 	return ran, err
 }
@@ -51,7 +54,9 @@ func (s *Session) runStreak(specs []*command.Spec, commands [][][]byte) (ran int
 // seal parts a command of a streak from the next.
 func (s *Session) seal() {
 	s.SendInvalidations()
-	s.Effects.Seal()
+	if s.link == nil { // or else the whole streak is one unit, with one receipt
+		s.Effects.Seal()
+	}
 }
 
 // measureStreak returns how many of the first commands are a streak, and what they need.

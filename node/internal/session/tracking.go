@@ -52,6 +52,9 @@ func (s *Session) StartTracking(o tracking.Options) {
 		s.Cache = tracking.NewClient(s.ID)
 		s.profile.update(func(v *profileView) { v.cache = s.Cache })
 	}
+	if l := s.Server.links.find(o.RedirectID); l != nil {
+		l.hears.Store(true)
+	}
 	s.Engine.Tracking.Start(s.Cache, o)
 }
 

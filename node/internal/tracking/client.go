@@ -53,6 +53,9 @@ func (c *Client) Options() *Options {
 // Broken reports whether an invalidation was lost because Redirect had gone.
 func (c *Client) Broken() bool { return c.broken.Load() }
 
+// InvalidateAll tells the client, which may be nil, to drop its whole cache.
+func (c *Client) InvalidateAll() { c.invalidate(nil, nil) }
+
 func (c *Client) off() bool { return c.Options() == nil }
 
 // invalidate tells the client to drop keys, or everything if keys is nil. If

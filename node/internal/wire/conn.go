@@ -102,6 +102,7 @@ type Conn struct {
 	mu     sync.Mutex // never held across I/O or the gate
 	err    error      // why the connection closed
 	gate   Gate
+	framer Framer     // only the owner changes it
 	task   *loop.Task // the owner, which alone changes it
 	parked bool       // the owner is waiting, and leaves pushes to the writer goroutine
 	held   []byte     // pushes waiting for the owner; empty while parked

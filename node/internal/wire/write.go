@@ -49,6 +49,7 @@ func (c *Conn) Push(frame []byte) {
 		return
 	}
 	if c.parked {
+		c.announcePushesLocked(len(frame))
 		c.out.copy(frame)
 		c.startWriterLocked()
 	} else {
@@ -82,6 +83,9 @@ func (c *Conn) forgetHeldLocked() {
 // for. Only the gate can make it wait. An error means the connection is closed.
 func (c *Conn) Flush() error {
 	c.TakePushes()
+	if c.framer != nil {
+		c.framer.Frame()
+	}
 	reply := c.Reply.Buf
 	if len(reply) == 0 && c.building == 0 {
 		return c.Err()
@@ -179,6 +183,7 @@ func (c *Conn) park(leavePushes bool) error {
 	defer c.mu.Unlock()
 	c.parked = true
 	if len(c.held) > 0 { // They came during the flush.
+		c.announcePushesLocked(len(c.held))
 		c.out.adopt(c.held, nil)
 		c.forgetHeldLocked()
 		c.startWriterLocked()

@@ -1,0 +1,268 @@
+package sim
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"ebb/internal/gateway"
+	"ebb/internal/machine"
+	"ebb/internal/resp"
+)
+
+var gatewaySeedsFlag = flag.Uint64("gateway-seeds", 2, "how many seeds TestGatewayRandom runs")
+
+func TestGatewayRandom(t *testing.T) {
+	for seed := *seedFlag; seed < *seedFlag+*gatewaySeedsFlag; seed++ {
+		if failed := simulate(t, seed, gatewayRun(0)); failed != nil {
+			t.Fatalf("seed %d: %v", seed, failed)
+		}
+	}
+}
+
+func TestGatewayRandomFindsADuplicateWithoutReceipts(t *testing.T) {
+	for seed := range uint64(20) {
+		if failed := simulate(t, seed, gatewayRun(machine.NoReceipts)); failed != nil && failed.rule == ranTwice {
+			t.Logf("found by seed %d: %s", seed, failed.text)
+			return
+		}
+	}
+	t.Error("not found")
+}
+
+// settle is ample time for a command to be committed.
+const settle = 50 * time.Millisecond
+
+// loseReplies runs send, lets the master commit what it sends, and kills it before any reply is out.
+func (g *gatewayHost) loseReplies(master *host, send func()) (next *host) {
+	heal := g.deafen(master)
+	send()
+	time.Sleep(settle)
+	master.kill()
+	next = g.world.awaitWrite(5 * time.Second).master
+	time.Sleep(timeout / 5)
+	heal()
+	master.start()
+	g.world.awaitHealthy(10 * time.Second)
+	return next
+}
+
+func TestGatewayCarriesStateOver(t *testing.T) {
+	play(t, func(w *world) {
+		master, _ := w.form(3, "--group-secret", "the secret of this group", "--user", "app", "on", ">secret", "~app:*", "+@all")
+		g := w.startGateway(gateway.Options{})
+		user, queued, watcher, cache, timed, reader, muted := g.connect(), g.connect(), g.connect(), g.connect(), g.connect(), g.connect(), g.connect()
+		user.value("HELLO", "3", "AUTH", "app", "secret", "SETNAME", "worker")
+		user.expect("OK", "SELECT", "3")
+		user.expect("(integer) 7", "EVAL", "return 7", "0")
+		id := user.value("CLIENT", "ID")
+		queued.expect("OK", "MULTI")
+		queued.expect("QUEUED", "INCR", "n")
+		watcher.expect("OK", "WATCH", "untouched")
+		cache.value("HELLO", "3")
+		cache.expect("OK", "CLIENT", "TRACKING", "ON")
+		muted.post("CLIENT", "REPLY", "OFF")
+		began := time.Now()
+		timed.post("BLPOP", "nothing", "8")
+		reader.post("XREAD", "BLOCK", "0", "STREAMS", "log", "$")
+		time.Sleep(settle)
+
+		for turn := range 2 {
+			master = g.loseReplies(master, func() {
+				muted.post("INCR", "quiet")
+				if turn == 0 {
+					master.do("XADD", "log", "1-1", "a", "b")
+				}
+			})
+			cache.next("1) \"invalidate\"\n2) (nil)")
+		}
+		user.expect(`"app"`, "ACL", "WHOAMI")
+		user.expect(id.String(), "CLIENT", "ID")
+		user.expect("(integer) 7", "EVALSHA", "59b6ab2fbe0ee4b25733de0f62e6cda4899ef8e9", "0")
+		for _, field := range []string{"name=worker", "db=3", "resp=3", "addr=" + user.Conn().LocalAddr().String()} {
+			if info := user.value("CLIENT", "INFO").Text; !slices.Contains(strings.Fields(info), field) {
+				w.failf(wrongOutcome, "%s lacks %s", info, field)
+			}
+		}
+		queued.expect("QUEUED", "INCR", "n")
+		queued.expect(list(1, 2), "EXEC")
+		watcher.expect("OK", "MULTI")
+		watcher.expect("(nil)", "EXEC")
+		muted.expect("OK", "CLIENT", "REPLY", "ON")
+		muted.expect(`"2"`, "GET", "quiet")
+		if entry, err := reader.Receive(); err != nil || !strings.Contains(entry.String(), "1-1") {
+			w.failf(wrongOutcome, "XREAD got %v, %v", entry, err)
+		}
+		timed.next("(nil)")
+		if took := time.Since(began); took < 7900*time.Millisecond || took > 8100*time.Millisecond {
+			w.failf(wrongOutcome, "a wait of 8 s took %v", took)
+		}
+	})
+}
+
+func TestGatewayRecoversRepliesOrCloses(t *testing.T) {
+	for _, durability := range []string{"majority", "async"} {
+		play(t, func(w *world) {
+			master, _ := w.form(3, "--group-durability", durability)
+			g := w.startGateway(gateway.Options{})
+			huge := strings.Repeat("x", 1200<<10)
+			master.do("MSET", "huge", huge, "taken", huge)
+			blocked, reads, takes, operator := g.connect(), g.connect(), g.connect(), g.connect()
+			for _, c := range []plainClient{blocked, reads, takes, operator} {
+				c.expect("PONG", "PING")
+			}
+			blocked.Send("INCR", "n")
+			blocked.Send("BLPOP", "queue", "0")
+			blocked.post("INCR", "n")
+			blocked.next("(integer) 1")
+			time.Sleep(timeout / 2)
+			master = g.loseReplies(master, func() {
+				master.do("RPUSH", "queue", "first", "second")
+				reads.post("GET", "huge")
+				takes.post("GETDEL", "taken")
+				operator.post("CONFIG", "SET", "maxclients", "500")
+			})
+			blocked.next(list("queue", "first"), "(integer) 2")
+			blocked.expect("(integer) 1", "LLEN", "queue")
+			reads.next(strconv.Quote(huge))
+			takes.mustBeClosed()
+			// The master had declined it, and the gateway had not heard even that.
+			operator.next("OK")
+			if name := operator.value("EBB", "FAILOVER").Text; w.awaitHealthy(10*time.Second).at(dataPort) != name {
+				w.failf(wrongOutcome, "EBB FAILOVER named %s", name)
+			}
+			if role := operator.value("ROLE").Elems[0].Text; role != "master" {
+				w.failf(wrongOutcome, "the role is %s", role)
+			}
+		})
+	}
+}
+
+func TestGatewayClosesWhenNoMemberHasSeenTheStream(t *testing.T) {
+	play(t, func(w *world) {
+		master, _ := w.form(3, withAlways...)
+		g := w.startGateway(gateway.Options{})
+		writer, idle := g.connect(), g.connect()
+		writer.expect("(integer) 1", "INCR", "n")
+		idle.expect("PONG", "PING")
+		heal := g.deafen(master)
+		writer.post("INCR", "n")
+		time.Sleep(settle)
+		for _, h := range w.hosts {
+			h.cutPower()
+		}
+		heal()
+		startAll(w.hosts)
+		writer.mustBeClosed()
+		idle.expect(`"2"`, "GET", "n")
+	})
+}
+
+func TestGatewayHoldsCommandsForALimitedTime(t *testing.T) {
+	play(t, func(w *world) {
+		_, replicas := w.form(3, withAlways...)
+		g := w.startGateway(gateway.Options{Hold: 3 * time.Second})
+		c, transaction := g.connect(), g.connect()
+		c.expect("(integer) 1", "INCR", "n")
+		for _, h := range replicas {
+			h.kill()
+		}
+		time.Sleep(2 * timeout)
+		began := time.Now()
+		transaction.post("MULTI")
+		c.post("INCR", "n")
+		for _, c := range []plainClient{c, transaction} {
+			if reply, _ := c.Receive(); !strings.HasPrefix(reply.Text, "MASTERDOWN") || time.Since(began).Round(timeout) != 3*time.Second {
+				w.failf(wrongOutcome, "got %v after %v", reply, time.Since(began))
+			}
+		}
+		transaction.mustBeClosed() // or what it sends next would run outside a transaction
+		startAll(replicas)
+		w.awaitHealthy(10 * time.Second)
+		c.expect("(integer) 2", "INCR", "n")
+	})
+}
+
+func TestGatewayKeepsAKilledClientClosedAndDrainsTheRest(t *testing.T) {
+	play(t, func(w *world) {
+		master, _ := w.form(3)
+		g := w.startGateway(gateway.Options{})
+		killed, idle, busy := g.connect(), g.connect(), g.connect()
+		master.do("CLIENT", "KILL", "ID", fmt.Sprint(killed.value("CLIENT", "ID").Int))
+		killed.mustBeClosed()
+
+		idle.expect("PONG", "PING")
+		busy.expect("OK", "MULTI")
+		stopped := make(chan error, 1)
+		w.background.Go(func() { stopped <- g.Stop(context.Background()) })
+		idle.mustBeClosed()
+		busy.expect("QUEUED", "INCR", "n")
+		busy.expect(list(1), "EXEC")
+		busy.mustBeClosed()
+		w.must(<-stopped)
+	})
+}
+
+func TestGatewayRestartsAScanOnANewMaster(t *testing.T) {
+	play(t, func(w *world) {
+		master, replicas := w.form(3)
+		master.store(small)
+		c, found := w.startGateway(gateway.Options{}).connect(), map[string]bool{}
+		for cursor, step := "", 0; cursor != "0"; step++ {
+			if step == 2 {
+				w.switchTo(replicas[0])
+			}
+			page := c.value("SCAN", cursor, "COUNT", "2")
+			cursor = page.Elems[0].Text
+			for _, key := range page.Elems[1].Elems {
+				found[key.Text] = true
+			}
+		}
+		if all := c.value("DBSIZE").Int; int64(len(found)) != all {
+			w.failf(wrongOutcome, "the scan found %d of %d keys", len(found), all)
+		}
+	})
+}
+
+func TestGatewayReadsFromReplicas(t *testing.T) {
+	play(t, func(w *world) {
+		master, voters := w.form(3)
+		extra := w.addHost("--group-voter", "no")
+		extra.start()
+		w.awaitHealthy(10 * time.Second)
+		g := w.startGateway(gateway.Options{ReadReplicas: true})
+		time.Sleep(timeout / 2)
+		clients := []plainClient{g.connect(), g.connect(), g.connect()}
+		const reads = 20
+		for n := range reads {
+			for _, c := range clients {
+				c.expect("OK", "SET", "k", strconv.Itoa(n))
+				c.expect(fmt.Sprintf(`"%d"`, n), "GET", "k")
+			}
+		}
+		for _, h := range w.except(master) {
+			if hits, _ := strconv.Atoi(resp.ParseInfo(h.do("INFO", "stats").Text)["keyspace_hits"]); hits < reads-2 {
+				w.failf(wrongOutcome, "%v served %d of %d reads", h, hits, len(clients)*reads)
+			}
+		}
+
+		// Only the read replica gets this write, which the next master will lack.
+		w.cut(master, voters...)
+		plainClient{master.connect(), w}.post("SET", "k", "doomed")
+		time.Sleep(settle)
+		if got := extra.do("GET", "k").Text; got != "doomed" {
+			w.failf(wrongOutcome, "the read replica has %s", got)
+		}
+		for _, c := range clients {
+			c.post("GET", "k")
+		}
+		for _, c := range clients {
+			c.next(fmt.Sprintf(`"%d"`, reads-1))
+		}
+	})
+}
