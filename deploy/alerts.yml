@@ -100,6 +100,29 @@ groups:
           summary: "{{ $labels.instance }} holds due keys and deletes none."
           action: End any CLIENT PAUSE, undo DEBUG SET-ACTIVE-EXPIRE 0, and set active-expire-strategy to deadline.
 
+      - alert: EbbExpiryEntriesDropped
+        expr: increase(ebb_expiry_stream_dropped_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Keys expired on {{ $labels.instance }} without an entry in their expiry stream: {{ $labels.cause }}."
+          action: For wrong_type or refused, rename the stream's key away. For no_memory, raise maxmemory. For older_member, finish the upgrade.
+
+      - alert: EbbExpiryEntriesTrimmed
+        expr: increase(ebb_expiry_stream_trimmed_unread_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "An expiry stream on {{ $labels.instance }} has lost entries that no consumer had."
+          action: Find the group that lags with XINFO GROUPS. Start or add consumers, destroy a group that is unused, or raise the rule's MAXLEN.
+
+      # Changing every member in turn takes a while.
+      - alert: EbbMembersDiffer
+        expr: max by (job) (ebb_group_members_differing > 0 and ebb_master_serving == 1)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Members of {{ $labels.job }} differ in settings or users, which a failover would change."
+          action: ebb status names the members and the settings. Compare CONFIG GET or ACL LIST, mend them, and run CONFIG REWRITE or ACL SAVE.
+
       - alert: EbbPersistenceFailing
         expr: ebb_persistence_failing == 1
         for: 15s

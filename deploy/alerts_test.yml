@@ -188,6 +188,41 @@ tests:
         exp_samples:
           - {labels: '{alertname="EbbExpiryStalled", job="ebb", instance="a"}', value: 1}
 
+  - name: lost entries of an expiry stream, for ten minutes
+    interval: 15s
+    input_series:
+      - {series: 'ebb_expiry_stream_dropped_total{job="ebb", instance="a", cause="no_memory"}', values: 0x4 1x60}
+      - {series: 'ebb_expiry_stream_dropped_total{job="ebb", instance="a", cause="wrong_type"}', values: 7x65}
+      - {series: 'ebb_expiry_stream_trimmed_unread_total{job="ebb", instance="b"}', values: 0x4 1x60}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 1m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 2m
+        exp_samples:
+          - {labels: '{alertname="EbbExpiryEntriesDropped", job="ebb", instance="a"}', value: 1}
+          - {labels: '{alertname="EbbExpiryEntriesTrimmed", job="ebb", instance="b"}', value: 1}
+      - expr: *firing
+        eval_time: 13m
+        exp_samples: []
+
+  - name: members that differ, as the master sees it
+    interval: 15s
+    input_series:
+      - {series: 'ebb_group_members_differing{job="ebb", instance="a"}', values: 1x50}
+      - {series: 'ebb_master_serving{job="ebb", instance="a"}', values: 1x50}
+      - {series: 'ebb_group_members_differing{job="ebb2", instance="b"}', values: 1x50}
+      - {series: 'ebb_master_serving{job="ebb2", instance="b"}', values: 0x50}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 9m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 11m
+        exp_samples:
+          - {labels: '{alertname="EbbMembersDiffer", job="ebb"}', value: 1}
+
   - name: failed persistence
     interval: 15s
     input_series:

@@ -13,6 +13,7 @@ import (
 
 	"ebb/internal/resp"
 	"ebb/internal/testenv"
+	"ebb/replication/group"
 )
 
 // releasedCommit is the release from which a running group must be able to upgrade.
@@ -147,6 +148,16 @@ func TestNewerWritesWaitForTheLastMember(t *testing.T) {
 	if keys, acked := c.do("DBSIZE").Int, c.do("WAIT", "2", "0").Int; keys != 2 || acked != 2 {
 		t.Fatalf("%d replicas have %d keys, want 2 with 2", acked, keys)
 	}
+	c.run("CONFIG SET expiry-stream gone", "SET lease x PX 1")
+	c.awaitInfo("expiry_stream_dropped_by_cause", "wrong_type=0,no_memory=0,older_member=1,refused=0")
+	c.expect("WAIT 2 0", "(integer) 2")
+	// The other new member lacks that rule. The old one says nothing of its settings.
+	testenv.Eventually(t, "one member to differ", func() bool {
+		seen := g.Members[0].view().Members
+		return len(seen) > 0 && !slices.ContainsFunc(seen, func(m group.Member) bool {
+			return (m.Differs != nil) != (m.Addresses.Client == g.Members[1].Addr)
+		})
+	})
 
 	// After these restarts, no process has heard the member that is down.
 	restartWithout := func(down *groupMember) *groupMember {

@@ -11,6 +11,9 @@ const NoReview = deadline.Never
 // expire is the only place where a key is deleted for being due.
 func (db DB) expire(s *site, cause Cause) {
 	at := s.record().deadline()
+	if db.tx.Expiring != nil {
+		db.tx.Expiring(db.index, s.key, Entry{s.store.value(s.record()), at})
+	}
 	c := db.begin(s)
 	db.discard(s, FreeExpired)
 	s.remove()

@@ -32,6 +32,9 @@ type Tx struct {
 	// ReadsOnly promises that nothing read will go into a change. An access may
 	// then delete only some of a hash's due fields, and hide the rest.
 	ReadsOnly bool
+	// Expiring, if set, is shown what a due key holds, due fields included, just before
+	// it is deleted. It is bound as an Observer is, and must not keep the value either.
+	Expiring func(db int, key []byte, held Entry)
 
 	ks       *Keyspace
 	observer Observer

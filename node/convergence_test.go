@@ -101,8 +101,10 @@ type group struct {
 
 func startGroup(t *testing.T, seed uint64) *group {
 	g := &group{t: t, random: rand.New(rand.NewPCG(seed, 0))}
+	// The second stream's key is one that the writers use too.
+	expiryRules := []string{"", "expired MAXLEN 50 VALUES ; key:7 MATCH key:1* MAXLEN 5"}[seed/2%2]
 	for i := range g.nodes {
-		g.nodes[i] = nodetest.Start(t, "--hz", "100", "--shutdown-timeout", "0",
+		g.nodes[i] = nodetest.Start(t, "--hz", "100", "--shutdown-timeout", "0", "--expiry-stream", expiryRules,
 			"--active-expire-strategy", strategies[seed%2],
 			"--repl-diskless-sync", []string{"yes", "no"}[seed/2%2],
 			"--lazyfree-lazy-expire", pick(g.random, "yes", "no"),

@@ -191,6 +191,8 @@ func TestInfoFieldsAreRedisFields(t *testing.T) {
 	}
 	known := append(fields(nodetest.Dial(t, testenv.StartRedis(t).Addr)),
 		"ebb_version:", "go_version:", "master_link_halted:", "master_link_last_error:", "group_enabled:")
+	known = append(known, "expiry_stream_added:", "expiry_stream_values_omitted:", "expiry_stream_trimmed_unread:",
+		"expiry_stream_dropped:", "expiry_stream_dropped_by_cause:")
 	// These came with Redis 7.2, and the server on PATH may be older.
 	known = append(known, "acl_access_denied_auth:", "acl_access_denied_cmd:", "acl_access_denied_key:", "acl_access_denied_channel:")
 	known = append(known, "total_blocking_keys:", "total_blocking_keys_on_nokey:")

@@ -86,6 +86,9 @@ func printStatus(out io.Writer, s health.Status) error {
 		}
 		fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%s\t%s\n", m.Addresses.Client, m.Role(), m.Epoch, m.Offset, lag, describeHealth(m))
 	}
+	if differences := health.Differences(s.Members); len(differences) > 0 {
+		fmt.Fprintf(table, "\nSettings and users are not replicated, and these should be the same on every member:\n%s\n", strings.Join(differences, "\n"))
+	}
 	printNames(table, s.Members)
 	if n := len(s.Elections); n > 0 {
 		fmt.Fprintf(table, "\n%s\n", describeElection(s.Elections[n-1]))

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"ebb/replication/group"
 )
@@ -38,6 +39,16 @@ func Detail(m group.Member) string {
 	default:
 		return ""
 	}
+}
+
+// Differences returns a sentence for each member that differs in settings or users.
+func Differences(members []group.Member) (sentences []string) {
+	for _, m := range members {
+		if len(m.Differs) > 0 {
+			sentences = append(sentences, m.Addresses.Client+" differs in "+strings.Join(m.Differs, ", ")+".")
+		}
+	}
+	return sentences
 }
 
 // GroupStatus asks the member at addr for its view.

@@ -23,7 +23,15 @@ type Node interface {
 	// LongestCommand is how long one command may keep a master from serving.
 	LongestCommand() time.Duration
 	Figures() Figures
+	// Settings returns those that should be the same on every member, unless their edition is still since.
+	Settings(since Edition) (Edition, []Setting)
 }
+
+// Edition changes whenever a node's settings may have. Zero is that of none.
+type Edition int64
+
+// Setting is something that members compare. Secret is the part of its value that must not be guessable.
+type Setting struct{ Name, Value, Secret string }
 
 // Figures show what the node holds, and how far a sync has come.
 type Figures struct {

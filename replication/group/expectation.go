@@ -95,3 +95,7 @@ func (plainHost) CheckDisk() error                { return nil }
 func (plainHost) FilesChangedAt() time.Time       { return time.Time{} }
 func (h plainHost) LongestCommand() time.Duration { return h.timeout }
 func (plainHost) Figures() membership.Figures     { return membership.Figures{} }
+
+func (plainHost) Settings(membership.Edition) (membership.Edition, []membership.Setting) {
+	return 0, nil
+}

@@ -150,6 +150,7 @@ type Group struct {
 	nextStep  *time.Timer
 	directory directory
 	contents  string
+	settings  ownSettings
 	// wanted is the role to take up, and role the one in effect.
 	wanted, role protocol.Role
 	// withdrawn is set while the node stores its data in order to stop.
@@ -194,7 +195,7 @@ func Start(opts Options) (_ *Group, err error) {
 	g := &Group{
 		opts: opts, machine: on, node: node, log: opts.Logger, directory: directory{}, disk: disk.NewWatch(opts.Timeout * 3 / 2),
 		roleWanted: make(chan struct{}, 1), recordWanted: make(chan struct{}, 1), proofWanted: make(chan struct{}, 1),
-		changed: make(chan struct{}), nextStep: time.NewTimer(0),
+		changed: make(chan struct{}), nextStep: time.NewTimer(0), settings: ownSettings{key: gossipKey},
 	}
 	g.ctx, g.cancel = context.WithCancel(context.Background())
 	g.durable.Store(opts.Durable)

@@ -31,6 +31,8 @@ type details struct {
 	SyncTime time.Duration `json:"fsync_ns,omitempty"`
 	// Misses lists the members that it knows of and does not hear.
 	Misses []protocol.ID `json:"misses,omitempty"`
+	// Settings stand for those that should be the same on every member.
+	Settings fingerprints `json:"settings,omitempty"`
 
 	// From a master: the keys in its latest full sync, and what each voter has acknowledged.
 	Sending int64                 `json:"sending,omitempty"`
@@ -227,6 +229,7 @@ func (g *Group) detailsLocked() details {
 		Unready: g.mayBeMistaken() || votes && (c == nil || !c.InTouch(g.self)),
 		Sync:    g.sync, SyncTime: g.disk.SyncTime(), Misses: g.directory.missed(g.opts.Timeout),
 	}
+	d.Settings = g.settings.refresh(g.node)
 	if t := g.Term(); t != nil {
 		d.Sending, d.Acked = g.sending, t.votersAcked()
 	}

@@ -57,6 +57,9 @@ type Member struct {
 	Retiring bool `json:"retiring,omitempty"`
 	// Older marks a member that runs an older version, which cannot apply every write.
 	Older bool `json:"older,omitempty"`
+	// Differs names the settings in which it is unlike the master, among those that
+	// should be the same. "users" stands for all of ACL LIST.
+	Differs []string `json:"differs,omitempty"`
 	// Intact means that it holds all that it ever acknowledged.
 	Intact bool `json:"intact"`
 	// Epoch and Offset are its position in the stream.
@@ -170,6 +173,7 @@ func (g *Group) View() View {
 		v.Elections = append(v.Elections, election)
 	}
 	g.describeCatchingUpLocked(&v)
+	g.describeSettingsLocked(&v)
 	if discovery := g.gossip.Load(); v.Obstacle != "" && discovery != nil {
 		v.Obstacle = strings.Join(append([]string{v.Obstacle}, discovery.Troubles()...), "; ")
 	}

@@ -37,6 +37,7 @@ func (a *Account) User() *User { return a.user.Load() }
 // Users is every user of a server. It is safe for concurrent use.
 type Users struct {
 	standard *Account
+	changes  atomic.Int64
 
 	mu      sync.Mutex
 	grammar grammar
@@ -181,7 +182,11 @@ func (us *Users) storeLocked(user *User) {
 		us.byName[user.Name] = newAccount()
 	}
 	us.byName[user.Name].user.Store(user)
+	us.changes.Add(1)
 }
+
+// Changes counts the changes to any user.
+func (us *Users) Changes() int64 { return us.changes.Load() }
 
 // Delete removes a user other than the default, and reports whether there was one.
 func (us *Users) Delete(name string) bool {
@@ -198,6 +203,7 @@ func (us *Users) deleteLocked(name string) bool {
 	account.user.Store(grammar{Catalog: us.grammar.Catalog}.newUser(name))
 	account.end()
 	delete(us.byName, name)
+	us.changes.Add(1)
 	return true
 }
 

@@ -103,7 +103,7 @@ func (a *Admin) reportStats(counts keyspace.Counts) report.Stats {
 		Expiry: report.Expiry{
 			Lazy: counts.Expired[keyspace.Lazily], Active: counts.Expired[keyspace.Actively],
 			LazyFields: counts.ExpiredFields[keyspace.Lazily], ActiveFields: counts.ExpiredFields[keyspace.Actively],
-			Spent: spent, TimeUps: timeUps, Lateness: a.engine.Lateness(),
+			Spent: spent, TimeUps: timeUps, Lateness: a.engine.Lateness(), Stream: a.engine.ExpiryStream(),
 		},
 	}
 }

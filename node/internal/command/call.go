@@ -112,6 +112,11 @@ func (c *Call) FailWatches(key []byte) { c.env.Host.FailWatches(c.DB.Index(), ke
 // FlushedAll tells the node that every database has been emptied.
 func (c *Call) FlushedAll() { c.env.Host.FlushedAll() }
 
+// StreamRead tells the node how far XREAD has read a stream, which may be an expiry stream.
+func (c *Call) StreamRead(key []byte, through stream.ID) {
+	c.env.Host.StreamRead(c.DB.Index(), key, through)
+}
+
 // Databases returns the number of databases.
 func (c *Call) Databases() int { return c.env.Databases }
 

@@ -3,6 +3,7 @@ package command
 import (
 	"math/rand/v2"
 
+	"ebb/internal/stream"
 	"ebb/keyspace"
 	"ebb/node/internal/config"
 )
@@ -33,6 +34,8 @@ type Host interface {
 	FailWatches(db int, key []byte)
 	// FlushedAll is called after FLUSHALL.
 	FlushedAll()
+	// StreamRead is told the last entry of each stream in a reply to XREAD.
+	StreamRead(db int, key []byte, through stream.ID)
 }
 
 // Execute calls a command's handler, whose shards must be held, and adds its

@@ -12,6 +12,12 @@ var (
 	EventPersist = GenericEvent("persist")
 )
 
+// The events of XADD, which an expiry stream raises too.
+var (
+	EventStreamAdd  = StreamEvent("xadd")
+	EventStreamTrim = StreamEvent("xtrim")
+)
+
 // Unasked are the classes of the changes that the server makes by itself.
 const Unasked = keyspace.ClassExpired | keyspace.ClassEvicted | keyspace.ClassDueFields
 

@@ -77,6 +77,7 @@ type Config struct {
 	ActiveExpireStrategy ExpireStrategy
 	NestedScansExpire    bool
 	LazyfreeLazyExpire   bool
+	ExpiryRules          []ExpiryRule
 
 	MaxMemory        int64
 	MaxMemoryPolicy  EvictionPolicy

@@ -57,6 +57,8 @@ type field struct {
 	get func(c *Config) string
 	// list marks a value of several words, which may also come quoted as one.
 	list bool
+	// lines, if set, parts the value into what each line of a file is to give.
+	lines func(c *Config) []string
 }
 
 var (

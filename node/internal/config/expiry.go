@@ -10,6 +10,9 @@ var expiryDirectives = []directive{
 	{name: "lazyexpire-nested-arbitrary-keys", initial: "yes",
 		field: boolean(func(c *Config) *bool { return &c.NestedScansExpire }),
 		doc:   "Let SCAN and RANDOMKEY delete the due keys that they meet even in a transaction or a script."},
+	{name: "expiry-stream",
+		field: field{list: true, set: setExpiryRules, get: formatExpiryRules, lines: spellExpiryRules},
+		doc:   `key [MATCH pattern] [MAXLEN count] [VALUES]: record the keys and fields that expire in a stream. It may be repeated; "" for none.`},
 }
 
 // ExpireStrategy is how a master finds due keys that nobody reads.

@@ -10,7 +10,7 @@ import (
 
 func TestNamesAndDefaultsMatchRedis(t *testing.T) {
 	skipped := []string{
-		"metrics-port", "log-format", "active-expire-strategy", "repl-spool-limit", "outbound-proxy", // Ebb's own
+		"metrics-port", "log-format", "active-expire-strategy", "expiry-stream", "repl-spool-limit", "outbound-proxy", // Ebb's own
 		"group-secret", "group-join", "group-size", "group-name", "group-voter", "group-durability", "group-failover-timeout",
 		"gossip-port", "raft-port", "sentinel-port", "sentinel-public", "sentinel-external-port", "external-address", "external-sentinel-address",
 		"repl-diskless-sync-delay", "repl-diskless-load", "maxmemory-clients", // different on purpose

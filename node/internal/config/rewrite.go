@@ -106,8 +106,8 @@ func (d *draft) updateDirectives(c *Config) error {
 		return err
 	}
 	for _, each := range stale {
-		if each.name == "save" {
-			d.add(`save ""`) // or the line would add to the include's
+		if each.name == "save" || each.field.lines != nil {
+			d.add(each.name + ` ""`) // or the line would add to the include's
 		}
 		d.add(each.line(c))
 	}
@@ -120,6 +120,9 @@ func (d *draft) updateDirectives(c *Config) error {
 // line spells the directive with its value in c.
 func (d *directive) line(c *Config) string {
 	value := d.field.get(c)
+	if d.field.lines != nil && value != "" {
+		return d.name + " " + strings.Join(d.field.lines(c), "\n"+d.name+" ")
+	}
 	words := []string{value}
 	if d.name == "replicaof" && value == "" {
 		value = d.initial

@@ -1,5 +1,5 @@
 // Package datatype holds what the server knows about each type of value, beyond
-// its commands: the name of its encoding, and how to digest it.
+// its commands: the name of its encoding, its digest and its JSON.
 //
 // The keyspace stores any type, and COPY, MEMORY USAGE, SCAN and snapshots need
 // only value.Large. The forms in a file are in keyspace/rdb. Nothing here falls
@@ -20,15 +20,17 @@ type facts struct {
 	// code is Redis's number for the type, which a digest starts with.
 	code   uint32
 	digest func(*Digest, *value.Value)
+	// json is nil for a string, which is given as it is.
+	json func(*text, *value.Value)
 }
 
 var types = map[value.Type]facts{
 	value.TypeString: {code: 0, digest: digestString, encoding: stringEncoding},
-	value.TypeList:   {code: 1, digest: digestList, encoding: func(v *value.Value) string { return v.List().Encoding() }},
-	value.TypeSet:    {code: 2, digest: digestSet, encoding: func(v *value.Value) string { return v.Set().Encoding() }},
-	value.TypeZSet:   {code: 3, digest: digestZSet, encoding: func(v *value.Value) string { return v.ZSet().Encoding() }},
-	value.TypeHash:   {code: 4, digest: digestHash, encoding: func(v *value.Value) string { return v.Hash().Encoding() }},
-	value.TypeStream: {code: 6, digest: digestStream, encoding: func(*value.Value) string { return "stream" }},
+	value.TypeList:   {code: 1, digest: digestList, json: listJSON, encoding: func(v *value.Value) string { return v.List().Encoding() }},
+	value.TypeSet:    {code: 2, digest: digestSet, json: setJSON, encoding: func(v *value.Value) string { return v.Set().Encoding() }},
+	value.TypeZSet:   {code: 3, digest: digestZSet, json: zsetJSON, encoding: func(v *value.Value) string { return v.ZSet().Encoding() }},
+	value.TypeHash:   {code: 4, digest: digestHash, json: hashJSON, encoding: func(v *value.Value) string { return v.Hash().Encoding() }},
+	value.TypeStream: {code: 6, digest: digestStream, json: streamJSON, encoding: func(*value.Value) string { return "stream" }},
 }
 
 func factsOf(t value.Type) facts {

@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"math"
-
 	"ebb/keyspace"
 	"ebb/node/internal/datatype"
 	"ebb/node/internal/persist"
@@ -26,10 +24,20 @@ func (e *Engine) ExpireDue(pace func()) {
 	x := e.NewExecutor()
 	defer x.Flush()
 	for shard := range keyspace.AllShards.Each() {
-		for reviewed, slices := keysPerLock, 0; reviewed == keysPerLock && slices < mostSlices; slices++ {
+		for reviewed, slices := keysPerLock, 0; reviewed >= keysPerLock && slices < mostSlices; slices++ {
 			x.Do(shard, func(tx *keyspace.Tx) { reviewed = tx.ExpireDue(keysPerLock) })
 			pace()
 		}
+	}
+}
+
+// expireAll deletes all that is due in the shards held. It commits in slices, since
+// with an expiry stream each is a transaction, which a replica must hold whole.
+func (x *Executor) expireAll() {
+	const keysPerShard = 16
+	for more := true; more; {
+		more = x.Tx.ExpireDue(keysPerShard) > 0
+		x.Commit(false)
 	}
 }
 
@@ -41,8 +49,7 @@ func (e *Engine) Capture(expire bool, at func(*persist.Snapshot)) (snapshot *per
 	defer x.Flush()
 	x.Do(keyspace.AllShards, func(tx *keyspace.Tx) {
 		if expire {
-			tx.ExpireDue(math.MaxInt)
-			x.Commit(false) // the deletes come before the snapshot's position
+			x.expireAll() // the deletes come before the snapshot's position
 		}
 		var keys *keyspace.Snapshot
 		if keys, err = tx.Snapshot(); err != nil {
@@ -70,7 +77,7 @@ func (e *Engine) FinishLoading() {
 		e.loading.Store(false)
 		tx.Due = e.duePolicy()
 		before := tx.Counts().Expired[keyspace.Actively]
-		tx.ExpireDue(math.MaxInt)
+		x.expireAll()
 		e.lastLoad.Expired = min(tx.Counts().Expired[keyspace.Actively]-before, e.lastLoad.Kept)
 		e.lastLoad.Kept -= e.lastLoad.Expired
 		e.Keyspace.ReviewAll()

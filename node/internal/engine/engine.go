@@ -82,7 +82,8 @@ type Engine struct {
 	// OmitsReceipts is for a simulation that is itself under test. It is set before any command runs.
 	OmitsReceipts bool
 
-	config atomic.Pointer[config.Config]
+	config       atomic.Pointer[config.Config]
+	reconfigured atomic.Int64
 	// replica changes only with every shard held, so a command sees one role.
 	replica atomic.Bool
 	// loading is true until FinishLoading. It changes only with every shard held.
@@ -110,6 +111,8 @@ type Engine struct {
 	eviction                 eviction
 	expirer                  *expirer.Expirer
 	lateness                 lateness
+	rules                    atomic.Pointer[expiryRules]
+	expiryCounts             expiryCounts
 }
 
 // New returns the engine of a master that has yet to load its data.
@@ -119,6 +122,7 @@ func New(opts Options) *Engine {
 	e.loading.Store(true)
 	e.InstallLibraries(e.NoLibraries())
 	e.configureMemory(opts.Config)
+	e.configureExpiryStreams(opts.Config.ExpiryRules)
 	e.expirer = expirer.New(e.Keyspace, e.NewExecutor(), e.Clock, opts.Config)
 	e.expirer.OnCycle = func(took time.Duration) { e.NoteLatency("expire-cycle", took) }
 	return e
@@ -127,13 +131,18 @@ func New(opts Options) *Engine {
 // Configure replaces the settings. Calls must take turns.
 func (e *Engine) Configure(cfg *config.Config) {
 	e.config.Store(cfg)
+	e.reconfigured.Add(1)
 	e.configureMemory(cfg)
+	e.configureExpiryStreams(cfg.ExpiryRules)
 	e.expirer.Configure(cfg)
 	e.Tracking.Trim(cfg.TrackingTableMaxKeys)
 }
 
 // Config returns the current settings.
 func (e *Engine) Config() *config.Config { return e.config.Load() }
+
+// Reconfigured counts the calls of Configure.
+func (e *Engine) Reconfigured() int64 { return e.reconfigured.Load() }
 
 // Expirer returns the node's active expiry, for the caller to run.
 func (e *Engine) Expirer() *expirer.Expirer { return e.expirer }
@@ -157,6 +166,7 @@ func (e *Engine) ShowDue(show bool) {
 func (e *Engine) SetRole(master bool) {
 	e.replica.Store(!master)
 	e.tolerateExcess()
+	e.rules.Load().forgetReads()
 	e.Keyspace.ReviewAll()
 }
 

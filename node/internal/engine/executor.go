@@ -44,6 +44,12 @@ type Executor struct {
 	log *aof.Log
 	// message is the one for ledgers among the effects, if there is one.
 	message []byte
+
+	// rules are the expiry streams' as of the last lock, and expired is what waits to go in them.
+	rules   *expiryRules
+	expired expiryEntries
+	// recording is true while that is added. indivisible means that some has been since the last commit.
+	recording, indivisible bool
 }
 
 // NewExecutor returns an Executor for background work.
@@ -60,7 +66,7 @@ func (x *Executor) Init(e *Engine) {
 	x.Tx = e.Keyspace.NewTx((*observer)(x), x.Random)
 }
 
-// Do calls fn with shards held.
+// Do calls fn with shards held, and unless IgnoresBusy, those of any expiry streams.
 func (x *Executor) Do(shards keyspace.Shards, fn func(*keyspace.Tx)) {
 	x.SetClock()
 	for busy := x.Lock(shards); busy != nil; busy = x.Lock(shards) {
@@ -95,13 +101,13 @@ func (x *Executor) NowMs() int64 { return (x.baseNs + int64(x.Elapsed)) / int64(
 // Lock takes shards, unless a script that runs long has a claim on all of
 // them. It then takes none, and returns that script.
 func (x *Executor) Lock(shards keyspace.Shards) (busy *LongRun) {
-	return x.locked(x.Tx.Lock(shards))
+	return x.locked(x.Tx.Lock(x.withStreams(shards)))
 }
 
 // LockToRead is Lock for commands that change nothing but due keys. It shares
 // the shards with other readers unless they may hold such a key.
 func (x *Executor) LockToRead(shards keyspace.Shards) (busy *LongRun) {
-	if busy = x.locked(x.Tx.LockToRead(shards)); busy != nil || !x.Tx.MayHideWrongly() {
+	if busy = x.locked(x.Tx.LockToRead(x.withStreams(shards))); busy != nil || !x.Tx.MayHideWrongly() {
 		return busy
 	}
 	x.Tx.Unlock()
@@ -112,6 +118,9 @@ func (x *Executor) LockToRead(shards keyspace.Shards) (busy *LongRun) {
 func (x *Executor) locked(waited bool) (busy *LongRun) {
 	if waited {
 		x.Tick()
+	}
+	if x.rules != x.Engine.rules.Load() {
+		x.adoptRules()
 	}
 	if busy = x.Engine.busy.Load(); busy != nil && !x.IgnoresBusy {
 		x.Tx.Unlock()
@@ -129,7 +138,7 @@ func (x *Executor) locked(waited bool) (busy *LongRun) {
 
 // Unlock appends the effects while their shards are still held, which is what
 // makes the stream's order an order of execution. If atomic, several effects
-// go out as a transaction.
+// go out as a transaction. So they do if one is an entry of an expiry stream.
 func (x *Executor) Unlock(atomic bool) {
 	x.Commit(atomic)
 	if len(x.ready) > 0 {
@@ -140,6 +149,8 @@ func (x *Executor) Unlock(atomic bool) {
 
 // Commit ends one unit of effects.
 func (x *Executor) Commit(atomic bool) {
+	x.RecordExpiries()
+	atomic, x.indivisible = atomic || x.indivisible, false
 	x.SendInvalidations()
 	if !x.Effects.Empty() {
 		commands, firstDB, lastDB, several := x.Effects.Collected()

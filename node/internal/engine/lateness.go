@@ -42,6 +42,7 @@ func (e *Engine) Lateness() report.Histogram { return e.lateness.report() }
 func (e *Engine) ResetStats(tx *keyspace.Tx) {
 	tx.ResetCounts()
 	e.expirer.ResetStats()
+	e.expiryCounts.reset()
 	e.Replicator.ResetStats()
 	for i := range e.lateness.buckets {
 		e.lateness.buckets[i].Store(0)

@@ -29,7 +29,9 @@ func (o *observer) Changed(db int, key []byte, event keyspace.Event) {
 		}
 	}
 	if (!aside || event == command.EventGroupDestroy) && len(e.waiters.find(db, key)) > 0 {
-		o.ready = append(o.ready, dbKey{db, string(key)})
+		if n := len(o.ready); n == 0 || o.ready[n-1].db != db || o.ready[n-1].name != string(key) || !o.recording {
+			o.ready = append(o.ready, dbKey{db, string(key)})
+		}
 	}
 	if e.Tracking.Active() {
 		o.invalidate(key, event)
@@ -66,6 +68,9 @@ func (o *observer) Expired(db int, key []byte, deadline int64, _ keyspace.Cause)
 // FieldsExpiring does the same for the fields of a hash.
 func (o *observer) FieldsExpiring(db int, key []byte, fields []value.Field, _ keyspace.Cause) {
 	o.Effects.ExpireFields(db, key, fields)
+	if o.rules != nil {
+		(*Executor)(o).fieldsExpiring(db, key, fields)
+	}
 	for i := range fields {
 		o.Engine.lateness.observe(o.Tx.Now - fields[i].Deadline)
 	}
@@ -74,7 +79,7 @@ func (o *observer) FieldsExpiring(db int, key []byte, fields []value.Field, _ ke
 // invalidate notes a change for the clients that may have cached the key.
 func (o *observer) invalidate(key []byte, event keyspace.Event) {
 	cause := tracking.ByCommand
-	if event.Class&command.Unasked != 0 {
+	if event.Class&command.Unasked != 0 || o.recording {
 		cause = tracking.ByServer
 	}
 	o.Engine.Tracking.Changed(&o.invalidations, key, cause)

@@ -10,6 +10,7 @@ import (
 
 // Vouch adds a receipt to the effects so far, with which it will form one unit.
 func (x *Executor) Vouch(r relay.Receipt) {
+	x.RecordExpiries() // the receipt ends the unit
 	if !x.Engine.OmitsReceipts {
 		x.announce(x.Engine.Ledger.AppendReceipt(x.message[:0], r))
 	}

@@ -8,8 +8,8 @@ import (
 )
 
 // A reader of a stream may have to run again when no client has written: an entry
-// has become idle enough to claim, its key has expired or been evicted, or a full
-// sync has replaced the data. A timer's goroutine then stands in for the writer.
+// has become idle enough to claim, its key has expired or been evicted, an expiry has added
+// an entry, or a full sync has replaced the data. A goroutine then stands in for the writer.
 
 // refusedRecheck is how soon a waiter is looked at again, if it could not be run.
 const refusedRecheck = 100 * time.Millisecond
@@ -35,7 +35,7 @@ func (x *Executor) handOverReady() {
 			continue
 		}
 		for _, w := range x.Engine.waiters.find(key.db, []byte(key.name)) {
-			if w.wants == value.TypeStream {
+			if w.wants == value.TypeStream && !w.handedOver.Swap(true) {
 				go x.Engine.revisit(w)
 			}
 		}
@@ -48,6 +48,7 @@ func (e *Engine) revisit(w *Waiter) {
 	x := e.NewExecutor()
 	defer x.Flush()
 	x.Do(keyspace.AllShards, func(tx *keyspace.Tx) {
+		w.handedOver.Store(false)
 		// A reader in a group writes, which a node may do only when it may delete due keys.
 		mayWrite := tx.Due == keyspace.DeleteDue && e.Store.Refusal() == nil
 		switch {

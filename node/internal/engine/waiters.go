@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"ebb/internal/resp"
@@ -34,6 +35,8 @@ type Waiter struct {
 	// needsKeys is the request's NeedsKeys, and recheck the timer for its Recheck, or nil.
 	needsKeys bool
 	recheck   *time.Timer
+	// handedOver is true from the start of a goroutine for revisit until it has the shards.
+	handedOver atomic.Bool
 }
 
 // A BlockedClient is the sender of a blocked command. Its methods are called by
@@ -131,7 +134,7 @@ func (x *Executor) HasReadyKeys() bool { return len(x.ready) > 0 }
 // first. Each is replicated on its own, and may make more keys ready.
 func (x *Executor) ServeWaiters() {
 	if x.Tx.Held() != keyspace.AllShards {
-		return // a write to an awaited key would hold them all, so a key was lost; see handOverReady
+		return // a write to an awaited key would hold them all, so expiry did this; see handOverReady
 	}
 	// A blocked client sees due keys as any client does, even when a replay wakes it.
 	due, replaying := x.Tx.Due, x.Replaying

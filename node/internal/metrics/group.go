@@ -27,6 +27,7 @@ func writeGroup(s sink, r *report.Report) {
 	if at := r.LastElection(); !at.IsZero() {
 		s.gauge("ebb_group_last_election_timestamp_seconds", float64(at.UnixMilli())/1000, "Unix time at which the latest master was elected.")
 	}
+	s.gauge("ebb_group_members_differing", float64(r.MembersDiffering()), "Members that differ in settings or users that should be the same.")
 	writeMembers(s, v.Members)
 	writeSelf(s, self)
 	if v.Master != nil {

@@ -10,7 +10,7 @@ import (
 )
 
 var sections = []func(sink, *report.Report){
-	writeServer, writeClients, writeMemory, writePersistence, writeStats, writeExpiry,
+	writeServer, writeClients, writeMemory, writePersistence, writeStats, writeExpiry, writeExpiryStream,
 	writeStream, writeReplicas, writeLink, writeCommands, writeKeyspace, writeGroup,
 }
 

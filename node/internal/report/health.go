@@ -57,6 +57,16 @@ func (r *Report) VotersOK() (ok int) {
 	return ok
 }
 
+// MembersDiffering counts the members of the node's group, which it must have, that differ in settings or users.
+func (r *Report) MembersDiffering() (n int) {
+	for _, m := range r.Group.Members {
+		if len(m.Differs) > 0 {
+			n++
+		}
+	}
+	return n
+}
+
 // LastElection returns when the node's group, which it must have, last chose a
 // master. It is zero if that is not known.
 func (r *Report) LastElection() time.Time {

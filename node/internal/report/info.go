@@ -155,6 +155,7 @@ func writeStats(t *text, r *Report) {
 	t.integer("expired_keys_active", s.Expiry.Active)
 	t.integer("expired_time_cap_reached_count", s.Expiry.TimeUps)
 	t.integer("expire_cycle_cpu_milliseconds", s.Expiry.Spent.Milliseconds())
+	writeExpiryStream(t, s.Expiry.Stream)
 	t.integer("evicted_keys", s.Evicted)
 	t.integer("evicted_clients", r.Clients.Evicted)
 	t.integer("migrate_cached_sockets", 0) // MIGRATE keeps no connection

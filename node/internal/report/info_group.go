@@ -33,6 +33,7 @@ func writeGroup(t *text, r *Report) {
 	t.integer("group_lease_left_ms", v.LeaseLeft.Milliseconds())
 	t.integer("group_commit_waits", v.CommitWaits)
 	t.integer("group_commit_waited_ms", v.CommitWaited.Milliseconds())
+	t.count("group_members_differing", r.MembersDiffering())
 	t.count("group_members", len(v.Members))
 	for i, m := range v.Members {
 		t.fieldf("member"+strconv.Itoa(i), "addr=%s,role=%s,health=%s,epoch=%d,offset=%d,lag_bytes=%d%s",

@@ -147,6 +147,7 @@ type Expiry struct {
 	TimeUps int64
 	// Lateness is how long after their deadlines the keys and fields went.
 	Lateness Histogram
+	Stream   ExpiryStream
 }
 
 // Keys returns how many keys have expired.

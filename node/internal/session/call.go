@@ -29,6 +29,7 @@ func (s *Session) begin(spec *command.Spec, args [][]byte) *command.Call {
 // RunNested runs a command on behalf of EXEC or a script, which has been
 // admitted and holds the shards.
 func (s *Session) RunNested(spec *command.Spec, args [][]byte, reply *resp.Writer) error {
+	s.RecordExpiries() // those that the commands before it found
 	outer, c := s.nested, s.spareCall
 	if c == nil {
 		c = &Call{Session: s}

@@ -124,7 +124,7 @@ func (s *Session) dispatch(spec *command.Spec, args [][]byte) error {
 
 // leave replicates what has been done since enter, and releases the shards.
 func (s *Session) leave(atomic bool) {
-	if s.HasReadyKeys() {
+	if s.RecordExpiries(); s.HasReadyKeys() {
 		s.Commit(atomic)
 		s.ServeWaiters()
 	}

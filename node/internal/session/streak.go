@@ -53,6 +53,7 @@ func (s *Session) runStreak(specs []*command.Spec, commands [][][]byte) (ran int
 
 // seal parts a command of a streak from the next.
 func (s *Session) seal() {
+	s.RecordExpiries()
 	s.SendInvalidations()
 	if s.link == nil { // or else the whole streak is one unit, with one receipt
 		s.Effects.Seal()

@@ -175,7 +175,7 @@ func (c *Call) runQueued(q queued, roleChanged bool) error {
 // changeRoleNow does a queued command's postponed work. Redis Sentinel sends
 // REPLICAOF and CONFIG REWRITE in one transaction, and the file must get the new role.
 func (s *Session) changeRoleNow(work []func()) {
-	if s.HasReadyKeys() {
+	if s.RecordExpiries(); s.HasReadyKeys() {
 		s.Commit(true)
 		s.ServeWaiters()
 	}

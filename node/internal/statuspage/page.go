@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"time"
 
+	"ebb/internal/health"
 	"ebb/node/internal/report"
 	"ebb/replication/group"
 )
@@ -40,7 +41,7 @@ func newPage(r *report.Report) page {
 	} else {
 		p.Tiers = groupTiers(r)
 		p.Voters, p.VotersReachable = r.Group.Voters()
-		p.Troubles = troubles(r.Group)
+		p.Troubles = append(troubles(r.Group), health.Differences(r.Group.Members)...)
 		p.Elections = slices.Clone(r.Group.Elections)
 		slices.Reverse(p.Elections)
 	}

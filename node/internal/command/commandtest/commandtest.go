@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"ebb/internal/resp"
+	"ebb/internal/stream"
 	"ebb/keyspace"
 	"ebb/keyspace/value"
 	"ebb/node/internal/command"
@@ -158,5 +159,6 @@ func (n *node) FieldsExpiring(db int, key []byte, fields []value.Field, _ keyspa
 func (*node) CountKeylessChange()                 {}
 func (*node) FailWatches(int, []byte)             {}
 func (*node) FlushedAll()                         {}
+func (*node) StreamRead(int, []byte, stream.ID)   {}
 func (*node) Noticed(int, []byte, keyspace.Event) {}
 func (*node) Replacing(keyspace.DB, *keyspace.DB) {}

@@ -53,12 +53,12 @@ func replyInterval(c *command.Call, start, end []byte, backward bool) error {
 	return nil
 }
 
-// replyRange writes an array of up to count entries, which is at least 1, and returns its length.
-func replyRange(c *command.Call, s *stream.Stream, from, to stream.ID, count int64, backward bool) (n int) {
+// replyRange writes an array of up to count entries, which is at least 1, and returns its length and its last ID.
+func replyRange(c *command.Call, s *stream.Stream, from, to stream.ID, count int64, backward bool) (n int, last stream.ID) {
 	mark := c.Reply.Mark()
 	add := func(e stream.Entry) bool {
 		replyEntry(c, &e, 0)
-		n++
+		n, last = n+1, e.ID
 		return int64(n) < count
 	}
 	if backward {
@@ -67,5 +67,5 @@ func replyRange(c *command.Call, s *stream.Stream, from, to stream.ID, count int
 		s.Range(from, to)(add)
 	}
 	c.Reply.InsertArray(mark, n)
-	return n
+	return n, last
 }

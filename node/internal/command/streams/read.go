@@ -151,7 +151,9 @@ func xread(c *command.Call) error {
 		}
 		from, _ := after.Next()
 		start := c.Reply.Mark()
-		if beginStream(c, key); replyRange(c, s, from, stream.MaxID, r.count, false) > 0 {
+		beginStream(c, key)
+		if n, last := replyRange(c, s, from, stream.MaxID, r.count, false); n > 0 {
+			c.StreamRead(key, last)
 			parts++
 		} else {
 			c.Reply.Truncate(start)

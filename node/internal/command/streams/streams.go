@@ -46,8 +46,8 @@ var Commands = []command.Family{{Name: "stream", Category: command.InStream, Spe
 }}}
 
 var (
-	eventAdd    = command.StreamEvent("xadd")
-	eventTrim   = command.StreamEvent("xtrim")
+	eventAdd    = command.EventStreamAdd
+	eventTrim   = command.EventStreamTrim
 	eventDelete = command.StreamEvent("xdel")
 
 	eventSetID          = command.AsideEvent("xsetid")
