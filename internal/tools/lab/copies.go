@@ -79,6 +79,9 @@ func (e *experiment) readEach(ctx context.Context) []history.Contents {
 			c.Role = roleOf(status)
 			c.Keys, err = e.readKeys(ctx, node)
 		}
+		if err == nil {
+			c.Expiries, err = e.readExpiries(ctx, node)
+		}
 		if err != nil {
 			c.Err = err.Error()
 		}

@@ -35,7 +35,7 @@ func Ebb(opts EbbOptions) System {
 	}
 	return System{
 		Cluster: &ebbCluster{Network: network.New(), opts: opts},
-		Mode:    opts.Durability, Promises: promises, LosslessHandover: true,
+		Mode:    opts.Durability, Promises: promises, LosslessHandover: true, ExpiryStream: true,
 	}
 }
 
@@ -51,12 +51,16 @@ type ebbCluster struct {
 func (c *ebbCluster) Name() string { return "Ebb" }
 
 func (c *ebbCluster) Settings() []cluster.Setting {
-	return append([]cluster.Setting{
+	settings := []cluster.Setting{
 		{Name: "group-size", Value: strconv.Itoa(c.shape.Size)},
 		{Name: "group-failover-timeout", Value: strconv.FormatInt(c.shape.Timeout.Milliseconds(), 10)},
 		{Name: "group-durability", Value: c.opts.Durability},
 		{Name: "active-expire-strategy", Value: c.opts.Expiry},
-	}, c.shape.Persistence()...)
+	}
+	if c.shape.ExpiryRule != "" {
+		settings = append(settings, cluster.Setting{Name: "expiry-stream", Value: c.shape.ExpiryRule})
+	}
+	return append(settings, c.shape.Persistence()...)
 }
 
 func (c *ebbCluster) Start(ctx context.Context, opts cluster.Options) (err error) {

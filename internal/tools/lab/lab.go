@@ -34,6 +34,8 @@ type System struct {
 	Promises history.Promises
 	// LosslessHandover adds the promise that orderly shutdowns, one at a time, lose nothing.
 	LosslessHandover bool
+	// ExpiryStream means that the system can keep one.
+	ExpiryStream bool
 	// Wait, if not 0, is how many replicas a client asks WAIT for after a write.
 	Wait int
 }
@@ -134,13 +136,17 @@ func (e *experiment) start(ctx context.Context, dir string) error {
 	e.Progress(fmt.Sprintf("starting %d nodes of %s in %s", e.Scenario.Nodes, e.cluster.Name(), dir))
 	ctx, cancel := context.WithTimeout(ctx, 2*e.patience())
 	defer cancel()
-	if err := e.cluster.Start(ctx, cluster.Options{Size: e.Scenario.Nodes, Timeout: e.Timeout, Dir: dir, Fsync: e.fsync()}); err != nil {
+	shape := cluster.Options{Size: e.Scenario.Nodes, Timeout: e.Timeout, Dir: dir, Fsync: e.fsync()}
+	if e.storms() {
+		shape.ExpiryRule = expiryRule
+	}
+	if err := e.cluster.Start(ctx, shape); err != nil {
 		return fmt.Errorf("start %s: %w", e.cluster.Name(), err)
 	}
 	e.nodes = e.cluster.Nodes()
 	e.result.Run = history.Run{
 		Scenario: e.Scenario.Name, Description: e.Scenario.About, Seed: e.Seed,
-		System: e.cluster.Name(), Mode: e.system.Mode, Promises: e.system.Promises, Preloaded: e.Keys,
+		System: e.cluster.Name(), Mode: e.system.Mode, Promises: e.system.Promises, Preloaded: e.Keys, ChecksExpiries: e.storms(),
 	}
 	for _, node := range e.nodes {
 		e.result.Nodes = append(e.result.Nodes, node.Name)

@@ -22,6 +22,8 @@ type Options struct {
 	Dir string
 	// Fsync is appendfsync.
 	Fsync string
+	// ExpiryRule, if not empty, is expiry-stream, for a system that has it.
+	ExpiryRule string
 }
 
 // Persistence is what every system keeps on disk. With a log, a restart that

@@ -20,6 +20,8 @@ type Run struct {
 	Promises    Promises
 	Preloaded   int      // keys that were loaded first, apart from the workload's
 	Omissions   []string // a sentence for each kind of fault that could not be inflicted
+	// ChecksExpiries asks for a verdict on the expiry stream, if the system keeps one.
+	ChecksExpiries bool
 
 	Started  time.Time
 	Duration time.Duration // when the clients stopped starting operations
@@ -175,4 +177,15 @@ type Contents struct {
 	Keys map[string]string
 	// PreloadedLost counts the preloaded keys that it lacks, or holds with another value.
 	PreloadedLost int
+	// Expiries is nil unless the run checks them and the system keeps an expiry stream.
+	Expiries *Expiries
 }
+
+// Expiries is a node's expiry stream, and the keys with deadlines that were live at the same instant.
+type Expiries struct {
+	Entries []ExpiryEntry
+	Live    []string
+}
+
+// ExpiryEntry is one entry of an expiry stream.
+type ExpiryEntry struct{ ID, Key, Value string }

@@ -58,6 +58,9 @@ func (v *Verdict) checks(p history.Promises) []Check {
 	if v.Writes.Preloaded > 0 {
 		checks = slices.Insert(checks, 1, named("Preloaded keys lost", p.NoLostWrites, v.Writes.preloadedCheck()))
 	}
+	if v.ExpiryStream != nil {
+		checks = append(checks, named("One entry for each expiry", p.NoLostWrites, v.ExpiryStream.check(v.Writes.Audited)))
+	}
 	return checks
 }
 

@@ -47,6 +47,9 @@ func copyProblem(run *history.Run, node string, master *history.Contents) string
 	if keys := differingKeys(master.Keys, held.Keys); len(keys) > 0 {
 		return fmt.Sprintf("differs from %s in %s of the keys, such as %q", master.Node, Count(len(keys)), slices.Min(keys))
 	}
+	if !sameExpiries(master.Expiries, held.Expiries) {
+		return "has another expiry stream than " + master.Node
+	}
 	return ""
 }
 

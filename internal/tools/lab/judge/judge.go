@@ -52,6 +52,7 @@ type Verdict struct {
 	SelfDeletions   []history.SelfDeletion `json:"self_deletions,omitempty"`
 	Staleness       Staleness              `json:"staleness"`
 	Convergence     Convergence            `json:"convergence"`
+	ExpiryStream    *ExpiryStream          `json:"expiry_stream,omitempty"`
 }
 
 // Judge examines a run. The search for a linearization stops after limit.
@@ -67,6 +68,7 @@ func Judge(run *history.Run, limit time.Duration) *Verdict {
 		SelfDeletions:   run.SelfDeletions,
 		Staleness:       measureStaleness(run),
 		Convergence:     compareCopies(run, master),
+		ExpiryStream:    auditExpiries(run, master),
 	}
 	v.Checks = v.checks(run.Promises)
 	v.Result = Held
