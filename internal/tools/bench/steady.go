@@ -50,24 +50,29 @@ func steadyExpiry(_ context.Context, t *trial) ([]reading, error) {
 		return nil, err
 	}
 	defer replica.close()
-	s := schedule{
-		first: time.Now().Add(steadyTTL).Truncate(time.Millisecond),
-		keys:  int((steadyTTL + t.options.RunLength).Milliseconds()) * steadyBatch,
-	}
-	end := s.deadline(s.keys).Add(min(steadyWait, t.options.ExpiryWait))
+	s, late, end := t.planSteady()
 	if err := replica.conn.SetReadDeadline(end); err != nil {
 		return nil, err
 	}
-	late, followed := make([]Estimate, s.keys), make(chan error, 1)
-	for key := range late {
-		late[key] = Estimate{millis(end.Sub(s.deadline(key))), AtLeast}
-	}
+	followed := make(chan error, 1)
 	go func() { followed <- s.follow(replica.stream, late, time.Now) }()
 	costs, err := s.costOfWriting(t)
 	if err := errors.Join(err, <-followed); err != nil {
 		return nil, err
 	}
 	return append(latenessReadings(late), costs...), nil
+}
+
+// planSteady returns a schedule that starts now, each key's lateness should it never arrive, and when to give up.
+func (t *trial) planSteady() (s schedule, late []Estimate, end time.Time) {
+	s.keys = int((steadyTTL + t.options.RunLength).Milliseconds()) * steadyBatch
+	late = make([]Estimate, s.keys)
+	s.first = time.Now().Add(steadyTTL).Truncate(time.Millisecond)
+	end = s.deadline(s.keys).Add(min(steadyWait, t.options.ExpiryWait))
+	for key := range late {
+		late[key] = Estimate{millis(end.Sub(s.deadline(key))), AtLeast}
+	}
+	return s, late, end
 }
 
 func latenessReadings(late []Estimate) []reading {

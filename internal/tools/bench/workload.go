@@ -65,13 +65,21 @@ func workloadNamed(name string) Workload {
 	return Workload{}
 }
 
-// otherWorkloads have no target and no chart.
+// otherWorkloads have no chart.
 func otherWorkloads() []Workload {
 	return []Workload{
 		{
 			Name:    "expiry-lateness",
 			Summary: "how late the deletes of 1,000 due keys reach a replica, beside preloaded keys with TTLs",
 			run:     expiryLateness,
+		},
+		{
+			Name:    "expiry-stream",
+			Summary: "how late a blocked consumer gets entries at 100,000 expiries a second, in a majority group (Ebb only)",
+			Slow:    true,
+			EbbOnly: true,
+			targets: targets{latenessP99.under(byXread): {Limit: 15}, latenessP99.under(byGroup): {Limit: 15}},
+			run:     expiryStream,
 		},
 		{
 			Name:    "maxmemory",
