@@ -153,3 +153,21 @@ func TestGatewayHidesFaults(t *testing.T) {
 		t.Errorf("the waiting clients got %s", got)
 	}
 }
+
+func TestGatewayKeepsAnEndlessScriptFromTheNextMaster(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, "--save", "", "--busy-reply-threshold", "100")
+	gateway := g.startGateway("--hold", "4s")
+	culprit, other, master := dial(t, gateway.Addr), dial(t, gateway.Addr), g.Master()
+	culprit.do("PING")
+	other.do("PING")
+	culprit.Send("EVAL", "while true do end", "0")
+	must(t, culprit.Flush())
+	master.away = true
+	next := g.Master()
+	master.Kill()
+	culprit.mustBeClosed()
+	if other.do("INCR", "n"); next.ask("GET", "n").Text != "1" {
+		t.Errorf("the next master answers %v", next.ask("GET", "n"))
+	}
+}

@@ -35,6 +35,9 @@ func (c *client) inDoubt() bool {
 
 // reviewRoutes is called when the group has changed.
 func (c *client) reviewRoutes() {
+	if c.topology.busy && c.round.mayRunScript && c.inDoubt() {
+		c.round.once = true // or a script that never ends would stop each master in turn
+	}
 	if c.master.link == nil && c.in.len() > 0 {
 		c.master.retryAt = time.Time{}
 	}
@@ -132,7 +135,7 @@ func (c *client) adopt(o opened) {
 	if !isNew {
 		c.gateway.figures.moves.Add(1)
 	}
-	if c.inDoubt() && !c.settle(o) {
+	if c.inDoubt() && (c.round.once || !c.settle(o)) {
 		c.close(closedUnknown, "the master cannot tell what became of its commands")
 		return
 	}

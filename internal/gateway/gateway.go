@@ -97,6 +97,7 @@ func Start(opts Options) *Gateway {
 		opts: opts, log: cmp.Or(opts.Logger, zap.NewNop()), clients: map[*client]struct{}{},
 		loop: loop.New(loop.Options{Cores: 1, OwnProcessor: opts.OwnProcessor}),
 	}
+	g.fitDescriptors()
 	g.ctx, g.cancel = context.WithCancel(context.Background())
 	g.watch.start(g)
 	if opts.ReadReplicas {
@@ -106,6 +107,19 @@ func Start(opts Options) *Gateway {
 		g.present.Go(func() { g.accept(listener) })
 	}
 	return g
+}
+
+// fitDescriptors lowers MaxClients, so that every client that is accepted can have its links.
+func (g *Gateway) fitDescriptors() {
+	const reserved = 64
+	each := 2
+	if g.opts.ReadReplicas {
+		each++
+	}
+	if most := max((descriptorLimit()-reserved)/each, 1); most < g.opts.MaxClients {
+		g.opts.MaxClients = most
+		g.log.Warn("Lowered --maxclients to fit the limit on open files; raise ulimit -n", zap.Int("maxclients", most))
+	}
 }
 
 // Stop accepts no more clients, and closes each once its commands are answered and

@@ -36,6 +36,8 @@ type topology struct {
 	epoch  int64
 	// replicas are those that are fit for reads, if those are wanted.
 	replicas []string
+	// busy means that a script has run past its time on the master, which may be replaced for it.
+	busy bool
 }
 
 func (t *topology) replicaFor(client int64) string {
@@ -66,7 +68,8 @@ type watch struct {
 // report is a member's status, or why there is none.
 type report struct {
 	health.Status
-	err error
+	Busy bool `json:"busy"`
+	err  error
 }
 
 func (r report) serves() bool { return r.err == nil && r.Self().Master && r.LeaseLeft > 0 }
@@ -110,7 +113,7 @@ func (w *watch) follow(addr string) {
 func (w *watch) ask(member *line, addr string) (r report) {
 	reply, err := member.ask(addr, statusTimeout, "EBB", "STATUS")
 	if err == nil {
-		err = json.Unmarshal([]byte(reply.Text), &r.View)
+		err = json.Unmarshal([]byte(reply.Text), &r)
 	}
 	if r.Addr = addr; err != nil {
 		r.err = fmt.Errorf("EBB STATUS at %s: %w", addr, err)
@@ -170,13 +173,14 @@ func (w *watch) addrOfLocked(id string) (found string) {
 
 // publishLocked tells the clients of any change, and returns the master's report or nil.
 func (w *watch) publishLocked() (master *report) {
+	old := w.topology.Load()
+	next := &topology{epoch: old.epoch}
 	for _, r := range w.reports {
+		next.busy = next.busy || r.Busy && r.Self().Master && r.Epoch >= old.epoch
 		if r.serves() && (master == nil || cmp.Or(cmp.Compare(r.Epoch, master.Epoch), cmp.Compare(master.Addr, r.Addr)) > 0) {
 			master = &r
 		}
 	}
-	old := w.topology.Load()
-	next := &topology{epoch: old.epoch}
 	if master != nil {
 		self := master.Self()
 		next.master, next.epoch = master.Addr, master.Epoch
@@ -188,7 +192,7 @@ func (w *watch) publishLocked() (master *report) {
 		}
 	}
 	switch {
-	case next.master == old.master && next.epoch == old.epoch && slices.Equal(next.replicas, old.replicas):
+	case next.master == old.master && next.epoch == old.epoch && next.busy == old.busy && slices.Equal(next.replicas, old.replicas):
 		return master
 	case next.master == "":
 		w.gateway.log.Warn("There is no master; holding commands")

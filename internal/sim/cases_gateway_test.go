@@ -1,9 +1,11 @@
 package sim
 
 import (
+	"bytes"
 	"context"
 	"flag"
 	"fmt"
+	"io"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +14,7 @@ import (
 
 	"ebb/internal/gateway"
 	"ebb/internal/machine"
+	"ebb/internal/relay"
 	"ebb/internal/resp"
 )
 
@@ -264,5 +267,57 @@ func TestGatewayReadsFromReplicas(t *testing.T) {
 		for _, c := range clients {
 			c.next(fmt.Sprintf(`"%d"`, reads-1))
 		}
+	})
+}
+
+// claim opens a link as a gateway would, for a client at an address.
+func (h *host) claim(addr string) (plainClient, resp.Reply) {
+	c := plainClient{h.connect(), h.world}
+	reply, err := c.Do("EBB", "GATEWAY", fmt.Sprintf("%16s", addr), addr, "MASTER", "0", "0", "0", "0")
+	h.world.must(err)
+	return c, reply
+}
+
+// Every simulated address is on loopback, so the test speaks for the gateway.
+func TestNodeJudgesTheAddressOfAGatewaysClient(t *testing.T) {
+	play(t, func(w *world) {
+		master, _ := w.form(1, "--enable-debug-command", "local")
+		const local, remote = "127.0.0.1:1", "192.0.2.1:1"
+		if _, reply := master.claim(remote); !strings.HasPrefix(reply.Text, "DENIED") {
+			w.failf(wrongOutcome, "protected mode answers %v", reply)
+		}
+		master.do("CONFIG", "SET", "protected-mode", "no")
+		for addr, allowed := range map[string]bool{local: true, remote: false} {
+			c, _ := master.claim(addr)
+			rounds := (&relay.Round{Purpose: relay.RunOnce, Count: 2}).Append((&relay.Round{Purpose: relay.Restore}).Append(nil))
+			_, err := c.Conn().Write(append(rounds, "DEBUG HELP\r\nQUIT\r\n"...))
+			w.must(err)
+			if frames, err := io.ReadAll(c.Conn()); err != nil || !bytes.HasSuffix(frames, []byte("+OK\r\n")) || bytes.Contains(frames, []byte("-ERR")) == allowed {
+				w.failf(wrongOutcome, "DEBUG from %s gives %.100q, %v", addr, frames, err)
+			}
+		}
+	})
+}
+
+func TestGatewayCommandThatIsHeldUpRunsOnce(t *testing.T) {
+	play(t, func(w *world) {
+		master, _ := w.form(3)
+		g := w.startGateway(gateway.Options{Hold: time.Minute})
+		late, target, tracker := g.connect(), g.connect(), g.connect()
+		late.expect("(integer) 1", "INCR", "n")
+		id := target.value("CLIENT", "ID").Int
+		target.value("SUBSCRIBE", "__redis__:invalidate")
+		tracker.expect("OK", "CLIENT", "TRACKING", "ON", "REDIRECT", fmt.Sprint(id))
+
+		// The command is held up on its way, while the master changes and changes back.
+		heal := g.net.Cut(master.net)
+		late.post("INCR", "n")
+		master.do("EBB", "FAILOVER")
+		late.next("(integer) 2")
+		target.next("1) \"message\"\n2) \"__redis__:invalidate\"\n3) (nil)")
+		w.switchTo(master)
+		heal()
+		time.Sleep(5 * timeout)
+		late.expect(`"2"`, "GET", "n")
 	})
 }

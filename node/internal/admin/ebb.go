@@ -49,7 +49,11 @@ func ebbStatus(c *session.Call) error {
 	if view == nil {
 		return whyNoGroup(c.Engine, errNoGroup)
 	}
-	text, err := json.Marshal(view)
+	text, err := json.Marshal(struct {
+		*group.View
+		// Busy says that a script is past its time here, which a gateway must not send to another master.
+		Busy bool `json:"busy,omitempty"`
+	}{view, c.Engine.Busy() != nil})
 	if err != nil {
 		return command.Errorf("describe the group: %v", err)
 	}
