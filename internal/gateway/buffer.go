@@ -50,7 +50,8 @@ func (b *buffer) shrink() {
 
 func (b *buffer) moveTo(room []byte) {
 	old := b.all
-	if b.all, b.start = append(room, b.bytes()...), 0; cap(old) == blockSize {
+	room = append(room, b.bytes()...)
+	if b.all, b.start = room, 0; cap(old) == blockSize {
 		blocks.Put((*[blockSize]byte)(old[:blockSize]))
 	}
 }

@@ -85,7 +85,8 @@ func (c *client) backOff() {
 func (c *client) findMaster() {
 	r, t := &c.master, c.topology
 	// A round that cannot be sent again may be what has changed the master, so its reply is worth the wait.
-	if t.master != "" && t.epoch > r.epoch && !(c.round.once && c.inDoubt()) {
+	worthWaiting := c.round.once && c.inDoubt()
+	if t.master != "" && t.epoch > r.epoch && !worthWaiting {
 		c.lose(r)
 	}
 	if result, ok := r.takeOpened(); ok {
