@@ -9,10 +9,11 @@ import (
 
 // Changes counts the changes ever made to the data. The caller must hold no shard.
 func (e *Engine) Changes() (changes int64) {
-	x := e.NewExecutor()
-	x.IgnoresBusy = true
+	tx := e.Keyspace.NewTx(nil, nil) // an Executor might take more shards, and count them twice
 	for shard := range keyspace.AllShards.Each() {
-		x.Do(shard, func(tx *keyspace.Tx) { changes += tx.Counts().Changes })
+		tx.Lock(shard)
+		changes += tx.Counts().Changes
+		tx.Unlock()
 	}
 	return changes + e.keylessChanges.Load()
 }

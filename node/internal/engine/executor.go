@@ -66,7 +66,7 @@ func (x *Executor) Init(e *Engine) {
 	x.Tx = e.Keyspace.NewTx((*observer)(x), x.Random)
 }
 
-// Do calls fn with shards held, and unless IgnoresBusy, those of any expiry streams.
+// Do calls fn with shards held, and those of any expiry streams.
 func (x *Executor) Do(shards keyspace.Shards, fn func(*keyspace.Tx)) {
 	x.SetClock()
 	for busy := x.Lock(shards); busy != nil; busy = x.Lock(shards) {

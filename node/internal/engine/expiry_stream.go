@@ -108,7 +108,7 @@ func (e *Engine) StreamRead(db int, key []byte, through stream.ID) {
 
 // withStreams returns the shards to take for work on these.
 func (x *Executor) withStreams(shards keyspace.Shards) keyspace.Shards {
-	if x.rules == nil || shards == 0 || x.IgnoresBusy {
+	if x.rules == nil || shards == 0 {
 		return shards
 	}
 	return shards | x.rules.shards

@@ -30,6 +30,7 @@ func (s *Session) runBatch(commands [][][]byte) {
 		}
 	}
 	if writes := s.Changes - changes; writes > 0 {
+		s.IgnoresBusy = false // the last command may have touched no key, but this does
 		s.Engine.Expirer().Assist(&s.Executor, s.NowMs(), writes)
 	}
 	s.Flush()
