@@ -1,6 +1,6 @@
 # .ci/run does test, race, lint, api and containers, and installs what they need.
 
-.PHONY: build dist dist-check test race lint api containers bench bench-engine bench-table soak soak-failover crash docs large expiry-stream chaos simulate simulate-nodes gateway-faults lua-differential fuzz
+.PHONY: build dist dist-check test race lint api containers bench bench-engine bench-table soak soak-failover crash docs large expiry-stream migrate chaos simulate simulate-nodes gateway-faults lua-differential fuzz
 
 # A static binary, bin/ebb.
 build:
@@ -92,6 +92,10 @@ large:
 # A consumer group reads an expiry stream while keys fall due through kills, a partition, a power cut and restarts.
 expiry-stream:
 	go test -count=1 -timeout 0 -v -run '^TestEachExpiryIsConsumedOnce$$' ./e2e -expiring-keys $(or $(KEYS),1000000) -keys $(or $(KEYS),1000000)
+
+# ebb migrate from a Redis with many keys, under writes. EBB_REDIS names another source.
+migrate:
+	go test -count=1 -timeout 0 -v -run '^TestMigrateUnderWrites$$' ./e2e -keys $(or $(KEYS),3000000) -switch-within 1s
 
 # The lab's random faults, six runs at a time, or one with many keys: make chaos RUNS=30 KEYS=3000000
 # To look into one seed: bin/ebb lab run chaos --seed n

@@ -14,7 +14,7 @@ require (
 )
 
 require (
-	golang.org/x/term v0.47.0 // indirect
+	golang.org/x/term v0.47.0
 	mvdan.cc/sh/v3 v3.12.0
 )
 

@@ -81,6 +81,7 @@ func (s *staged) install(switched func()) {
 		tx.Install(s.loaded.Keys)
 		s.node.engine.NoteLoad(s.node.loadedKeys.Load())
 		s.node.engine.InstallLibraries(s.libraries)
+		s.node.engine.SetImport(s.loaded.Import)
 		switched()
 	})
 }

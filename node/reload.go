@@ -85,7 +85,7 @@ func (c control) ReloadAOF() error {
 		}
 		c.loadedKeys.Store(keys)
 	})
-	(&staged{c.Node, &persist.Loaded{Keys: scratch.keyspace}, libraries}).install(func() {})
+	(&staged{c.Node, &persist.Loaded{Keys: scratch.keyspace, Import: scratch.engine.Import()}, libraries}).install(func() {})
 	c.replicator.Forget()
 	return nil
 }

@@ -50,6 +50,7 @@ func rootCommand() *cobra.Command {
 		gatewayCommand(),
 		statusCommand(),
 		failoverCommand(),
+		migrateCommand(),
 		pingCommand(),
 		checkCommand(),
 		labCommand(),

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"ebb/internal/health"
+	"ebb/internal/importing"
 	"ebb/replication/group"
 )
 
@@ -77,6 +78,9 @@ func printStatusJSON(out io.Writer, s health.Status) error {
 func printStatus(out io.Writer, s health.Status) error {
 	voters, reachable := s.Voters()
 	fmt.Fprintf(out, "Group %s in epoch %d, as %s sees it. %d of %d voters are within reach.\n\n", s.Name, s.Epoch, s.Addr, reachable, voters)
+	if s.Import.Active() {
+		fmt.Fprintf(out, "%s\n\n", describeImport(s.Import))
+	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "NODE\tROLE\tEPOCH\tOFFSET\tLAG\tHEALTH")
 	for _, m := range s.Members {
@@ -111,6 +115,19 @@ func printNames(table io.Writer, members []group.Member) {
 		}
 		fmt.Fprintln(table, strings.Join(names, "\t"))
 	}
+}
+
+func describeImport(state importing.State) string {
+	progress := fmt.Sprintf("has its data up to offset %d", state.Offset)
+	switch {
+	case state.Failure != "":
+		progress = "could not " + state.Failure
+	case state.Phase == importing.Copying:
+		progress = "has part of its data"
+	case state.Phase == importing.Switching:
+		progress += ", where a switch has begun"
+	}
+	return fmt.Sprintf("The group is importing from %s, and %s. It takes no writes until \"ebb migrate\" has switched over.", state.Source, progress)
 }
 
 func describeElection(e group.Election) string {

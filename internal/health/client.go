@@ -27,14 +27,11 @@ type Client struct {
 // without a port means 6379.
 func (c Client) Ask(addr string, command ...string) (resp.Reply, error) {
 	addr = WithPort(addr)
-	conn, err := c.dial(addr)
+	conn, err := c.Connect(addr)
 	if err != nil {
 		return resp.Reply{}, err
 	}
 	defer conn.Close()
-	if err := c.logIn(conn); err != nil {
-		return resp.Reply{}, fmt.Errorf("log in at %s: %w", addr, err)
-	}
 	reply, err := conn.Do(command...)
 	if err == nil {
 		err = reply.Err()
@@ -43,6 +40,19 @@ func (c Client) Ask(addr string, command ...string) (resp.Reply, error) {
 		return resp.Reply{}, fmt.Errorf("%s at %s: %w", strings.Join(command, " "), addr, err)
 	}
 	return reply, nil
+}
+
+// Connect returns a connection that has logged in.
+func (c Client) Connect(addr string) (*resp.Client, error) {
+	conn, err := c.dial(WithPort(addr))
+	if err != nil {
+		return nil, err
+	}
+	if err := c.logIn(conn); err != nil {
+		_ = conn.Close()
+		return nil, fmt.Errorf("log in at %s: %w", addr, err)
+	}
+	return conn, nil
 }
 
 // Denied reports whether a node refused a question for want of the right password.

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"ebb/internal/importing"
 	"ebb/replication/group"
 )
 
@@ -15,6 +16,8 @@ type Status struct {
 	// Addr is where that member answered.
 	Addr string `json:"asked"`
 	group.View
+	// Import is the latest that "ebb migrate" has begun, if any.
+	Import importing.State `json:"import,omitzero"`
 }
 
 // Self returns the member that answered.
@@ -58,7 +61,7 @@ func (c Client) GroupStatus(addr string) (Status, error) {
 	if err != nil {
 		return s, err
 	}
-	if err := json.Unmarshal([]byte(reply.Text), &s.View); err != nil {
+	if err := json.Unmarshal([]byte(reply.Text), &s); err != nil {
 		return s, fmt.Errorf("EBB STATUS %s: %w", addr, err)
 	}
 	if i := slices.IndexFunc(s.Members, func(m group.Member) bool { return m.Master }); i >= 0 && s.Obstacle == "" {

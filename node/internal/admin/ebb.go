@@ -3,6 +3,7 @@ package admin
 import (
 	"encoding/json"
 
+	"ebb/internal/importing"
 	"ebb/node/internal/command"
 	"ebb/node/internal/engine"
 	"ebb/node/internal/session"
@@ -29,11 +30,13 @@ func (a *Admin) ebbCommands() []command.Spec {
 				Name: "gateway", Arity: 9, Flags: command.Operator | command.NoMulti | command.AllowBusy,
 				Secrets: command.SecretsFrom(2), Run: session.Handler(session.OpenLink),
 			},
+			{Name: "import", Arity: -3, Flags: importFlags, GrantedWith: "replicaof", Demand: importDemand, Run: session.Handler(ebbImport)},
 			command.Help("EBB",
 				command.Usage{"STATUS", "Describe the group as this node sees it, in JSON."},
 				command.Usage{"POSITION", "On the master, return a token that stands for every write so far."},
 				command.Usage{"AWAIT <token> <timeout-ms>", "Wait until this node has applied what the token stands for. 0 waits without limit."},
 				command.Usage{"GATEWAY <arguments>", "Used by ebb gateway, to make this connection its link for one client."},
+				command.Usage{"IMPORT (STATE|OPEN)", "On the master, describe the import of ebb migrate, or end it and take writes, whatever its source does."},
 				command.Usage{"FAILOVER [TO <node>] [FORCE] [TIMEOUT <ms>]", "On the master, hand over without loss, and return the new master.\n" +
 					"With FORCE, on a voter, go on without the majority, and lose what only they hold."},
 			),
@@ -53,7 +56,9 @@ func ebbStatus(c *session.Call) error {
 		*group.View
 		// Busy says that a script is past its time here, which a gateway must not send to another master.
 		Busy bool `json:"busy,omitempty"`
-	}{view, c.Engine.Busy() != nil})
+		// Import is the latest that ebb migrate has begun.
+		Import importing.State `json:"import,omitzero"`
+	}{view, c.Engine.Busy() != nil, c.Engine.Import()})
 	if err != nil {
 		return command.Errorf("describe the group: %v", err)
 	}

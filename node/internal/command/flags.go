@@ -72,6 +72,8 @@ const (
 	// group refuses them while it has such a member. If that depends on the
 	// arguments, Spec.Demand adds the flag.
 	Newer
+	// Imports marks the only writes that a node takes during an import.
+	Imports
 
 	// Anytime is for commands that touch no data.
 	Anytime = Loading | Stale

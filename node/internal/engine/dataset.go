@@ -59,7 +59,7 @@ func (e *Engine) Capture(expire bool, at func(*persist.Snapshot)) (snapshot *per
 		cfg := e.Config()
 		snapshot = &persist.Snapshot{
 			Keys: keys, Functions: e.Libraries().Code(), TakenMs: tx.Now, Changes: tx.Counts().Changes + e.keylessChanges.Load(),
-			Compress: cfg.RDBCompression, Checksum: cfg.RDBChecksum,
+			Compress: cfg.RDBCompression, Checksum: cfg.RDBChecksum, Import: e.Import(),
 		}
 		for i := range e.Keyspace.Databases() {
 			snapshot.KeyCount += int64(tx.DB(i).Len())

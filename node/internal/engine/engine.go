@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/importing"
 	"ebb/internal/membership"
 	"ebb/internal/relay"
 	"ebb/keyspace"
@@ -97,6 +98,9 @@ type Engine struct {
 
 	// libraries are the functions. They are replaced only with every shard held.
 	libraries atomic.Pointer[script.Libraries]
+	// imported is what Import returns, and importing its Active. Both change only with every shard held.
+	imported  atomic.Pointer[importing.State]
+	importing atomic.Bool
 	// keylessChanges counts changes that the keyspace does not, such as to functions.
 	keylessChanges atomic.Int64
 	lastLoad       report.LastLoad
@@ -149,7 +153,7 @@ func (e *Engine) Expirer() *expirer.Expirer { return e.expirer }
 
 // duePolicy says what this node's own clients and background work do with due keys.
 func (e *Engine) duePolicy() keyspace.DuePolicy {
-	if e.replica.Load() || e.loading.Load() || e.pauses.current() != NotPaused || e.LacksLease() {
+	if e.replica.Load() || e.loading.Load() || e.importing.Load() || e.pauses.current() != NotPaused || e.LacksLease() {
 		return keyspace.HideDue
 	}
 	return keyspace.DeleteDue

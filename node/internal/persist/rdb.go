@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"sync/atomic"
 
+	"ebb/internal/importing"
 	"ebb/keyspace"
 	"ebb/keyspace/rdb"
 	"ebb/keyspace/value"
@@ -20,12 +21,17 @@ import (
 // redisVersion is what an RDB says wrote it.
 const redisVersion = "7.4.0"
 
+// importAux is the auxiliary field that holds Snapshot.Import.
+const importAux = "ebb-import"
+
 // Snapshot is a keyspace at one stream position, ready to be written as an RDB.
 type Snapshot struct {
 	Keys     *keyspace.Snapshot
 	Position replication.Position
 	// Functions holds the source of each function library.
 	Functions [][]byte
+	// Import is the state of the latest import.
+	Import importing.State
 	// TakenMs is the Unix time of the capture.
 	TakenMs int64
 	// KeyCount is how many keys it has.
@@ -79,6 +85,9 @@ func (s *Snapshot) WriteTo(w io.Writer) (int64, error) {
 	if s.Position.Epoch != 0 {
 		out.Aux("ebb-epoch", strconv.FormatInt(s.Position.Epoch, 10))
 	}
+	if s.Import.Phase != "" {
+		out.Aux(importAux, s.Import.String())
+	}
 	if s.ForAOF {
 		out.Aux("aof-base", "1")
 	}
@@ -110,6 +119,7 @@ type Loaded struct {
 	Keys *keyspace.Keyspace
 	// Functions holds the source of each function library.
 	Functions [][]byte
+	Import    importing.State
 	// Position is as much of one as the RDB gives.
 	Position replication.Position
 }
@@ -129,6 +139,11 @@ func ReadRDB(r *bufio.Reader, databases int, limits *value.Limits, nowMs int64, 
 		switch {
 		case errors.Is(err, io.EOF):
 			loaded.Position, loaded.Functions = positionIn(in), in.Functions()
+			if state, ok := in.Aux(importAux); ok {
+				if loaded.Import, err = importing.Parse([]byte(state)); err != nil {
+					return nil, err
+				}
+			}
 			return loaded, nil
 		case err != nil:
 			return nil, err

@@ -125,6 +125,9 @@ func (s *Session) admit(d command.Demand) error {
 				return err
 			}
 		}
+		if d.Is(command.Write) && e.Importing() && !d.Is(command.Imports) {
+			return errImporting(e.Import())
+		}
 		if cfg.MaxMemory > 0 && d.Is(command.DenyOOM) && e.OutOfMemory() {
 			return errOOM
 		}

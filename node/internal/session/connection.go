@@ -11,7 +11,7 @@ import (
 
 var connectionCommands = []command.Spec{
 	{Name: "ping", Arity: -1, Flags: command.Fast | command.WhileSubscribed | command.OnMemberLink, Run: Handler(ping)},
-	{Name: "echo", Arity: 2, Flags: command.Fast | command.Anytime, Run: Handler(echo)},
+	{Name: "echo", Arity: 2, Flags: command.Fast | command.Anytime, Demand: echoDemand, Run: Handler(echo)},
 	{Name: "quit", Arity: -1, Flags: command.Handshake | command.Unqueued | command.WhileSubscribed, Run: Handler(quit)},
 	{Name: "hello", Arity: -1, Flags: command.Handshake, Secrets: helloSecrets, Run: Handler(hello)},
 	{Name: "auth", Arity: -2, Flags: command.Handshake, Secrets: command.SecretsFrom(1), Run: Handler(auth)},
@@ -48,7 +48,12 @@ func ping(c *Call) error {
 }
 
 // ECHO message
-func echo(c *Call) error { return c.Bulk(c.Args[1]) }
+func echo(c *Call) error {
+	if c.Replaying {
+		return c.replayEcho()
+	}
+	return c.Bulk(c.Args[1])
+}
 
 // QUIT
 func quit(c *Call) error {

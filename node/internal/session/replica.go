@@ -74,6 +74,9 @@ func (c *Call) becomeReplica(request replication.Request) error {
 	if c.login.member != (request.Peer.Member != replication.Member{}) {
 		return command.Error("NOPERM The members of a group, and only they, replicate through raft-port")
 	}
+	if err := c.admitReplica(request); err != nil {
+		return err
+	}
 	if err := c.Engine.Replicator.CanServe(request.Peer); err != nil {
 		return err
 	}
