@@ -156,7 +156,7 @@ func (m *migration) write() {
 }
 
 func (m *migration) keepWriting(l *writeLog, addrs []string, done <-chan struct{}) {
-	pace := time.NewTicker(3 * time.Millisecond)
+	pace := time.NewTicker(10 * time.Millisecond)
 	defer pace.Stop()
 	var conn *resp.Client
 	hangUp := func() {

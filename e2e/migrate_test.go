@@ -177,6 +177,36 @@ func TestMigrateSaysWhatWouldStopIt(t *testing.T) {
 	}
 }
 
+func TestMigrateRefusesAGroupWithAnOlderMember(t *testing.T) {
+	t.Parallel()
+	sourceProgram(t)
+	g := planGroup(t)
+	g.Members[0].Command[0] = releasedEbb(t)
+	g.start().switchTo(g.Members[1])
+	m := startMigration(t, g)
+	m.expectRefusal([]string{"--yes"}, g.Members[0].Addr+" runs an older version")
+	if reply := g.Members[1].ask("EBB", "IMPORT", "STEP", `{"step":1,"phase":"copying"}`); !strings.Contains(reply.Text, "being upgraded") {
+		t.Errorf("a step got %s", reply)
+	}
+}
+
+func TestMigrateKeepsTheSourcesReplicas(t *testing.T) {
+	t.Parallel()
+	m := startMigration(t, startMigrationGroup(t), "repl-diskless-sync no")
+	replica := dial(t, testenv.StartServer(t, sourceProgram(t), "--save", "", "--replicaof", "127.0.0.1", strconv.Itoa(m.source.Port)).Addr)
+	m.fill(300)
+	m.write()
+	testenv.Eventually(t, "the replica to sync", func() bool { return replica.info("master_link_status") == "up" })
+	if out := m.complete(); !strings.Contains(out, "The source's replicas (1)") {
+		t.Errorf("it did not mention the replica:\n%s", out)
+	}
+	m.expectMoved()
+	testenv.Eventually(t, "the source's replica to have the group's writes", func() bool {
+		size, _ := replica.Do("SCARD", m.toGroup.key)
+		return size.Int >= int64(len(m.toGroup.acked))
+	})
+}
+
 func TestMigrateFindsDifferences(t *testing.T) {
 	t.Parallel()
 	g := startMigrationGroup(t)

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"sync"
 
 	"ebb/keyspace/value"
 )
@@ -19,10 +20,18 @@ const (
 // ErrPayload means that a payload's checksum is wrong, or its version too new.
 var ErrPayload = errors.New("payload version or checksum are wrong")
 
+// payloadCompressors spare each payload 32 KB of garbage, which costs more than a small value's encoding.
+var payloadCompressors = sync.Pool{New: func() any { return new(lzfCompressor) }}
+
 // makePayload returns what write encodes, as a payload.
 func makePayload(version int, write func(*encoder)) []byte {
 	var body bytes.Buffer
-	out := encoder{sink: &body, compressor: new(lzfCompressor), version: version}
+	compressor := payloadCompressors.Get().(*lzfCompressor)
+	defer func() {
+		*compressor = lzfCompressor{} // so that a value's payload is always the same
+		payloadCompressors.Put(compressor)
+	}()
+	out := encoder{sink: &body, compressor: compressor, version: version}
 	write(&out)
 	out.flush()
 	payload := binary.LittleEndian.AppendUint16(body.Bytes(), uint16(version))

@@ -136,6 +136,9 @@ func (t *target) hangUp() {
 
 func (t *target) readState(ctx context.Context) error {
 	reply, err := t.do(ctx, "EBB", "IMPORT", "STATE")
+	if errorCode(err) == "ERR" {
+		return fatalf("the group's master may run an older version of Ebb, which cannot import: %w", err)
+	}
 	if t.state = (importing.State{}); err == nil && reply.Kind != resp.Null {
 		t.state, err = importing.Parse([]byte(reply.Text))
 	}
