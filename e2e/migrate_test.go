@@ -240,14 +240,18 @@ func TestMigratedSourceIsNotSentWhatItCannotLoad(t *testing.T) {
 		t.Skipf("Redis %s loads field deadlines", version)
 	}
 	source.do("HSET", "hash", "field", "value")
-	master.do("ACL", "SETUSER", "default", "-psync") // until the group has a field deadline
+	master.do("ACL", "SETUSER", "default", "-psync", "-sync") // until the group has a field deadline
 	m.start("--yes")
 	testenv.Eventually(t, "the switch", func() bool {
 		return source.info("role") == "slave" && slices.ContainsFunc(g.Members, (*groupMember).serves)
 	})
 	master.do("HEXPIRE", "hash", "1000", "FIELDS", "1", "field")
-	master.do("ACL", "SETUSER", "default", "+psync")
-	awaitOutput(t, m.source.Process, "a form that you cannot load")
+	for _, right := range []string{"+sync", "+psync"} {
+		master.do("ACL", "SETUSER", "default", right)
+		refusals := func() int { return strings.Count(m.source.Output(), "a form that you cannot load") }
+		before := refusals()
+		testenv.Eventually(t, "a refusal with "+right, func() bool { return refusals() > before })
+	}
 	if got := source.do("HGET", "hash", "field").Text; got != "value" {
 		t.Errorf("the source has %q", got)
 	}

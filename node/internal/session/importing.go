@@ -101,17 +101,19 @@ const (
 // step that switches, so a command that dies right after it leaves the group writable.
 func (c *Call) admitReplica(request replication.Request) error {
 	state := c.Engine.Import()
-	fromSource := state.ID != "" && request.ID == state.ID
+	// After an error that it does not know, Redis asks again with SYNC, which names no stream.
+	samePort := request.Peer.ListeningPort == state.Port
+	fromSource := state.ID != "" && (request.ID == state.ID || request.Legacy && samePort)
 	switch {
 	case c.login.member:
 		return nil
-	case state.Phase == importing.Switching && request.Peer.ListeningPort == state.Port && state.Covers(request.ID, request.Offset-1):
+	case state.Phase == importing.Switching && samePort && state.Covers(request.ID, request.Offset-1):
 		// The sync must wait until the opening is committed, as this reply does.
 		c.AfterUnlock(func() { c.openAfter(state) })
 		return errOpening
 	case state.Phase == importing.Switching, state.Active() && fromSource:
 		return errSourceAhead
-	case fromSource && request.Peer.ListeningPort == state.Port:
+	case fromSource && samePort:
 		return c.checkLoadable(state)
 	}
 	return nil
@@ -133,7 +135,7 @@ func (s *Session) openAfter(state importing.State) {
 func (c *Call) checkLoadable(state importing.State) error {
 	snapshot, err := c.Engine.Capture(false, func(*persist.Snapshot) {})
 	if err != nil {
-		return command.Errorf("%v", err)
+		return command.Error("NOMASTERLINK " + err.Error())
 	}
 	defer snapshot.Close()
 	if snapshot.Keys.Traits()&^state.Loads != 0 {
