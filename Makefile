@@ -93,8 +93,10 @@ large:
 expiry-stream:
 	go test -count=1 -timeout 0 -v -run '^TestEachExpiryIsConsumedOnce$$' ./e2e -expiring-keys $(or $(KEYS),1000000) -keys $(or $(KEYS),1000000)
 
-# ebb migrate from a Redis with many keys, under writes. EBB_REDIS names another source.
+# ebb migrate from a Redis with many keys, under writes, and with each fault at every step.
+# EBB_REDIS names another source.
 migrate:
+	go test -count=1 -timeout 0 -v -run '^TestMigrate(GoesOn|Outlives)' ./e2e -every-step
 	go test -count=1 -timeout 0 -v -run '^TestMigrateUnderWrites$$' ./e2e -keys $(or $(KEYS),3000000) -switch-within 1s
 
 # The lab's random faults, six runs at a time, or one with many keys: make chaos RUNS=30 KEYS=3000000

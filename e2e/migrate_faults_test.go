@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"flag"
 	"os"
 	"strings"
 	"testing"
@@ -21,6 +22,7 @@ const migratePause = "1500ms"
 
 var (
 	copyStep   = migrateStep{"copy", true, bulk("RESTORE")}
+	streamStep = migrateStep{"stream", false, bulk("ACK")}
 	followStep = migrateStep{"follow", true, bulk("PUBLISH")}
 	verifyStep = migrateStep{"verify", false, bulk("DUMP", "long")}
 	pauseStep  = migrateStep{"pause", false, bulk("PAUSE", "1500")}
@@ -52,9 +54,14 @@ func runInto(t *testing.T, g *ebbGroup, step migrateStep, fault func(*migration,
 	return m, p
 }
 
-// atEachStep runs a test for each step, with one group for all.
+var atEveryStep = flag.Bool("every-step", false, "try each fault at every step of ebb migrate, and not only at the most telling")
+
+// atEachStep runs a test at these steps, or with -every-step at all, with one group.
 func atEachStep(t *testing.T, steps []migrateStep, test func(*testing.T, *ebbGroup, migrateStep)) {
 	t.Parallel()
+	if *atEveryStep {
+		steps = []migrateStep{copyStep, streamStep, followStep, verifyStep, pauseStep, expectStep, fenceStep, openStep}
+	}
 	g := startMigrationGroup(t, "--appendonly", "yes")
 	for _, step := range steps {
 		if !t.Run(step.name, func(t *testing.T) { test(t, g, step) }) {
@@ -63,11 +70,9 @@ func atEachStep(t *testing.T, steps []migrateStep, test func(*testing.T, *ebbGro
 	}
 }
 
-var everyMigrateStep = []migrateStep{copyStep, followStep, verifyStep, pauseStep, expectStep, fenceStep, openStep}
-
 func TestMigrateGoesOnAfterAKill(t *testing.T) {
 	// A kill just before one step is a kill just after the one before. The last step is lost with the command.
-	atEachStep(t, everyMigrateStep, func(t *testing.T, g *ebbGroup, step migrateStep) {
+	atEachStep(t, []migrateStep{expectStep, fenceStep}, func(t *testing.T, g *ebbGroup, step migrateStep) {
 		m, _ := runInto(t, g, step, func(_ *migration, p *process.Process, c crossing) {
 			if p.Kill(); step != openStep {
 				c.deliver()
@@ -86,7 +91,7 @@ func TestMigrateGoesOnAfterAKill(t *testing.T) {
 }
 
 func TestMigrateGoesOnAfterAnInterrupt(t *testing.T) {
-	atEachStep(t, everyMigrateStep, func(t *testing.T, g *ebbGroup, step migrateStep) {
+	atEachStep(t, []migrateStep{copyStep, pauseStep}, func(t *testing.T, g *ebbGroup, step migrateStep) {
 		m, p := runInto(t, g, step, func(_ *migration, p *process.Process, c crossing) {
 			must(t, p.Signal(os.Interrupt))
 			c.deliver()
@@ -103,8 +108,7 @@ func TestMigrateGoesOnAfterAnInterrupt(t *testing.T) {
 }
 
 func TestMigrateOutlivesABrokenLink(t *testing.T) {
-	steps := append([]migrateStep{{"stream", false, bulk("ACK")}}, everyMigrateStep...)
-	atEachStep(t, steps, func(t *testing.T, g *ebbGroup, step migrateStep) {
+	atEachStep(t, []migrateStep{streamStep, fenceStep}, func(t *testing.T, g *ebbGroup, step migrateStep) {
 		m, p := runInto(t, g, step, func(_ *migration, _ *process.Process, c crossing) {
 			c.deliver()
 			c.cut() // so the reply is lost
@@ -115,7 +119,7 @@ func TestMigrateOutlivesABrokenLink(t *testing.T) {
 }
 
 func TestMigrateOutlivesAFailover(t *testing.T) {
-	atEachStep(t, []migrateStep{copyStep, followStep, pauseStep, expectStep, fenceStep, openStep}, func(t *testing.T, g *ebbGroup, step migrateStep) {
+	atEachStep(t, []migrateStep{copyStep, openStep}, func(t *testing.T, g *ebbGroup, step migrateStep) {
 		var killed *groupMember
 		m, p := runInto(t, g, step, func(m *migration, _ *process.Process, c crossing) {
 			for _, member := range g.Members {

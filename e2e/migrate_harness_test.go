@@ -268,6 +268,17 @@ func (m *migration) copyOnly() {
 	m.expectRefusal(nil, "Switch now?", "not switching")
 }
 
+// hasGroupsData compares a server with a replica in the group, since a digest of much data would get a master deposed.
+func (m *migration) hasGroupsData(server client) bool {
+	others := m.group.Others(m.group.Master())
+	member := dial(m.t, others[slices.IndexFunc(others, (*groupMember).present)].Addr)
+	defer member.Close()
+	member.Timeout, server.Timeout = patience(), patience()
+	theirs, _ := server.Do("DEBUG", "DIGEST")
+	ours, _ := member.Do("DEBUG", "DIGEST")
+	return ours.Kind != resp.Error && ours.Text != "" && theirs.Text == ours.Text
+}
+
 // expectMoved checks that the group alone takes writes, that it has every one that
 // either side acknowledged, and that the source has all that it has.
 func (m *migration) expectMoved() {
@@ -291,10 +302,7 @@ func (m *migration) expectMoved() {
 		if size.Int < int64(len(m.toGroup.acked)) {
 			return false
 		}
-		theirs, _ := source.Do("DEBUG", "DIGEST")
-		ours := dial(m.t, m.group.Master().Addr)
-		ours.Timeout = patience()
-		return theirs.Text == ours.do("DEBUG", "DIGEST").Text
+		return m.hasGroupsData(source)
 	})
 	if reply, _ := source.Do("SET", "straggler", "1"); !strings.HasPrefix(reply.Text, "READONLY") {
 		m.t.Errorf("a write to the source: %s", reply)

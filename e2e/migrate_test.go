@@ -44,11 +44,7 @@ func TestMigrateUnderWrites(t *testing.T) {
 		t.Errorf("the function counts from %s to %d", calls, bumped)
 	}
 	replica := dial(t, bystander.Addr)
-	replica.Timeout, master.Timeout = patience(), patience()
-	testenv.Within(t, patience(), "a Redis replica of the group to have it all", func() bool {
-		theirs, _ := replica.Do("DEBUG", "DIGEST")
-		return theirs.Text == master.do("DEBUG", "DIGEST").Text
-	})
+	testenv.Within(t, patience(), "a Redis replica of the group to have it all", func() bool { return m.hasGroupsData(replica) })
 
 	// The way back: the source stays a replica when it restarts, and has all that the group took.
 	if *ballastKeys <= 100_000 {
