@@ -120,8 +120,8 @@ func TestExpiryStreamRecordsWhatAWriterExpiresForTheExpirer(t *testing.T) {
 	clock := clocktest.At(1000)
 	c := nodetest.StartWith(t, node.Options{Args: []string{"--expiry-stream", "gone"}}.WithClock(clock)).Dial(t)
 	c.Expect("(nil)", "EVAL", "for i = 1, 100 do redis.call('SET', i, 'x', 'PX', 60000) end", "0")
-	clock.Advance(time.Hour)
 	for range 100 {
+		clock.Advance(time.Hour)
 		pipeline(c, strings.Fields("SET other x ; MULTI ; DISCARD"))
 	}
 	c.Expect("(integer) 100", "XLEN", "gone")
