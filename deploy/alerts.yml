@@ -136,8 +136,8 @@ groups:
         for: 2m
         labels: {severity: warning}
         annotations:
-          summary: "The clock of {{ $labels.instance }} is over 500 ms from the master's."
-          action: Mend time synchronization on both hosts. Until then this node hides keys early or late by as much.
+          summary: "The clock of {{ $labels.instance }} is over 500 ms from its group's time."
+          action: Mend time synchronization on that host. Deadlines are safe until most voters' clocks are wrong the same way.
 
       - alert: EbbMemoryHigh
         expr: >-

@@ -49,6 +49,23 @@ func (ks *Keyspace) ReviewAll() {
 	}
 }
 
+// Rewind is ReviewAll for when the time may have gone back to now. Without it, a
+// key that was due when it was stored would not be reviewed before the time had
+// come round again. The Tx must hold every shard.
+func (tx *Tx) Rewind(now int64) {
+	tx.mustHold(AllShards)
+	for shard := range tx.held.indexes() {
+		for _, s := range tx.ks.shards[shard].each() {
+			s.replicated.Rewind(now)
+			s.local.Rewind(now)
+			for kind := 0; s.fieldedCount() > 0 && kind < kinds; kind++ {
+				s.fields.byKind[kind].Rewind(now)
+			}
+		}
+	}
+	tx.ks.ReviewAll()
+}
+
 func (ks *Keyspace) reviewBy(shard int, review int64) {
 	// ReviewAll takes no lock, so a plain store could undo it.
 	for next := &ks.reviews[shard]; ; {

@@ -55,7 +55,7 @@ type staged struct {
 }
 
 func (n *Node) stage(r *bufio.Reader) (*staged, error) {
-	loaded, err := persist.ReadRDB(r, n.keyspace.Databases(), &n.engine.Config().Limits, n.clock.Now().UnixMilli(), &n.loadedKeys)
+	loaded, err := persist.ReadRDB(r, n.keyspace.Databases(), &n.engine.Config().Limits, n.engine.Now().UnixMilli(), &n.loadedKeys)
 	if err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 	"net"
 	"time"
 
+	"ebb/internal/grouptime"
 	"ebb/internal/machine"
 	"ebb/internal/membership"
 	"ebb/keyspace"
@@ -38,8 +39,11 @@ func (m member) Machine() *machine.Machine { return m.machine }
 func (m member) Probe()           { m.exclusive(func(*keyspace.Tx) {}) }
 func (m member) Contents() string { return m.engine.Contents() }
 
-// Leased wakes the expirer, which does nothing without a lease.
-func (m member) Leased() { m.exclusive(func(*keyspace.Tx) { m.keyspace.ReviewAll() }) }
+func (m member) Clock() *grouptime.Clock { return m.time }
+
+// Leased wakes the expirer, which does nothing without a lease. The deadlines in
+// the node's files were filed by its own clock, which may have been ahead.
+func (m member) Leased() { m.exclusive(func(tx *keyspace.Tx) { tx.Rewind(tx.Now) }) }
 
 func (m member) ServeMember(conn net.Conn) { m.sessions.ServeMember(conn) }
 

@@ -16,6 +16,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/grouptime"
 	"ebb/internal/loop"
 	"ebb/internal/machine"
 	"ebb/internal/machine/baddisk"
@@ -67,6 +68,7 @@ type Node struct {
 	machine    *machine.Machine
 	disk       *baddisk.Disk // nil if nobody may run DEBUG
 	clock      clock.Clock
+	time       *grouptime.Clock
 	keyspace   *keyspace.Keyspace
 	replicator *replication.Replicator
 	store      *persist.Store
@@ -220,6 +222,9 @@ func (n *Node) writePidFile(cfg *config.Config) {
 
 // assemble builds the keyspace, the replicator, the engine and the commands, and joins them.
 func (n *Node) assemble(cfg *config.Config, giveWay func()) {
+	if n.time == nil {
+		n.time = grouptime.NewClock(cfg.Group.On() && !n.machine.Flaws.Has(machine.NoGroupTime), n.machine.ClockOffset)
+	}
 	n.keyspace = keyspace.New(cfg.Databases)
 	data := &dataset{node: n}
 	n.replicator = n.newReplicator(cfg, data)
@@ -228,7 +233,7 @@ func (n *Node) assemble(cfg *config.Config, giveWay func()) {
 		Clock: n.clock, Logger: n.log, Synced: n.replicator.Acknowledge, Vouch: n.vouch,
 	})
 	n.engine = engine.New(engine.Options{
-		Keyspace: n.keyspace, Replicator: n.replicator, Store: n.store, Config: cfg, Clock: n.clock, Logger: n.log,
+		Keyspace: n.keyspace, Replicator: n.replicator, Store: n.store, Config: cfg, Clock: n.clock, Time: n.time, Logger: n.log,
 	})
 	n.sessions = session.NewServer(session.Options{Engine: n.engine, Reconfigure: control{n}.Reconfigure, Yield: giveWay})
 	n.scripts = scripting.New(n.engine)

@@ -68,7 +68,7 @@ func (s *staged) addCurrent(merge bool) (err error) {
 // go on from where it was. A scratch node replays the commands: clients never see
 // part of them, and a failure leaves the data as it is.
 func (c control) ReloadAOF() error {
-	scratch := &Node{machine: c.machine, clock: c.clock, log: zap.NewNop()}
+	scratch := &Node{machine: c.machine, clock: c.clock, time: c.time, log: zap.NewNop()}
 	scratch.assemble(c.engine.Config(), nil)
 	defer scratch.replicator.Close()
 	if err := c.store.ReplayInto(scratch.store.Data); err != nil {

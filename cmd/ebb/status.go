@@ -152,6 +152,9 @@ func describeHealth(m group.Member) string {
 	if m.Older {
 		text += ", older version"
 	}
+	if clock := health.Clock(m); clock != "" {
+		text += ", " + clock
+	}
 	if detail := health.Detail(m); detail != "" {
 		text += ": " + detail
 	}

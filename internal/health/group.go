@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"ebb/internal/importing"
 	"ebb/replication/group"
@@ -52,6 +53,19 @@ func Differences(members []group.Member) (sentences []string) {
 		}
 	}
 	return sentences
+}
+
+// Clock says how far a member's clock is from the group's time, or returns "" if it is near enough.
+func Clock(m group.Member) string {
+	by := m.ClockSkew.Abs().Round(100 * time.Millisecond)
+	switch {
+	case !m.ClockWrong || m.Health == group.Unreachable:
+		return ""
+	case m.ClockSkew > 0:
+		return fmt.Sprintf("clock %s ahead", by)
+	default:
+		return fmt.Sprintf("clock %s behind", by)
+	}
 }
 
 // GroupStatus asks the member at addr for its view.

@@ -15,6 +15,8 @@ const (
 	NoIntactProof
 	// NoReceipts leaves receipts out of the stream, so that a gateway takes a write for one that did not run.
 	NoReceipts
+	// NoGroupTime has each member judge deadlines by its own wall clock.
+	NoGroupTime
 )
 
 // Has reports whether flaw is in the set.

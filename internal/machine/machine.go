@@ -12,6 +12,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"sync/atomic"
 
 	"github.com/hashicorp/memberlist"
 	"github.com/hashicorp/raft"
@@ -33,6 +34,9 @@ type Machine struct {
 	// RaftStores opens Raft's log and snapshots, which cannot work through Files.
 	// The directory exists.
 	RaftStores func(dir string) (RaftStore, raft.SnapshotStore, error)
+
+	// ClockOffset, if set, is how many nanoseconds the wall clock is ahead of time.Now.
+	ClockOffset *atomic.Int64
 
 	// Flaws is empty except in a simulation that is itself under test.
 	Flaws Flaws

@@ -7,6 +7,7 @@ package membership
 import (
 	"time"
 
+	"ebb/internal/grouptime"
 	"ebb/internal/loop"
 	"ebb/replication"
 )
@@ -25,6 +26,8 @@ type Node interface {
 	Figures() Figures
 	// Settings returns those that should be the same on every member, unless their edition is still since.
 	Settings(since Edition) (Edition, []Setting)
+	// Clock returns what the node judges deadlines by, for the group to set.
+	Clock() *grouptime.Clock
 }
 
 // Edition changes whenever a node's settings may have. Zero is that of none.
@@ -55,6 +58,8 @@ type Group interface {
 	Confirm(term Term, task *loop.Task, own int64) error
 	// Expectation says what the client of a connection to a replica may take it for.
 	Expectation(opened time.Time) Expectation
+	// JustStarted reports whether the member has run for less than the failover timeout.
+	JustStarted() bool
 	// OlderMember names a member that may be unable to apply the newest kinds of
 	// write, or returns nothing if all can. It takes no lock.
 	OlderMember() string

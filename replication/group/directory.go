@@ -67,7 +67,6 @@ func (d directory) note(p protocol.Process, addresses Addresses) *entry {
 func (d directory) heard(p protocol.Process, said details) {
 	if e := d.note(p, said.Addresses); e != nil {
 		e.details, e.heardAt = said, time.Now()
-		e.clockOffset = time.Duration(said.WallMs-e.heardAt.UnixMilli()) * time.Millisecond
 	}
 }
 

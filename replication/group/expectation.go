@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ebb/internal/grouptime"
 	"ebb/internal/loop"
 	"ebb/internal/membership"
 	"ebb/replication"
@@ -91,6 +92,7 @@ func (g insider) Expectation(opened time.Time) membership.Expectation {
 type plainHost struct{ timeout time.Duration }
 
 func (plainHost) Joined(membership.Group)         {}
+func (plainHost) Clock() *grouptime.Clock         { return grouptime.NewClock(true, nil) }
 func (plainHost) CheckDisk() error                { return nil }
 func (plainHost) FilesChangedAt() time.Time       { return time.Time{} }
 func (h plainHost) LongestCommand() time.Duration { return h.timeout }

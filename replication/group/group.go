@@ -9,7 +9,7 @@
 //
 // A Group is safe for concurrent use. Its methods may be called with data
 // locked unless they say that they wait. Start with step.go, then term.go;
-// watch.go and proof.go are about machines that half work.
+// watch.go and proof.go are about machines that half work, and clock.go about the time.
 package group
 
 import (
@@ -149,6 +149,7 @@ type Group struct {
 	// nextStep fires if the protocol has had no input for as long as it allows.
 	nextStep  *time.Timer
 	directory directory
+	time      timekeeping
 	contents  string
 	settings  ownSettings
 	// wanted is the role to take up, and role the one in effect.
@@ -206,6 +207,7 @@ func Start(opts Options) (_ *Group, err error) {
 	}
 	g.origin, g.hasKeys = time.Now(), node.Figures().HasKeys
 	g.member = g.newMember(g.state.current().Record, intact)
+	g.time = g.newTimekeeping()
 	node.Joined(insider{g})
 	g.log.Info("Joining the group", zap.String("id", string(g.self.ID)), zap.Bool("intact", intact))
 

@@ -52,6 +52,9 @@ type claim struct {
 	// Epoch is the latest that the member knew to have a master.
 	Epoch int64 `json:"epoch"`
 	AtMs  int64 `json:"at_ms"`
+	// GroupMs is the group's time as the member last knew it, so that a restart of
+	// the whole group does not take it back.
+	GroupMs int64 `json:"group_ms,omitempty"`
 	// StateChangedNs is when stateFile last changed, by the file system.
 	StateChangedNs int64 `json:"state_changed_ns"`
 }
@@ -222,6 +225,7 @@ func (g *Group) weighProof(last state, c claim) (intact bool) {
 	g.knownEpoch = max(c.Epoch, last.Record.Epoch)
 	g.proof.note(func(p *proof) {
 		p.intact, p.durable, p.position, p.latest.Epoch = intact, g.opts.Durable, loaded, g.knownEpoch
+		p.latest.GroupMs = c.GroupMs
 	})
 	return intact
 }

@@ -7,6 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/grouptime"
 	"ebb/replication"
 	"ebb/replication/group/internal/protocol"
 )
@@ -16,12 +17,16 @@ import (
 type envelope struct {
 	Message protocol.Message `json:"message"`
 	details
+	// Clock is missing from an older member's messages. Echo differs for each
+	// recipient, and is added by timekeeping.address.
+	Clock *grouptime.Report `json:"clock,omitempty"`
+	Echo  grouptime.Echo    `json:"clock_echo,omitzero"`
 }
 
 type details struct {
 	Addresses Addresses             `json:"addresses"`
 	Link      replication.LinkState `json:"link,omitempty"`
-	// WallMs is the sender's clock, by which deadlines are judged.
+	// WallMs is the sender's wall clock. An older member judges deadlines by its own.
 	WallMs   int64            `json:"wall_ms"`
 	Handover *handoverRequest `json:"handover,omitempty"`
 	// Unready means that it cannot yet vote in Raft, or be told from the master.
@@ -72,6 +77,7 @@ func (g *Group) receive(line []byte) {
 	g.update(func() {
 		g.learnLocked(in.Message.Record)
 		g.directory.heard(in.Message.From, in.details)
+		g.hearTimeLocked(&in)
 		g.member.Receive(g.now(), in.Message)
 		g.considerRequestLocked(in.Handover)
 	})
@@ -144,6 +150,7 @@ func (g *Group) learnLocked(record protocol.Record) {
 }
 
 func (g *Group) stepLocked() {
+	g.beginTimeLocked()
 	now, c := g.now(), g.consensus.Load()
 	var blocked time.Duration
 	if since := protocol.Time(g.probingSince.Load()); since != 0 {
@@ -151,7 +158,7 @@ func (g *Group) stepLocked() {
 	}
 	end := g.opts.Replicator.Position()
 	data := protocol.Data{
-		Role: g.role, Contents: g.contents, Progress: g.progress, Unwritable: g.noteTroubleLocked(), WallMs: time.Now().UnixMilli(),
+		Role: g.role, Contents: g.contents, Progress: g.progress, Unwritable: g.noteTroubleLocked(), WallMs: g.time.nowMs(),
 		Busy: blocked > g.opts.Timeout || g.withdrawn, Stuck: blocked > g.opts.Timeout && blocked > g.node.LongestCommand(),
 		HasKeys: g.hasKeys, Stream: end.ID, Position: positionOf(end), Acknowledged: positionOf(g.opts.Replicator.Acknowledged()),
 	}
@@ -206,14 +213,14 @@ func (g *Group) sendLocked(msg protocol.Message) {
 		g.log.Error("This node holds data that the group does not, and will not follow the master, which would replace it; " +
 			"to join, stop the node and move its RDB and AOF away")
 	}
-	line, err := json.Marshal(envelope{msg, g.detailsLocked()})
+	clock := g.reportTimeLocked()
+	encoded, err := json.Marshal(envelope{Message: msg, details: g.detailsLocked(), Clock: clock})
 	if err != nil {
 		panic(err) // it holds nothing that JSON cannot
 	}
-	line = append(line, '\n')
 	for id, entry := range g.directory {
 		if _, votes := msg.Record.Voter(id); entry.due(g, votes) {
-			g.mesh.Send(string(id), line)
+			g.mesh.Send(string(id), g.time.address(encoded, id, clock))
 		}
 	}
 }
@@ -225,7 +232,7 @@ func (g *Group) detailsLocked() details {
 	record, c := g.member.Record(), g.consensus.Load()
 	_, votes := record.Voter(g.self.ID)
 	d := details{
-		Addresses: g.opts.Addresses, Link: g.opts.Replicator.LinkState(), WallMs: time.Now().UnixMilli(), Handover: g.request,
+		Addresses: g.opts.Addresses, Link: g.opts.Replicator.LinkState(), WallMs: g.time.wallMs(), Handover: g.request,
 		Unready: g.mayBeMistaken() || votes && (c == nil || !c.InTouch(g.self)),
 		Sync:    g.sync, SyncTime: g.disk.SyncTime(), Misses: g.directory.missed(g.opts.Timeout),
 	}

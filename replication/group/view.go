@@ -71,6 +71,10 @@ type Member struct {
 	Silence time.Duration `json:"silence_ns"`
 	// ClockOffset is how far its clock is ahead of this member's.
 	ClockOffset time.Duration `json:"clock_offset_ns"`
+	// ClockSkew is how far its clock is ahead of the group's time, or zero if that
+	// is not known. ClockWrong marks one that is off by over half a second.
+	ClockSkew  time.Duration `json:"clock_skew_ns"`
+	ClockWrong bool          `json:"clock_wrong,omitempty"`
 }
 
 // Role returns "master", "replica" for another voter, or "read-replica".
@@ -198,6 +202,7 @@ func (g *Group) describeLocked(r protocol.Report, record protocol.Record) Member
 	if e := g.directory[r.From.ID]; e != nil && !m.Self {
 		m.ClockOffset = e.clockOffset
 	}
+	m.ClockSkew, m.ClockWrong = g.time.skewOf(r.From.ID)
 	switch beat := cmp.Or(r.Heartbeat, &protocol.Heartbeat{}); {
 	case r.Age > g.opts.Timeout:
 		m.Health = Unreachable

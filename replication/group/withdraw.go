@@ -30,9 +30,9 @@ func (g *Group) changingRole() bool {
 
 // permittedLocked returns the role to take up when the protocol asks for one. A
 // member that has withdrawn goes on leading if it has begun to, since it could
-// not begin the same epoch again.
+// not begin the same epoch again. One that lacks the group's time takes no part in the data.
 func (g *Group) permittedLocked(asked protocol.Role) protocol.Role {
-	if !g.withdrawn || asked.Duty == protocol.Lead && asked == g.wanted {
+	if !g.withdrawn && g.time.known() || asked.Duty == protocol.Lead && asked == g.wanted {
 		return asked
 	}
 	return protocol.Role{Duty: protocol.Idle, Epoch: asked.Epoch}

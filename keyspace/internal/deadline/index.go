@@ -157,3 +157,18 @@ func (x *Index) bucketAt(review int64, exact bool) *bucket {
 	x.tree(exact).Set(review, b)
 	return b
 }
+
+// Rewind is for when the time has gone back. Records that were filed as due, or
+// nearly so, would wait for a time that is now far off. They are reviewed at once.
+func (x *Index) Rewind(now int64) {
+	for {
+		review, b, ok := x.exact.Max()
+		if !ok || review <= now+exactWithinMs {
+			return
+		}
+		first, _, _ := x.exact.Min()
+		x.exact.Delete(review)
+		b.review = min(first, now) - 1
+		x.exact.Set(b.review, b)
+	}
+}

@@ -116,3 +116,22 @@ func TestEmptiedBucketsAreReused(t *testing.T) {
 		t.Errorf("%d buckets are left, with a review at %d", len(x.buckets), x.NextReview())
 	}
 }
+
+func TestRewindReviewsWhatWasFiledByALaterTime(t *testing.T) {
+	var x Index
+	const now, hourAhead = 1000, 3_601_000
+	x.Add(1, 5000, hourAhead)
+	x.Add(2, 6000, hourAhead+1)
+	x.Add(3, now+100, now)
+	x.Rewind(now)
+	for range 2 {
+		pending := x.Pending(now)
+		if len(pending) != 1 || pending[0] == 3 {
+			t.Fatalf("pending: %v", pending)
+		}
+		x.Remove(Place{Bucket: uint32(pending[0] - 1)})
+	}
+	if got := x.NextReview(); got != now+101 {
+		t.Errorf("the next review is at %d", got)
+	}
+}

@@ -68,6 +68,9 @@ func (x *Runs) Len() int { return x.count }
 // NextReview returns the earliest review time, or Never.
 func (x *Runs) NextReview() int64 { return x.index.NextReview() }
 
+// Rewind is Index.Rewind.
+func (x *Runs) Rewind(now int64) { x.index.Rewind(now) }
+
 func (x *Runs) timer(ref pages.Ref) *timer { return &x.pages[ref.Page()].timers[ref.Slot()/runSlots] }
 
 // Earliest returns the deadline by which a record's run is filed, or Never if

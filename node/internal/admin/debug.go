@@ -28,6 +28,7 @@ func (a *Admin) debugSubcommands() []command.Spec {
 	return []command.Spec{
 		{Name: "set-active-expire", Arity: 3, Run: session.Handler(debugSetActiveExpire)},
 		{Name: "set-allow-access-expired", Arity: 3, Run: session.Handler(debugSetAllowAccessExpired)},
+		{Name: "clock-offset", Arity: 3, Run: session.Handler(debugClockOffset)},
 		{Name: "sleep", Arity: 3, Run: session.Handler(debugSleep)},
 		{Name: "reload", Arity: -2, Run: session.Handler(a.debugReload)},
 		{Name: "loadaof", Arity: 2, Run: session.Handler(a.debugLoadAOF)},
@@ -40,6 +41,7 @@ func (a *Admin) debugSubcommands() []command.Spec {
 		command.Help("DEBUG",
 			command.Usage{"SET-ACTIVE-EXPIRE 0|1", "With 0, a due key stays until a command comes across it."},
 			command.Usage{"SET-ALLOW-ACCESS-EXPIRED 0|1", "With 1, commands take due keys and fields for live ones."},
+			command.Usage{"CLOCK-OFFSET <milliseconds>", "Make the wall clock seem that far ahead of the machine's, or behind it. 0 undoes it."},
 			command.Usage{"SLEEP <seconds>", "Keep every client away from the data for a while. Fractions are allowed."},
 			command.Usage{"RELOAD [NOSAVE] [NOFLUSH [MERGE]]", "Save the RDB and load it again. NOFLUSH keeps the data, and MERGE allows duplicates."},
 			command.Usage{"LOADAOF", "Replace the data with what the AOF holds."},

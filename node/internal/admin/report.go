@@ -28,6 +28,7 @@ func (a *Admin) report(tx *keyspace.Tx) *report.Report {
 	cfg, counts := a.engine.Config(), tx.Counts()
 	r := &report.Report{
 		Time:        a.engine.Clock.Now(),
+		ServerTime:  a.engine.Now(),
 		Server:      a.reportServer(cfg),
 		Clients:     a.server.ReportClients(cfg),
 		Memory:      a.reportMemory(tx),

@@ -1,6 +1,8 @@
 package admin
 
 import (
+	"time"
+
 	"go.uber.org/zap"
 
 	"ebb/node/internal/command"
@@ -17,13 +19,16 @@ func (a *Admin) serverCommands() []command.Spec {
 
 // TIME
 func (a *Admin) serverTime(c *session.Call) error {
-	now := c.Time()
+	if !c.Engine.Time.Known() {
+		return session.ErrNoTime
+	}
+	now := c.UnixTime()
 	if c.FromScript {
 		now = a.scripts.Started()
 	}
 	c.Reply.Array(2)
-	c.Reply.BulkInt(now.Unix())
-	c.Reply.BulkInt(int64(now.Nanosecond() / 1000))
+	c.Reply.BulkInt(int64(now / time.Second))
+	c.Reply.BulkInt((now % time.Second).Microseconds())
 	return nil
 }
 

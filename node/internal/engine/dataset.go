@@ -82,8 +82,16 @@ func (e *Engine) FinishLoading() {
 		e.lastLoad.Expired = min(tx.Counts().Expired[keyspace.Actively]-before, e.lastLoad.Kept)
 		e.lastLoad.Kept -= e.lastLoad.Expired
 		e.Keyspace.ReviewAll()
+		for i := range e.Keyspace.Databases() {
+			if sum := tx.DB(i).Summary(); sum.Deadlines+sum.TimedHashes > 0 {
+				e.loadedDeadlines.Store(true)
+			}
+		}
 	})
 }
+
+// LoadedDeadlines reports whether the data that the node started with had any deadline.
+func (e *Engine) LoadedDeadlines() bool { return e.loadedDeadlines.Load() }
 
 // NoteLoad records that an RDB with this many keys was loaded. It needs every shard held.
 func (e *Engine) NoteLoad(keys int64) { e.lastLoad = report.LastLoad{Kept: keys} }

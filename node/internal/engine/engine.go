@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/grouptime"
 	"ebb/internal/importing"
 	"ebb/internal/membership"
 	"ebb/internal/relay"
@@ -36,6 +37,7 @@ type Options struct {
 	Store      *persist.Store
 	Config     *config.Config
 	Clock      clock.Clock
+	Time       *grouptime.Clock
 	Logger     *zap.Logger
 }
 
@@ -71,8 +73,11 @@ type Engine struct {
 	Keyspace   *keyspace.Keyspace
 	Replicator *replication.Replicator
 	Store      *persist.Store
-	Clock      clock.Clock
 	Log        *zap.Logger
+	// Clock is the machine's, for leases, time-outs and statistics. Time turns its
+	// readings into the time of deadlines, TIME and stream IDs.
+	Clock clock.Clock
+	Time  *grouptime.Clock
 
 	// These have locks of their own.
 	Hub      pubsub.Hub
@@ -89,6 +94,8 @@ type Engine struct {
 	replica atomic.Bool
 	// loading is true until FinishLoading. It changes only with every shard held.
 	loading atomic.Bool
+	// loadedDeadlines is set by FinishLoading if any key or field has a deadline.
+	loadedDeadlines atomic.Bool
 	// showsDue is for debugging. It changes only with every shard held.
 	showsDue atomic.Bool
 	// group is nil outside a group.
@@ -121,13 +128,13 @@ type Engine struct {
 
 // New returns the engine of a master that has yet to load its data.
 func New(opts Options) *Engine {
-	e := &Engine{Keyspace: opts.Keyspace, Replicator: opts.Replicator, Store: opts.Store, Clock: opts.Clock, Log: opts.Logger}
+	e := &Engine{Keyspace: opts.Keyspace, Replicator: opts.Replicator, Store: opts.Store, Clock: opts.Clock, Time: opts.Time, Log: opts.Logger}
 	e.config.Store(opts.Config)
 	e.loading.Store(true)
 	e.InstallLibraries(e.NoLibraries())
 	e.configureMemory(opts.Config)
 	e.configureExpiryStreams(opts.Config.ExpiryRules)
-	e.expirer = expirer.New(e.Keyspace, e.NewExecutor(), e.Clock, opts.Config)
+	e.expirer = expirer.New(e.Keyspace, e.NewExecutor(), e.Clock, e.Time, opts.Config)
 	e.expirer.OnCycle = func(took time.Duration) { e.NoteLatency("expire-cycle", took) }
 	return e
 }
@@ -150,6 +157,9 @@ func (e *Engine) Reconfigured() int64 { return e.reconfigured.Load() }
 
 // Expirer returns the node's active expiry, for the caller to run.
 func (e *Engine) Expirer() *expirer.Expirer { return e.expirer }
+
+// Now returns the time by which deadlines are judged.
+func (e *Engine) Now() time.Time { return e.Time.At(e.Clock.Now()) }
 
 // duePolicy says what this node's own clients and background work do with due keys.
 func (e *Engine) duePolicy() keyspace.DuePolicy {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"ebb/internal/aof"
+	"ebb/internal/grouptime"
 	"ebb/keyspace"
 	"ebb/node/internal/command"
 	"ebb/node/internal/tracking"
@@ -33,7 +34,7 @@ type Executor struct {
 	// BatchStart is the wall clock, which is read once a batch. Elapsed is the time
 	// since, by the cheaper monotonic clock, which is read after each command.
 	BatchStart time.Time
-	baseNs     int64
+	mark       grouptime.Mark
 	Elapsed    time.Duration
 
 	// Offset is where this executor's last effect ends in the stream.
@@ -89,14 +90,17 @@ func (x *Executor) Flush() {
 // SetClock reads the wall clock.
 func (x *Executor) SetClock() {
 	x.BatchStart = x.Engine.Clock.Now()
-	x.baseNs, x.Elapsed = x.BatchStart.UnixNano(), 0
+	x.mark, x.Elapsed = x.Engine.Time.Mark(x.BatchStart), 0
 }
 
 // Tick brings Elapsed up to date.
 func (x *Executor) Tick() { x.Elapsed = x.Engine.Clock.Since(x.BatchStart) }
 
-// NowMs returns Time in Unix milliseconds.
-func (x *Executor) NowMs() int64 { return (x.baseNs + int64(x.Elapsed)) / int64(time.Millisecond) }
+// UnixTime returns the time by which deadlines are judged, as of the last SetClock or Tick.
+func (x *Executor) UnixTime() grouptime.Unix { return x.Engine.Time.After(x.mark, x.Elapsed) }
+
+// NowMs returns UnixTime in milliseconds.
+func (x *Executor) NowMs() int64 { return x.UnixTime().Milliseconds() }
 
 // Lock takes shards, unless a script that runs long has a claim on all of
 // them. It then takes none, and returns that script.
@@ -181,5 +185,5 @@ func (x *Executor) append(unit replication.Unit) {
 	x.Sequence.Store(sequence)
 }
 
-// Time returns the time as of the last SetClock or Tick.
+// Time returns the machine's time as of the last SetClock or Tick.
 func (x *Executor) Time() time.Time { return x.BatchStart.Add(x.Elapsed) }

@@ -20,7 +20,7 @@ const (
 // followIndex reviews keys for one slice, or until none is ready.
 func (e *Expirer) followIndex(start time.Time) (wait time.Duration) {
 	for e.clock.Since(start) < yield.Slice {
-		now := e.clock.Now()
+		now := e.time.At(e.clock.Now())
 		ready, next := e.keyspace.NextReview(now.UnixMilli())
 		switch {
 		case ready != 0:
@@ -28,7 +28,7 @@ func (e *Expirer) followIndex(start time.Time) (wait time.Duration) {
 		case next == keyspace.NoReview:
 			return idle
 		default:
-			return min(time.UnixMilli(next).Sub(now), longestSleep)
+			return e.time.Sleep(min(time.UnixMilli(next).Sub(now), longestSleep))
 		}
 	}
 	return 0

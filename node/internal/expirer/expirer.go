@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ebb/internal/grouptime"
 	"ebb/keyspace"
 	"ebb/node/internal/clock"
 	"ebb/node/internal/config"
@@ -33,7 +34,9 @@ type Expirer struct {
 	OnCycle func(took time.Duration)
 
 	keyspace *keyspace.Keyspace
+	// clock times the work, and time says what is due.
 	clock    clock.Clock
+	time     *grouptime.Clock
 	executor Executor
 
 	config   atomic.Pointer[config.Config]
@@ -48,8 +51,8 @@ type Expirer struct {
 }
 
 // New returns an Expirer that does its own work through executor.
-func New(ks *keyspace.Keyspace, executor Executor, clk clock.Clock, cfg *config.Config) *Expirer {
-	e := &Expirer{keyspace: ks, executor: executor, clock: clk, changed: make(chan struct{}, 1)}
+func New(ks *keyspace.Keyspace, executor Executor, clk clock.Clock, deadlines *grouptime.Clock, cfg *config.Config) *Expirer {
+	e := &Expirer{keyspace: ks, executor: executor, clock: clk, time: deadlines, changed: make(chan struct{}, 1)}
 	e.config.Store(cfg)
 	return e
 }
@@ -98,6 +101,7 @@ func (e *Expirer) Run(ctx context.Context, yield func()) {
 		select {
 		case <-timer.C:
 		case <-e.keyspace.Sooner():
+		case <-e.time.Sooner():
 		case <-e.changed:
 		case <-ctx.Done():
 		}

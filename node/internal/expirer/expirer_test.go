@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"ebb/internal/grouptime"
 	"ebb/internal/testenv"
 	"ebb/keyspace"
 	"ebb/keyspace/value"
@@ -35,7 +36,7 @@ func newRig(t *testing.T, args ...string) *rig {
 	cfg := load(t, args...)
 	ks := keyspace.New(cfg.Databases)
 	r := &rig{t: t, clock: clocktest.At(1000), tx: ks.NewTx(nil, rand.New(rand.NewPCG(1, 2)))}
-	r.Expirer = New(ks, r, r.clock, cfg)
+	r.Expirer = New(ks, r, r.clock, grouptime.NewClock(false, nil), cfg)
 	return r
 }
 

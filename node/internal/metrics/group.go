@@ -28,11 +28,11 @@ func writeGroup(s sink, r *report.Report) {
 		s.gauge("ebb_group_last_election_timestamp_seconds", float64(at.UnixMilli())/1000, "Unix time at which the latest master was elected.")
 	}
 	s.gauge("ebb_group_members_differing", float64(r.MembersDiffering()), "Members that differ in settings or users that should be the same.")
+	s.gauge("ebb_group_clock_offset_seconds", self.ClockSkew.Seconds(), "How far this node's clock is ahead of the group's time.")
 	writeMembers(s, v.Members)
 	writeSelf(s, self)
 	if v.Master != nil {
 		s.gauge("ebb_group_lag_bytes", float64(self.LagBytes), "Stream that this node lacks, by the master's last heartbeat.")
-		s.gauge("ebb_group_clock_offset_seconds", (-v.Master.ClockOffset).Seconds(), "How far this node's clock is ahead of the master's.")
 	}
 }
 

@@ -84,7 +84,7 @@ func writeServer(t *text, r *Report) {
 	t.count("process_id", s.ProcessID)
 	t.field("run_id", s.RunID)
 	t.count("tcp_port", s.Port)
-	t.integer("server_time_usec", r.Time.UnixMicro())
+	t.integer("server_time_usec", r.ServerTime.UnixMicro())
 	t.integer("uptime_in_seconds", int64(s.Uptime/time.Second))
 	t.integer("uptime_in_days", int64(s.Uptime/(24*time.Hour)))
 	t.count("hz", s.Hz)

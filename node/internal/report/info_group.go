@@ -30,6 +30,7 @@ func writeGroup(t *text, r *Report) {
 	if at := r.LastElection(); !at.IsZero() {
 		t.integer("group_last_election_time", at.Unix())
 	}
+	t.integer("group_clock_offset_ms", r.Self().ClockSkew.Milliseconds())
 	t.integer("group_lease_left_ms", v.LeaseLeft.Milliseconds())
 	t.integer("group_commit_waits", v.CommitWaits)
 	t.integer("group_commit_waited_ms", v.CommitWaited.Milliseconds())

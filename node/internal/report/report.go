@@ -19,15 +19,16 @@ const RedisVersion = "7.4.0"
 // Report is the state of a node. Sizes are in bytes, and totals count from the
 // start or from CONFIG RESETSTAT.
 type Report struct {
-	Time        time.Time
-	Server      Server
-	Clients     Clients
-	Memory      Memory
-	Persistence Persistence
-	Stats       Stats
-	Messaging   Messaging
-	Replication Replication
-	CPU         CPU
+	// Time is by the machine's clock, and ServerTime is what TIME gives.
+	Time, ServerTime time.Time
+	Server           Server
+	Clients          Clients
+	Memory           Memory
+	Persistence      Persistence
+	Stats            Stats
+	Messaging        Messaging
+	Replication      Replication
+	CPU              CPU
 	// Group is nil outside a group.
 	Group *group.View
 	// Commands holds those that have been used, and Errors the codes that have

@@ -8,6 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/grouptime"
 	"ebb/internal/resp"
 	"ebb/node/internal/command"
 	"ebb/node/internal/engine"
@@ -54,6 +55,8 @@ type scriptRun struct {
 	name    string
 	flags   script.Flags
 	started time.Time
+	// instant is what TIME tells the script.
+	instant grouptime.Unix
 	// due is the uptime at which the script is past its time, or zero for never.
 	due time.Duration
 	// wrote means that the script has called a write command. From then on it
@@ -70,7 +73,7 @@ func (s *Scripts) runScript(c *session.Call, kind *scriptKind, name string, flag
 		flags |= script.NoWrites
 	}
 	c.OmitEffect() // only the script's commands are replicated
-	r := &scriptRun{call: c, kind: kind, name: name, flags: flags, started: c.Time()}
+	r := &scriptRun{call: c, kind: kind, name: name, flags: flags, started: c.Time(), instant: c.UnixTime()}
 	r.Host, r.Keys, r.Args = r, c.Args[3:3+keys], c.Args[3+keys:]
 	r.Begin(&c.Executor, kind.busy)
 	if threshold := c.Engine.Config().BusyReplyThreshold; threshold > 0 {

@@ -5,8 +5,7 @@
 package scripting
 
 import (
-	"time"
-
+	"ebb/internal/grouptime"
 	"ebb/node/internal/command"
 	"ebb/node/internal/engine"
 	"ebb/node/internal/report"
@@ -24,7 +23,7 @@ func (s *Scripts) Commands() []command.Family {
 }
 
 // Started returns when the running script began. Only its own commands may ask.
-func (s *Scripts) Started() time.Time { return s.running.Load().started }
+func (s *Scripts) Started() grouptime.Unix { return s.running.Load().instant }
 
 // ReportMemory fills in the figures of scripts and functions.
 func (s *Scripts) ReportMemory(m *report.Memory) {

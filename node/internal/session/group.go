@@ -13,6 +13,7 @@ const (
 	ErrNoLease      command.Error = "MASTERDOWN This master has lost touch with the majority of its group. Ask a Sentinel port for the current one."
 	errFormerMaster command.Error = "MASTERDOWN This node is no longer the master. Ask a Sentinel port for the current one."
 	errJustStarted  command.Error = "MASTERDOWN This node has just started, and has yet to hear from its group."
+	ErrNoTime       command.Error = "MASTERDOWN This node has yet to learn its group's time, and cannot tell which keys are due."
 )
 
 // askAgainAfter paces a command that waits out errJustStarted, which lasts at
@@ -64,6 +65,9 @@ func (s *Session) AdmitEffects(spec *command.Spec, args [][]byte) error {
 // admitToReplica refuses to show a member's data to a client that may take it
 // for the master, and so a stale read for a fresh one. Closing the connection
 // makes that client ask a Sentinel port again.
+//
+// Until the member has the group's time it follows no master, so it can still
+// show data that was loaded without any deadline.
 func (s *Session) admitToReplica(member membership.Group, d command.Demand) error {
 	if !d.RevealsData() || s.unconfirmed.informed.Load() {
 		return nil
@@ -74,8 +78,17 @@ func (s *Session) admitToReplica(member membership.Group, d command.Demand) erro
 		return errFormerMaster
 	case expects == membership.Unknown:
 		return errJustStarted
+	case s.hasTime:
+		return nil
+	case s.Engine.Time.Known():
+		s.hasTime, s.Tx.Now = true, s.NowMs() // it may have come since the lock was taken
+		return nil
+	case !s.Engine.LoadedDeadlines() && !d.Is(command.Write):
+		return nil
+	case member.JustStarted():
+		return errJustStarted
 	}
-	return nil
+	return ErrNoTime
 }
 
 // depose is called with all data locked, as the node stops being the master.

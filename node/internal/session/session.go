@@ -74,6 +74,8 @@ type Session struct {
 	// term is the one that the running command was admitted to.
 	term        *group.Term
 	unconfirmed unconfirmed
+	// hasTime is set once the session has seen that its member knows the group's time.
+	hasTime bool
 	// passed is the last Sequence that the AOF held when the gate asked.
 	passed int64
 	// spared keeps the connection through a demotion that it has asked for.

@@ -32,6 +32,9 @@ func groupTiers(r *report.Report) [][]card {
 		if c.Detail = health.Detail(m); m.CatchUp != nil && m.CatchUp.Step != group.Replaying && m.CatchUp.Total > 0 {
 			c.CatchUp = m.CatchUp
 		}
+		if clock := health.Clock(m); clock != "" {
+			c.Role += ", " + clock
+		}
 		if m.Retiring {
 			c.Role += ", retiring"
 		}
@@ -57,7 +60,7 @@ func memberFacts(m group.Member, v *group.View) []fact {
 	case m.Health == group.Unreachable:
 		return []fact{{"Silent for", span(m.Silence)}}
 	case m.Master && m.Self:
-		return []fact{offset, {"Lease left", span(v.LeaseLeft)}}
+		return []fact{offset, {"Lease left", span(v.LeaseLeft)}, clockFact(m)}
 	case m.Master || v.Master == nil:
 		return []fact{offset, clockFact(m)}
 	default:
@@ -65,7 +68,7 @@ func memberFacts(m group.Member, v *group.View) []fact {
 	}
 }
 
-func clockFact(m group.Member) fact { return fact{"Clock offset", span(m.ClockOffset)} }
+func clockFact(m group.Member) fact { return fact{"Clock offset", span(m.ClockSkew)} }
 
 func plainTiers(r *report.Report) [][]card {
 	status := &r.Replication
