@@ -38,6 +38,8 @@ type host struct {
 	// process is nil while no node runs.
 	process *process
 	bootsAt time.Time
+	// clockOffset is the machine's ClockOffset.
+	clockOffset atomic.Int64
 }
 
 // process is one run of a node.
@@ -113,6 +115,7 @@ func (p *process) machine() *machine.Machine {
 	files := p.host.disk.Mount()
 	return &machine.Machine{
 		Files: files, TempFile: files.TempFile, RaftStores: files.RaftStores, Dial: p.sockets.Dial, Flaws: p.host.world.flaws,
+		ClockOffset: &p.host.clockOffset,
 		Listen: func(_ context.Context, _, addr string) (net.Listener, error) {
 			at, err := netip.ParseAddrPort(addr)
 			if err != nil {

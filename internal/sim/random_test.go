@@ -37,7 +37,9 @@ func TestSeedsThatFoundFaults(t *testing.T) {
 		"a restarted master that hears nobody serves old data": 1614,
 	} {
 		t.Run(fault, func(t *testing.T) {
-			if failed := simulate(t, seed, drawSetup(seed).run); failed != nil {
+			s := drawSetup(seed)
+			s.clockSeed = 0 // each was found with sound clocks, and no client that takes locks
+			if failed := simulate(t, seed, s.run); failed != nil {
 				t.Error(failed)
 			}
 		})
@@ -66,6 +68,9 @@ func TestRandomFindsEachFlaw(t *testing.T) {
 		{"repaired AOF", machine.NoIntactProof,
 			func(s setup) bool { return s.fsync == "always" && !s.async && s.voters == 3 },
 			func(f *failure) bool { return f.rule == lostWrite && len(f.timeline.find("^repair the AOF")) > 0 }},
+		{"own clocks", machine.NoGroupTime,
+			func(s setup) bool { return s.clockSeed != 0 },
+			func(f *failure) bool { return f.rule == wrongLifetime }},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			for seed, runs := *seedFlag, 0; runs < mostRuns; seed++ {
@@ -102,6 +107,8 @@ type setup struct {
 	link    simnet.Shape
 	disk    simdisk.Speed
 	flaws   machine.Flaws
+	// clockSeed, if not zero, chooses which clock is wrong when.
+	clockSeed uint64
 }
 
 // oneOf draws a choice. One that is listed twice is twice as likely.
@@ -122,6 +129,9 @@ func drawSetup(seed uint64) setup {
 	}
 	if r.IntN(3) == 0 {
 		s.founder = r.IntN(s.voters)
+	}
+	if r.IntN(3) == 0 {
+		s.clockSeed = r.Uint64()
 	}
 	return s
 }
@@ -198,6 +208,10 @@ func (s setup) run(w *world) {
 	r.equip()
 	startAll(w.hosts)
 	master := w.awaitHealthy(s.bound())
+	if s.clockSeed != 0 {
+		w.stepClocks(s.clockSeed)
+		defer w.watchLocks(2 * timeout).judge()
+	}
 	for n := range oneOf(w.random, 1, 1, 2) {
 		master = r.playRound(fmt.Sprint("round", n), master)
 	}

@@ -52,7 +52,9 @@ type world struct {
 	dir     string
 	network *simnet.Network
 	clients *simnet.Process
-	hosts   []*host
+	// clientHost is the machine that the clients run on.
+	clientHost *simnet.Host
+	hosts      []*host
 	// size is the number of voters, and args the directives that all members have.
 	size int
 	args []string
@@ -73,11 +75,12 @@ type failure struct {
 type rule string
 
 const (
-	lostWrite    rule = "an acknowledged write was lost"
-	lostData     rule = "less data replaced more"
-	staleRead    rule = "not linearizable"
-	noMaster     rule = "no steady master"
-	wrongOutcome rule = "wrong outcome"
+	lostWrite     rule = "an acknowledged write was lost"
+	lostData      rule = "less data replaced more"
+	staleRead     rule = "not linearizable"
+	noMaster      rule = "no steady master"
+	wrongLifetime rule = "a key went early or late"
+	wrongOutcome  rule = "wrong outcome"
 )
 
 func (f *failure) Error() string { return fmt.Sprintf("%s: %s\n\n%s", f.rule, f.text, f.timeline) }
@@ -102,7 +105,8 @@ func simulate(t *testing.T, seed uint64, story func(*world)) (failed *failure) {
 	dir := t.TempDir()
 	synctest.Test(t, func(*testing.T) {
 		w := &world{random: rand.New(rand.NewPCG(seed, 0)), dir: dir, network: simnet.New(), over: make(chan struct{})}
-		w.began, w.clients = time.Now(), w.network.AddHost(addressOf(100)).Start()
+		w.clientHost = w.network.AddHost(addressOf(100))
+		w.began, w.clients = time.Now(), w.clientHost.Start()
 		if failed = w.tell(story); failed != nil {
 			w.notef("FAILED: %s", failed.text)
 			w.noteViews()
