@@ -80,11 +80,17 @@ func (c *client) write(ctx context.Context, ops ...history.Op) error {
 // replica, and ROLE in the same transaction is the only sure way to tell.
 func (c *client) read(ctx context.Context, op history.Op) error {
 	op.Client, op.Node, op.Call = c.id, c.nodes[c.node].Name, c.log.now()
-	replies, err := c.link.exchange(ctx, []string{"MULTI"}, []string{"ROLE"}, []string{"GET", op.Key}, []string{"EXEC"})
+	commands := [][]string{{"MULTI"}, {"ROLE"}, {"GET", op.Key}}
+	if op.Kind == history.ExpiringRead {
+		commands = append(commands, []string{"EXISTS", witnessOf(op.Key)})
+	}
+	replies, err := c.link.exchange(ctx, append(commands, []string{"EXEC"})...)
 	op.Return = c.log.now()
 	var role string
 	if err == nil {
-		role, op.Value, err = roleAndValue(replies[len(replies)-1])
+		exec := replies[len(replies)-1]
+		role, op.Value, err = roleAndValue(exec)
+		op.Witnessed = len(exec.Elems) > 2 && exec.Elems[2].Int == 1
 	}
 	if op.Kind == history.Read && role != "master" {
 		if master, _ := c.locator.current(); err == nil || master != c.node {
@@ -99,7 +105,7 @@ func (c *client) read(ctx context.Context, op history.Op) error {
 }
 
 func roleAndValue(exec resp.Reply) (role, value string, err error) {
-	if len(exec.Elems) != 2 || len(exec.Elems[0].Elems) == 0 || exec.Elems[1].Err() != nil {
+	if len(exec.Elems) < 2 || len(exec.Elems[0].Elems) == 0 || exec.Elems[1].Err() != nil {
 		return "", "", errors.New("the read was refused")
 	}
 	return exec.Elems[0].Elems[0].Text, exec.Elems[1].Text, nil

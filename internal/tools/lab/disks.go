@@ -24,7 +24,7 @@ func (d *director) endDiskFault(node int) {
 // setDisks replaces the fault of the nodes' disks.
 func (d *director) setDisks(ctx context.Context, step scenario.Step, nodes []int) error {
 	fault := cluster.DiskFault{Full: step.Disk == scenario.DiskFull, Hung: step.Disk == scenario.DiskHung, Delay: step.Span.At(d.Timeout)}
-	return d.onDisks(ctx, step, nodes, func(ctx context.Context, node int) error {
+	return d.onRunning(ctx, step, nodes, func(ctx context.Context, node int) error {
 		if err := d.cluster.SetDisk(ctx, node, fault); err != nil {
 			return err
 		}
@@ -38,7 +38,7 @@ func (d *director) setDisks(ctx context.Context, step scenario.Step, nodes []int
 // cutPower stops all the disks before it kills any node, so that none stores
 // what it learns from another's end.
 func (d *director) cutPower(ctx context.Context, step scenario.Step, nodes []int) error {
-	if err := d.onDisks(ctx, step, nodes, d.cluster.CutDiskPower); err != nil {
+	if err := d.onRunning(ctx, step, nodes, d.cluster.CutDiskPower); err != nil {
 		return err
 	}
 	for _, node := range nodes {
@@ -49,8 +49,8 @@ func (d *director) cutPower(ctx context.Context, step scenario.Step, nodes []int
 	return nil
 }
 
-// onDisks acts on running nodes, and notes what is impossible for the report.
-func (d *director) onDisks(ctx context.Context, step scenario.Step, nodes []int, act func(context.Context, int) error) error {
+// onRunning acts on running nodes, and notes what is impossible for the report.
+func (d *director) onRunning(ctx context.Context, step scenario.Step, nodes []int, act func(context.Context, int) error) error {
 	ctx, cancel := context.WithTimeout(ctx, d.patience())
 	defer cancel()
 	for _, node := range nodes {

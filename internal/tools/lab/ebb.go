@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+	"time"
 
 	"ebb/internal/network"
 	"ebb/internal/process"
@@ -188,27 +189,32 @@ func (c *ebbCluster) Resume(node int) error { return c.signal(node, syscall.SIGC
 func (c *ebbCluster) SetDisk(ctx context.Context, node int, fault cluster.DiskFault) error {
 	switch {
 	case fault.Full:
-		return c.debugDisk(ctx, node, "FULL")
+		return c.debug(ctx, node, "DISK", "FULL")
 	case fault.Hung:
-		return c.debugDisk(ctx, node, "HUNG")
+		return c.debug(ctx, node, "DISK", "HUNG")
 	case fault.Delay > 0:
-		return c.debugDisk(ctx, node, "SLOW", strconv.FormatInt(max(fault.Delay.Milliseconds(), 1), 10))
+		return c.debug(ctx, node, "DISK", "SLOW", strconv.FormatInt(max(fault.Delay.Milliseconds(), 1), 10))
 	default:
-		return c.debugDisk(ctx, node, "OK")
+		return c.debug(ctx, node, "DISK", "OK")
 	}
 }
 
 func (c *ebbCluster) CutDiskPower(ctx context.Context, node int) error {
-	return c.debugDisk(ctx, node, "POWER-CUT")
+	return c.debug(ctx, node, "DISK", "POWER-CUT")
 }
 
-// debugDisk tries again after a hang-up, since a change of role closes connections.
-func (c *ebbCluster) debugDisk(ctx context.Context, node int, words ...string) error {
+func (c *ebbCluster) SetClock(ctx context.Context, node int, offset time.Duration) error {
+	return c.debug(ctx, node, "CLOCK-OFFSET", strconv.FormatInt(offset.Milliseconds(), 10))
+}
+
+// debug tries again after a hang-up, since a change of role closes connections, and while a script runs.
+func (c *ebbCluster) debug(ctx context.Context, node int, words ...string) error {
 	server := link{addr: c.members[node].Addr}
 	defer server.close()
 	for {
-		reply, err := server.do(ctx, append([]string{"DEBUG", "DISK"}, words...)...)
-		if err == nil || reply.Err() != nil || errors.Is(err, errNotSent) || !sleep(ctx, pollInterval) {
+		reply, err := server.do(ctx, append([]string{"DEBUG"}, words...)...)
+		refused := reply.Err() != nil && !strings.HasPrefix(reply.Text, "BUSY")
+		if err == nil || refused || errors.Is(err, errNotSent) || !sleep(ctx, pollInterval) {
 			return err
 		}
 	}

@@ -47,6 +47,7 @@ func (d *director) control(ctx context.Context, step scenario.Step, node int) er
 	}
 	if transition.to == down {
 		d.endDiskFault(node)
+		d.endClockFault(node)
 	}
 	ctx, cancel := context.WithTimeout(ctx, d.patience())
 	defer cancel()

@@ -82,6 +82,16 @@ func (r *recorder) latestDue() (write history.Op, ok bool) {
 	return write, false
 }
 
+// nextDue returns the write of the first key that has at least a time left.
+func (r *recorder) nextDue(left time.Duration) (write history.Op, ok bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if n := r.dueBeforeLocked(r.now() + left); n < len(r.expiring) {
+		return r.expiring[n], true
+	}
+	return write, false
+}
+
 // tookWrite reports whether a node has acknowledged a write sent after an instant.
 func (r *recorder) tookWrite(node int, after time.Duration) bool {
 	r.mu.Lock()

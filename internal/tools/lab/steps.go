@@ -83,6 +83,9 @@ func (d *director) repairs() (steps []scenario.Step) {
 	if slices.ContainsFunc(d.open, func(i int) bool { return isDiskFault(d.result.Faults[i]) }) {
 		steps = append(steps, scenario.Step{Place: "at the end", Text: "disk all ok", Verb: scenario.Disk, Target: scenario.All, Disk: scenario.DiskOK})
 	}
+	if slices.ContainsFunc(d.open, func(i int) bool { return isClockFault(d.result.Faults[i]) }) {
+		steps = append(steps, scenario.Step{Place: "at the end", Text: "clock all ok", Verb: scenario.Clock, Target: scenario.All})
+	}
 	return append(steps, healthy)
 }
 
@@ -125,13 +128,15 @@ func (d *director) step(ctx context.Context, step scenario.Step) error {
 		d.impair(step, subjects, objects)
 	case scenario.Heal:
 		d.cluster.Heal()
-		d.end(func(f history.Fault) bool { return !isProcessFault(f) && !isDiskFault(f) })
+		d.end(func(f history.Fault) bool { return !isProcessFault(f) && !isDiskFault(f) && !isClockFault(f) })
 	case scenario.Flood:
 		d.expect(step, d.stormer.flood(ctx, step.Count) || ctx.Err() != nil)
 	case scenario.Script:
 		d.script(ctx, step, subjects[0])
 	case scenario.Disk:
 		return d.setDisks(ctx, step, subjects)
+	case scenario.Clock:
+		return d.setClocks(ctx, step, subjects)
 	case scenario.PowerCut:
 		return d.cutPower(ctx, step, subjects)
 	default:

@@ -25,6 +25,9 @@ const (
 	floodValueBytes = 128 << 10
 
 	expiringPrefix = "expiring:"
+	uniquePrefix   = "unique:"
+	// earlyAim is how long before its deadline a key is looked for.
+	earlyAim = 20 * time.Millisecond
 )
 
 // startClients starts the writers, and a reader on each node.
@@ -87,14 +90,18 @@ func (c *client) operate(ctx context.Context) error {
 		return c.read(ctx, history.Op{Kind: history.Read, Key: c.register()})
 	case 1:
 		ttl := time.Duration((0.1 + 2*c.random.Float64()) * float64(c.Timeout))
-		return c.write(ctx, c.expiringWrite(ttl))
+		write := c.expiringWrite(ttl)
+		return c.write(ctx, write, history.Op{Kind: history.Insert, Key: witnessOf(write.Key), Value: write.Value})
 	case 2, 3:
 		return c.write(ctx, history.Op{Kind: history.Write, Key: c.register(), Value: c.unique()})
 	default:
 		value := c.unique()
-		return c.write(ctx, history.Op{Kind: history.Insert, Key: "unique:" + value, Value: value})
+		return c.write(ctx, history.Op{Kind: history.Insert, Key: uniquePrefix + value, Value: value})
 	}
 }
+
+// witnessOf names the key without a deadline that is written right after one that has one.
+func witnessOf(key string) string { return uniquePrefix + strings.TrimPrefix(key, expiringPrefix) }
 
 func (c *client) register() string { return "register:" + strconv.Itoa(c.random.IntN(registers)) }
 
@@ -104,15 +111,17 @@ func (c *client) expiringWrite(ttl time.Duration) history.Op {
 }
 
 // watch reads from one node whatever its role: registers, and by turns the key
-// that has just fallen due.
+// that has just fallen due and the one that is about to.
 func (c *client) watch(ctx context.Context, node int) {
 	c.moveTo(node)
-	var lastDue string
+	var lastDue, lastLive string
 	for turn, ok := 0, true; ok; turn++ {
 		began := time.Now()
 		op := history.Op{Kind: history.Read, Key: c.register()}
 		if due, found := c.log.latestDue(); found && turn%2 == 0 && due.Key != lastDue {
 			op, lastDue = history.Op{Kind: history.ExpiringRead, Key: due.Key, Deadline: due.Deadline}, due.Key
+		} else if live, found := c.log.nextDue(earlyAim); found && turn%4 == 1 && live.Key != lastLive {
+			op, lastLive = history.Op{Kind: history.ExpiringRead, Key: live.Key, Deadline: live.Deadline}, live.Key
 		}
 		ok = c.pace(ctx, began, c.read(ctx, op))
 	}

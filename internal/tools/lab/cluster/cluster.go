@@ -122,6 +122,9 @@ type Cluster interface {
 	// CutDiskPower drops what a running node has not synced, and lets it write no more. Kill must follow.
 	CutDiskPower(ctx context.Context, node int) error
 
+	// SetClock makes a running node's wall clock this far ahead, until the node ends.
+	SetClock(ctx context.Context, node int, offset time.Duration) error
+
 	// Cut holds back all that one node sends to another, and not the reverse.
 	Cut(from, to int)
 	// Slow delays all that one node sends to another, and not the reverse.

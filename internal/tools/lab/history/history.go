@@ -45,6 +45,7 @@ type Promises struct {
 	NoLostWrites  bool // every acknowledged write survives
 	Linearizable  bool // commands on the master are linearizable
 	NoLateReads   bool // no node shows a key past its deadline
+	NoEarlyKeys   bool // no node hides or deletes a key before its deadline
 	MasterExpires bool // a replica never deletes a key on its own
 	Converges     bool // once healed, there is one master and all copies agree
 	Recovers      bool // writes are acknowledged again once the faults are over
@@ -60,7 +61,7 @@ func Majority() Promises {
 // Async is what Ebb promises with group-durability async. A scenario of planned
 // switches alone may add NoLostWrites.
 func Async() Promises {
-	return Promises{NoLateReads: true, MasterExpires: true, Converges: true, Recovers: true}
+	return Promises{NoLateReads: true, NoEarlyKeys: true, MasterExpires: true, Converges: true, Recovers: true}
 }
 
 // Redis is what Redis with Sentinel promises. WAIT and min-replicas-to-write
@@ -88,7 +89,7 @@ const (
 	// operation writes.
 	ExpiringWrite
 	// ExpiringRead is a GET, on any node, of a key that an ExpiringWrite set.
-	// Aim these just after the deadline.
+	// Aim these just before the deadline, and just after it.
 	ExpiringRead
 )
 
@@ -124,6 +125,9 @@ type Op struct {
 	// Deadline is the key's PXAT, as time.UnixMilli(pxat).Sub(Run.Started). It
 	// is set on every ExpiringWrite and ExpiringRead.
 	Deadline time.Duration
+	// Witnessed is set on an ExpiringRead that, at the same instant, found a key
+	// which was written after its own. So the node was not merely behind.
+	Witnessed bool
 }
 
 // Fault is something that the runner did to the group.

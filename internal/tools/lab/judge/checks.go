@@ -51,6 +51,7 @@ func (v *Verdict) checks(p history.Promises) []Check {
 		named("Writes resumed", p.Recovers, v.Availability.recoveryCheck()),
 		named("Registers linearizable", p.Linearizable, v.Linearizability.check()),
 		named("Reads past a deadline", p.NoLateReads, v.LateReads.check()),
+		named("Keys gone early", p.NoEarlyKeys, v.EarlyKeys.check()),
 		named("Keys a replica deleted itself", p.MasterExpires, selfDeletionCheck(v.SelfDeletions)),
 		named("Replica staleness", false, v.Staleness.check()),
 		named("Copies converged", p.Converges, v.Convergence.check()),

@@ -49,6 +49,7 @@ type Verdict struct {
 	Availability    Availability           `json:"availability"`
 	Linearizability Linearizability        `json:"linearizability"`
 	LateReads       LateReads              `json:"late_reads"`
+	EarlyKeys       EarlyKeys              `json:"early_keys"`
 	SelfDeletions   []history.SelfDeletion `json:"self_deletions,omitempty"`
 	Staleness       Staleness              `json:"staleness"`
 	Convergence     Convergence            `json:"convergence"`
@@ -65,6 +66,7 @@ func Judge(run *history.Run, limit time.Duration) *Verdict {
 		Availability:    measureAvailability(run),
 		Linearizability: checkRegisters(run, master, limit),
 		LateReads:       findLateReads(run),
+		EarlyKeys:       findEarlyKeys(run),
 		SelfDeletions:   run.SelfDeletions,
 		Staleness:       measureStaleness(run),
 		Convergence:     compareCopies(run, master),

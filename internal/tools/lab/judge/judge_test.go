@@ -18,6 +18,11 @@ func op(kind history.Kind, outcome history.Outcome, key, value string, call, don
 	return history.Op{Node: "a", Kind: kind, Outcome: outcome, Key: key, Value: value, Call: call * ms, Return: done * ms, Deadline: 500 * ms}
 }
 
+func witnessed(read history.Op) history.Op {
+	read.Witnessed = true
+	return read
+}
+
 // soundRun keeps every promise across a fault from 100 ms to 400 ms.
 func soundRun() *history.Run {
 	run := &history.Run{
@@ -33,6 +38,9 @@ func soundRun() *history.Run {
 			op(history.Insert, history.Unknown, "u2", "2", 90, 200),
 			op(history.Insert, history.Failed, "u3", "3", 200, 210),
 			op(history.Insert, history.OK, "u4", "4", 440, 450),
+			op(history.ExpiringRead, history.OK, "e", "", 460, 470), // on a node that is behind
+			witnessed(op(history.ExpiringRead, history.OK, "e", "1", 470, 480)),
+			witnessed(op(history.ExpiringRead, history.OK, "e", "", 490, 505)),
 			op(history.ExpiringRead, history.OK, "e", "", 510, 520),
 		},
 	}
@@ -118,6 +126,7 @@ func TestFaultyHistoriesAreCaught(t *testing.T) {
 		{"read from the future", order, add(read("x", 1, 2), write(history.Unknown, "x", 3, 4)), true},
 		{"unknown write read, then undone", order, add(write(history.Unknown, "x", 80, 90), read("x", 91, 92)), true},
 		{"late read", "Reads past a deadline", add(op(history.ExpiringRead, history.OK, "e", "1", 503, 504)), false},
+		{"early key", "Keys gone early", add(witnessed(op(history.ExpiringRead, history.OK, "e", "", 490, 497))), false},
 		{"self-deletion", "Keys a replica deleted itself", func(r *history.Run) {
 			r.SelfDeletions = []history.SelfDeletion{{Node: "a", Keys: 2, Evidence: "expired_keys rose"}}
 		}, false},
@@ -195,6 +204,7 @@ Longest write gap               400 ms                        330 ms
 Writes resumed                  yes [kept]                    yes [kept]
 Registers linearizable          yes, 3 operations [kept]      yes, 3 operations [not promised]
 Reads past a deadline           0 of 1 [kept]                 0 of 1 [kept]
+Keys gone early                 0 of 1 [kept]                 0 of 1 [kept]
 Keys a replica deleted itself   0 [kept]                      0 [kept]
 Replica staleness               no replica reads [untested]   no replica reads [untested]
 Copies converged                yes, 2 × 3 keys [kept]        yes, 2 × 3 keys [kept]

@@ -3,6 +3,7 @@ package redis
 import (
 	"context"
 	"errors"
+	"time"
 
 	"ebb/internal/tools/lab/cluster"
 )
@@ -11,6 +12,7 @@ const (
 	errNoSlowDisk = cluster.Impossible("the lab cannot make Redis's disk slow, so it stayed sound")
 	errNoHungDisk = cluster.Impossible("the lab cannot make Redis's disk hang, so it stayed sound")
 	errNoPowerCut = cluster.Impossible("the lab cannot cut Redis's power, so it was killed, and kept what it had not synced")
+	errNoClock    = cluster.Impossible("the lab cannot set Redis's clock, so it stayed right")
 )
 
 // SetDisk can fill a disk, but no more: the rest would take root or Redis's help.
@@ -39,3 +41,6 @@ func (c *Cluster) SetDisk(ctx context.Context, node int, fault cluster.DiskFault
 
 // CutDiskPower is impossible.
 func (c *Cluster) CutDiskPower(context.Context, int) error { return errNoPowerCut }
+
+// SetClock is impossible.
+func (c *Cluster) SetClock(context.Context, int, time.Duration) error { return errNoClock }

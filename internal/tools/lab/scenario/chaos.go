@@ -72,13 +72,23 @@ func chaosRound(random *rand.Rand, nodes int) []string {
 	case 1:
 		lines = append(lines, killWithLaggard(random)...)
 	default:
-		lines = append(lines, overlappingMishaps(random, cast)...)
+		lines = append(lines, withWrongClock(random, cast, overlappingMishaps(random, cast))...)
 	}
 	return append(lines, "await healthy")
 }
 
 func pause(random *rand.Rand, longest float64) string {
 	return fmt.Sprintf("wait %.2f timeouts", 0.01+longest*random.Float64())
+}
+
+// withWrongClock, half of the time, sets one node's clock an hour off before a
+// round's faults, and mends it after their repairs.
+func withWrongClock(random *rand.Rand, cast, lines []string) []string {
+	if random.IntN(2) == 0 {
+		return lines
+	}
+	node, offset := cast[random.IntN(len(cast))], []string{"+1h", "-1h"}[random.IntN(2)]
+	return slices.Concat([]string{"clock " + node + " " + offset, pause(random, 1)}, lines, []string{"await healthy", "clock " + node + " ok"})
 }
 
 // blackout cuts the power of all nodes, which come back in any order.

@@ -42,6 +42,7 @@ var forms = map[Verb]string{
 	PowerCut: "NODES",
 	Script:   "NODE TIME",
 	Flood:    "MEGABYTES",
+	Clock:    "NODES OFFSET",
 }
 
 type parser struct {
@@ -155,6 +156,8 @@ func (p *parser) argument(step *Step, slot, word string) (err error) {
 		step.Count, err = parseCount("megabytes", word, maxFloodMB)
 	case "TIME", "[TIME]":
 		step.Span, err = parseSpan(word)
+	case "OFFSET":
+		step.Offset, err = parseOffset(word)
 	case "KEYS":
 		step.Count, err = parseCount("keys", word, maxStormKeys)
 	case "ROUNDS":

@@ -49,6 +49,7 @@ const (
 	PowerCut Verb = "power-cut"
 	Script   Verb = "script"
 	Flood    Verb = "flood"
+	Clock    Verb = "clock"
 )
 
 // DiskState is what a Disk step makes of a disk.
@@ -115,6 +116,8 @@ type Step struct {
 	Until Condition
 	Disk  DiskState
 	Span  Span
+	// Offset is how far ahead of the true time a Clock step sets a clock.
+	Offset time.Duration
 	// Count is a storm's keys, a flood's megabytes, or the rounds of chaos.
 	Count int
 	// Empty makes a restart lose the node's files.

@@ -66,6 +66,8 @@ func TestErrorsNameThePlaceAndTheCause(t *testing.T) {
 		"disk n1 ful":                    `did you mean "full"?`,
 		"disk n1 slow":                   "a slow disk needs a time",
 		"disk n1 full 1 s":               "no other state takes one",
+		"clock n1 fast":                  `is not "ok" or an offset`,
+		"clock n1 -100001h":              "at most 100000h",
 		"flood 257":                      "megabytes must be from 1 to 256",
 		"nodes 4":                        "3 or 5 nodes",
 		"heal\nnodes 5":                  "must come before the first step",
@@ -123,7 +125,7 @@ func TestThirtySeedsOfChaosDrawOnEveryFault(t *testing.T) {
 			text.WriteString(step.Text + "\n")
 		}
 	}
-	for _, fault := range []string{" full", " hung", " slow ", "script ", "flood ", "power-cut all", "freeze ", "isolate ", " empty", "stop "} {
+	for _, fault := range []string{" full", " hung", " slow ", "script ", "flood ", "power-cut all", "freeze ", "isolate ", " empty", "stop ", " +1h", " -1h"} {
 		if !strings.Contains(text.String(), fault) {
 			t.Errorf("no step has %q", fault)
 		}

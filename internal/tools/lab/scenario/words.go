@@ -13,6 +13,7 @@ import (
 const (
 	maxFixed    = time.Minute
 	maxTimeouts = 20
+	maxOffset   = 100_000 * time.Hour
 )
 
 func oneOf[T ~string](kind, word string, known []T) (T, error) {
@@ -64,4 +65,15 @@ func parseSpan(text string) (Span, error) {
 	}
 	return Span{}, fmt.Errorf(`%q is not a time such as "500ms", "2s" or "1.5 timeouts", above 0 and at most %gs or %d timeouts`,
 		text, maxFixed.Seconds(), maxTimeouts)
+}
+
+// parseOffset reads "+1h", "-90s" or "ok".
+func parseOffset(word string) (time.Duration, error) {
+	if word == "ok" {
+		return 0, nil
+	}
+	if d, err := time.ParseDuration(word); err == nil && d.Abs() <= maxOffset && d%time.Millisecond == 0 {
+		return d, nil
+	}
+	return 0, fmt.Errorf(`%q is not "ok" or an offset such as "+1h" or "-90s", in whole milliseconds and at most %gh`, word, maxOffset.Hours())
 }
