@@ -57,6 +57,7 @@ type Loop struct {
 	sockets []*Socket
 	// A task that is neither running nor asleep is in one of these.
 	woken, bulky, late queue
+	watches            map[<-chan struct{}]*watch
 	// polling means that the runner must be interrupted to see the queues.
 	polling bool
 	closed  bool
@@ -66,7 +67,7 @@ type Loop struct {
 
 // New returns a Loop. It takes nothing of the system until a socket joins it.
 func New(opts Options) *Loop {
-	l := &Loop{opts: opts, stopped: make(chan struct{})}
+	l := &Loop{opts: opts, stopped: make(chan struct{}), watches: map[<-chan struct{}]*watch{}}
 	l.crew.idle.L = &l.mu
 	return l
 }

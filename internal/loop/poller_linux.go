@@ -20,7 +20,7 @@ const maxEvents = 256
 
 // inputEvents are edge-triggered. The kernel then lists sockets in the order in
 // which input reached them, and not again while their tasks wait for something else.
-const inputEvents = unix.EPOLLIN | unix.EPOLLRDHUP | unix.EPOLLET
+const inputEvents = unix.EPOLLIN | unix.EPOLLPRI | unix.EPOLLRDHUP | unix.EPOLLET
 
 // poller is an epoll instance.
 type poller struct {
@@ -103,8 +103,8 @@ func (p *poller) event(i int) event {
 	if raw.Events&unix.EPOLLIN != 0 {
 		e.input |= arrived
 	}
-	if raw.Events&(unix.EPOLLRDHUP|broken) != 0 {
-		e.input |= hungUp
+	if raw.Events&(unix.EPOLLPRI|unix.EPOLLRDHUP|broken) != 0 {
+		e.input |= interrupted
 	}
 	return e
 }

@@ -15,9 +15,9 @@ var errStopped = errors.New("the loop has stopped")
 // What the loop has heard of a socket's input.
 const (
 	arrived uint32 = 1 << iota
-	// hungUp keeps reads going after a short one, since the end of the input may
-	// have come with the same event as its last bytes.
-	hungUp
+	// interrupted keeps reads going after a short one. The end of the input may have
+	// come with the same event as its last bytes, and a read stops at TCP's urgent mark.
+	interrupted
 )
 
 // Socket is a net.Conn that can join a loop, and does so when it is first given
@@ -176,7 +176,7 @@ func (s *Socket) TryRead(p []byte) (int, error) {
 	if errno == syscall.EAGAIN {
 		return 0, nil
 	}
-	if n <= 0 || n == len(p) || heard&hungUp != 0 {
+	if n <= 0 || n == len(p) || heard&interrupted != 0 {
 		s.input.Or(heard | arrived)
 	}
 	switch {

@@ -60,6 +60,7 @@ func (b *blocked) awaitTurn(w *engine.Waiter, shards keyspace.Shards, timeout ti
 		s.Tx.Unlock()
 	}
 	s.Out.Raw(w.Reply.Buf)
+	s.conn.PayReply()
 	s.Offset = max(s.Offset, w.Offset)
 	s.Sequence.Store(max(s.Sequence.Load(), w.Sequence))
 }
@@ -96,6 +97,9 @@ func (b *blocked) Retry(x *engine.Executor, reply *resp.Writer) (again *command.
 	if err != nil {
 		reply.Error(err.Error())
 		s.Server.stats.countError(err.Error())
+	}
+	if again == nil {
+		s.conn.OweReply()
 	}
 	switch {
 	case len(reply.Buf) == 0:

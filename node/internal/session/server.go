@@ -164,14 +164,19 @@ func (srv *Server) CloseSessions() {
 
 // CloseIdleSessions drops the clients that have been silent for longer than
 // the timeout directive allows. Those that wait for the server or for messages
-// are not idle.
+// are not idle, nor are those in the middle of a long request or reply.
 func (srv *Server) CloseIdleSessions() {
 	timeout := srv.engine.Config().Timeout
 	if timeout == 0 {
 		return
 	}
 	for _, s := range srv.sessions.list() {
-		if v := s.profile.read(); v.state == stateNormal && !v.monitor && srv.engine.Clock.Since(v.active) > timeout && !s.isSubscriber() {
+		if s.conn.Transferred() {
+			s.transferredAt = srv.engine.Clock.Now()
+		}
+		v := s.profile.read()
+		idle := min(srv.engine.Clock.Since(v.active), srv.engine.Clock.Since(s.transferredAt))
+		if v.state == stateNormal && !v.monitor && idle > timeout && !s.isSubscriber() {
 			s.kill()
 		}
 	}

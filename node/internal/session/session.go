@@ -105,6 +105,8 @@ type Session struct {
 	profile profile
 	// counted is the state under which the list of sessions counts this one. Its lock guards it.
 	counted sessionState
+	// transferredAt belongs to CloseIdleSessions.
+	transferredAt time.Time
 }
 
 // forget withdraws the session from everything it has signed up for. It must

@@ -42,6 +42,9 @@ func (b *Budget) Total() int64 {
 func (b *Budget) charge(c *Conn, size int64) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if c.evicted && size > 0 {
+		return false
+	}
 	b.total += size - b.holders[c]
 	if size == 0 {
 		delete(b.holders, c)
@@ -67,6 +70,7 @@ func (b *Budget) evictLocked(caller *Conn) (callerEvicted bool) {
 		}
 		b.total -= most
 		b.Evicted.Add(1)
+		largest.evicted = true
 		delete(b.holders, largest)
 		if largest == caller {
 			callerEvicted = true
@@ -94,7 +98,7 @@ func (c *Conn) SetBudget(budget *Budget) {
 func (c *Conn) chargeLocked() {
 	var size int64
 	if c.err == nil && c.budget != nil {
-		size = (c.unparsed.Load() + c.kept + int64(c.building+c.unsentLocked())) / budgetUnit * budgetUnit
+		size = (c.unparsed.Load() + c.kept + int64(c.pinned+c.building+c.unsentLocked())) / budgetUnit * budgetUnit
 	}
 	if size == c.charged {
 		return
@@ -113,6 +117,17 @@ func (c *Conn) SetKept(bytes int64) {
 		c.kept = bytes
 		c.chargeLocked()
 	}
+}
+
+// pin keeps the running batch in place, or lets it go.
+func (c *Conn) pin(pinned bool) {
+	c.in.pinned = pinned
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.pinned = 0; pinned {
+		c.pinned = c.in.start
+	}
+	c.chargeLocked()
 }
 
 // noteInput publishes the length of the input.

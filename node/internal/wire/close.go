@@ -89,7 +89,7 @@ func (c *Conn) failLocked(reason error) error {
 // retireLocked ends all use of the socket, but leaves it open.
 func (c *Conn) retireLocked(reason error) {
 	c.err = reason
-	c.held, c.out.chunks, c.out.size = nil, nil, 0
+	c.held, c.behind, c.out.chunks, c.out.size = nil, nil, nil, 0
 	c.chargeLocked()
 	c.stopSoftTimerLocked()
 	c.attendAt.Store(0)

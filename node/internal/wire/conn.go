@@ -84,6 +84,8 @@ type Conn struct {
 	attendAt atomic.Int64
 	limits   atomic.Pointer[Limits]
 	unparsed atomic.Int64 // in.len(), for other goroutines
+	// transferring is for Transferred.
+	transferring atomic.Bool
 
 	nc net.Conn
 	// At most one of these is set: looped if nc has joined a loop, and otherwise
@@ -107,10 +109,15 @@ type Conn struct {
 	parked bool       // the owner is waiting, and leaves pushes to the writer goroutine
 	held   []byte     // pushes waiting for the owner; empty while parked
 	out    outbox
+	// While owed, between OweReply and PayReply, pushes wait in behind.
+	owed   bool
+	behind []byte
 
 	budget   *Budget
+	evicted  bool  // guarded by the budget's lock
 	charged  int64 // what budget was last told
 	kept     int64 // see SetKept; only the owner changes it
+	pinned   int   // the parsed input that a waiting command keeps; only the owner changes it
 	building int   // the length of Reply when it last grew large; only the owner changes it
 }
 

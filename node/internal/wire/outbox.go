@@ -101,6 +101,7 @@ func (c *Conn) writeChunk(next chunk) error {
 	for piece := range slices.Chunk(next.bytes, maxWrite) {
 		n, err := c.nc.Write(piece)
 		c.traffic.Out.Add(int64(n))
+		c.transferring.Store(true)
 		if err != nil {
 			return err
 		}
@@ -132,7 +133,7 @@ func (c *Conn) drained() <-chan struct{} {
 	return c.out.drained
 }
 
-func (c *Conn) unsentLocked() int { return c.out.size + len(c.held) }
+func (c *Conn) unsentLocked() int { return c.out.size + len(c.held) + len(c.behind) }
 
 // admitLocked closes the connection if n more bytes of output would pass the
 // hard limit. It returns why the connection is closed, if it is.

@@ -89,7 +89,7 @@ func (c *Conn) read() error {
 	var err error
 	switch {
 	case c.task.OnLoop():
-		n, err = c.readInTurn()
+		return c.readInTurn()
 	case c.socket != nil:
 		n, err = c.socket.read()
 	default:
@@ -98,20 +98,30 @@ func (c *Conn) read() error {
 	if n == 0 {
 		return err
 	}
-	// An error that comes with data will come again without.
+	c.received(n)
+	return nil // an error that comes with data will come again without
+}
+
+func (c *Conn) received(n int) {
+	if c.in.len() > 0 {
+		c.transferring.Store(true)
+	}
 	c.in.filled(n)
 	c.noteInput()
 	c.traffic.In.Add(int64(n))
-	return nil
 }
 
-// Wait holds up a blocking command. It flushes, then waits until done is ready
+// Transferred reports whether more of a long request has arrived, or of a long
+// reply been taken, since it was last called. Any goroutine may call it.
+func (c *Conn) Transferred() bool { return c.transferring.Swap(false) }
+
+// Wait holds up a blocking command. It flushes, then waits until done is closed
 // (nil), the timeout passes (ErrTimeout; 0 waits for ever), or the connection
 // closes, as it does if the peer goes away. Meanwhile pushes are sent, further
 // input is kept for Next, and the current batch stays valid.
 func (c *Conn) Wait(done <-chan struct{}, timeout time.Duration) error {
-	c.in.pinned = true
-	defer func() { c.in.pinned = false }()
+	c.pin(true)
+	defer c.pin(false)
 	if err := c.park(true); err != nil {
 		return err
 	}

@@ -48,17 +48,42 @@ func (c *Conn) Push(frame []byte) {
 	if c.admitLocked(len(frame)) != nil {
 		return
 	}
-	if c.parked {
+	switch {
+	case c.owed:
+		c.behind = append(c.behind, frame...)
+	case c.parked:
 		c.announcePushesLocked(len(frame))
 		c.out.copy(frame)
 		c.startWriterLocked()
-	} else {
+	default:
 		c.held = append(c.held, frame...)
 		if c.attendAt.Swap(0) != 0 && c.task.OnLoop() {
 			c.task.Wake()
 		}
 	}
 	c.noteOutputLocked()
+}
+
+// OweReply says that another goroutine has made the reply for which the owner waits.
+// Later pushes are kept behind that reply, until the owner has added it to Reply and
+// called PayReply. An owner on a loop runs within this turn.
+func (c *Conn) OweReply() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.owed = true; c.task.OnLoop() {
+		c.task.Wake()
+	}
+}
+
+// PayReply ends what OweReply began, if anything.
+func (c *Conn) PayReply() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.behind) > 0 {
+		c.held = append(c.held, c.behind...)
+		c.attendAt.Store(0)
+	}
+	c.owed, c.behind = false, nil
 }
 
 // TakePushes moves held pushes to the end of Reply.
