@@ -13,7 +13,7 @@ import (
 )
 
 // The tutorial's nodes are on four ports from tutorialPort.
-const tutorialPort, tutorialNodes = 7379, 4
+const tutorialPort, tutorialNodes = 6479, 4
 
 // TestTutorial runs the commands of docs/tutorial.md, and expects the output that
 // it shows. Only the ports differ.
@@ -24,10 +24,7 @@ func TestTutorial(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	r := tutorialReader{t: t, dir: t.TempDir(), port: testenv.FreePorts(t, tutorialNodes)}
-	if err := os.Symlink(ebb, filepath.Join(r.dir, "ebb")); err != nil {
-		t.Fatal(err)
-	}
+	r := newTutorialReader(t)
 	steps := consoleSteps(r.movePorts(string(page)))
 	if want := strings.Count(string(page), "\n$ "); len(steps) != want || want == 0 {
 		t.Fatalf("found %d commands in console blocks, but the page has %d", len(steps), want)
@@ -55,30 +52,27 @@ type tutorialReader struct {
 	t    *testing.T
 	dir  string
 	port int
-	// assignments are the commands so far that set a variable. Each shell repeats them.
-	assignments string
 }
 
-// movePorts also moves the gossip and Sentinel ports, which have one more digit in front.
+func newTutorialReader(t *testing.T) *tutorialReader {
+	r := &tutorialReader{t: t, dir: t.TempDir(), port: testenv.FreePorts(t, tutorialNodes)}
+	must(t, os.Symlink(ebb, filepath.Join(r.dir, "ebb")))
+	return r
+}
+
+// movePorts also moves the gateway's port, and the gossip and Sentinel ports, which have one more digit in front.
 func (r *tutorialReader) movePorts(page string) string {
-	return regexp.MustCompile(`\b[12]?73\d\d\b`).ReplaceAllStringFunc(page, func(word string) string {
+	return regexp.MustCompile(`\b[12]?[67]4[78]\d\b`).ReplaceAllStringFunc(page, func(word string) string {
 		port, _ := strconv.Atoi(word)
 		return strconv.Itoa(port - tutorialPort + r.port)
 	})
 }
 
-var (
-	startsAServer = regexp.MustCompile(`^ebb (up|server) `)
-	setsAVariable = regexp.MustCompile(`^\w+=`)
-)
+var startsAServer = regexp.MustCompile(`^ebb (up|server) `)
 
 // follow repeats a command until its output is as shown, as a reader would who
 // was quicker than the group. A server is started once, and keeps running.
 func (r *tutorialReader) follow(step consoleStep) {
-	if setsAVariable.MatchString(step.command) {
-		r.assignments += step.command + "\n"
-		return
-	}
 	var got string
 	done := false
 	defer func() {
@@ -108,7 +102,7 @@ func (r *tutorialReader) follow(step consoleStep) {
 // script has redis-cli print as it does on a terminal.
 func (r *tutorialReader) script(command string) string {
 	return "cd '" + r.dir + `' || exit; PATH=$PWD:$PATH; redis_cli() { command redis-cli --no-raw "$@"; }; alias redis-cli=redis_cli` +
-		"\n" + r.assignments + command
+		"\n" + command
 }
 
 // pattern lets "..." match anything, and either survivor win the election.

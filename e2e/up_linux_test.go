@@ -61,13 +61,16 @@ func (g localGroup) portsAreFree() bool {
 			return false
 		}
 	}
-	return true
+	return process.CheckFree(g.gatewayAddr()) == nil
 }
+
+// gatewayAddr lies beyond the range that free ports come from, so it is as much this group's as they are.
+func (g localGroup) gatewayAddr() string { return g.addr(1000) }
 
 func TestUpThroughGoRun(t *testing.T) {
 	t.Parallel()
 	g := startUp(t, "go", "run", "./cmd/ebb", "up")
-	if hint := fmt.Sprintf("redis-cli -p %d ", g.port); !strings.Contains(g.Output(), hint) {
+	if hint := fmt.Sprintf("redis-cli -p %d set ", g.port+1000); !strings.Contains(g.Output(), hint) {
 		t.Errorf("the output lacks %q", hint)
 	}
 
@@ -116,8 +119,13 @@ func TestUpOutlivesAKilledMaster(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	g := startUp(t, ebb, "up", "--dir", dir, "--replicas", "1", "--", "--hz", "42")
-	dial(t, g.addr(0)).do("SET", "key", "value")
+	plain := dial(t, g.gatewayAddr())
+	plain.do("SET", "key", "value")
 	g.kill(t, "node-1")
+	plain.expect("GET key", `"value"`)
+	if httpGet("http://"+process.Loopback(g.metricsPort+1000)+"/healthz") == "" {
+		t.Error("the gateway has no probes")
+	}
 	awaitEbb(t, true, g.addr(0)+` +replica .* unreachable`, "status", g.addr(0), g.addr(3))
 	awaitEbb(t, true, g.addr(3)+` +read-replica .* ok`, "status", g.addr(3))
 
@@ -134,6 +142,10 @@ func TestUpOutlivesAKilledMaster(t *testing.T) {
 	}
 	if !exists(filepath.Join(dir, "node-1", "ebb.log")) {
 		t.Error("--dir did not keep the master's log")
+	}
+	_, logPath := g.node(t, "gateway")
+	if log, err := os.ReadFile(logPath); err != nil || !strings.Contains(string(log), "Draining") {
+		t.Errorf("the gateway did not stop cleanly: %v\n%s", err, log)
 	}
 }
 
@@ -207,8 +219,12 @@ func exists(path string) bool {
 func TestUpLogsInToNodesThatHaveAPassword(t *testing.T) {
 	t.Parallel()
 	directives := []string{"--", "--requirepass", "right", "--group-secret", "0123456789abcdef0123"}
-	g := startUp(t, "env", append([]string{"EBB_PASSWORD=right", ebb, "up"}, directives...)...)
+	g := startUp(t, "env", append([]string{"REDIS_PASSWORD=right", ebb, "up"}, directives...)...)
 	dial(t, g.addr(0)).expect("GET k", "(error) NOAUTH")
+	plain := dial(t, g.gatewayAddr())
+	plain.expect("GET k", "(error) NOAUTH")
+	plain.do("AUTH", "right")
+	plain.do("SET", "k", "v")
 	if err := g.Stop(); err != nil {
 		t.Errorf("exit after SIGTERM: %v", err)
 	}

@@ -16,6 +16,7 @@ func upCommand() *cobra.Command {
 		Use:   "up [flags] [-- --directive value ...]",
 		Short: "Run a group of three on this machine",
 		Long: `Run a group of three voters as local processes on 127.0.0.1, until Ctrl-C.
+A gateway on --port + 1000 gives clients one address that survives a failover.
 
 Directives after "--" go to every node. If one exits, the others keep running,
 and elect another master if need be. The nodes keep an AOF, so all of them can be
@@ -41,7 +42,7 @@ killed and started again. If they have a password, put it in EBB_PASSWORD too.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.IntVar(&opts.Port, "port", 6379, "the first node's port; the others take the next ones")
+	flags.IntVar(&opts.Port, "port", 6379, "the first node's port; the others take the next ones, and the gateway this + 1000")
 	flags.IntVar(&opts.Replicas, "replicas", 0, "how many read replicas to add")
 	flags.IntVar(&opts.MetricsPort, "metrics-port", 0, "the first node's metrics port (default: --port + 3000)")
 	flags.StringVar(&opts.Dir, "dir", "", "keep the nodes' files and logs here (default: a temporary directory, removed on exit)")

@@ -16,6 +16,8 @@ type Server struct {
 	*process.Process
 	// Command is the program and its arguments, for the next run.
 	Command []string
+	// Env holds NAME=value pairs to add to its environment.
+	Env []string
 	// LogPath, if set, is a file that the output of every run is appended to.
 	LogPath string
 }
@@ -40,7 +42,7 @@ func (s *Server) run(ctx context.Context, awaited string) error {
 	if err := os.MkdirAll(s.Dir, 0o755); err != nil {
 		return err
 	}
-	opts := process.Options{Path: s.Command[0], Args: s.Command[1:], Addr: awaited}
+	opts := process.Options{Path: s.Command[0], Args: s.Command[1:], Env: s.Env, Addr: awaited}
 	closeLog := func() {}
 	if s.LogPath != "" {
 		log, err := os.OpenFile(s.LogPath, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)

@@ -54,7 +54,7 @@ func Plan(opts Options) (Group, error) {
 		s.Set("--appendonly", "yes")
 		s.Set(opts.Directives...)
 	}
-	return Group{servers, opts.MetricsPort, health.Client{Timeout: replyTimeout, Password: opts.Password}}, nil
+	return Group{servers, planGateway(opts, root, servers), opts.MetricsPort, health.Client{Timeout: replyTimeout, Password: opts.Password}}, nil
 }
 
 func (o Options) size() int { return voters + o.Replicas }

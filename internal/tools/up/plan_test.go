@@ -49,3 +49,20 @@ func TestShellLineQuotesWhatNeedsIt(t *testing.T) {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
+
+func TestAGatewayWithoutAPortIsOnlyAWarning(t *testing.T) {
+	busy := testenv.FreePort(t)
+	listener, err := net.Listen("tcp", process.Loopback(busy))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer listener.Close()
+	for port, want := range map[int]string{busy: "is not available", maxPort + 1: "is beyond 65535"} {
+		var out strings.Builder
+		g := planGateway(Options{Port: port - gatewayOffset}, t.TempDir(), nil)
+		g.start(t.Context(), &out)
+		if want := fmt.Sprintf("without a gateway: port %d %s", port, want); !strings.Contains(out.String(), want) || g.stop() != nil {
+			t.Errorf("got %q, want it to contain %q", &out, want)
+		}
+	}
+}

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"time"
 
 	"ebb/internal/health"
@@ -43,8 +44,8 @@ type Options struct {
 	Password string
 }
 
-// Run starts a group, tells out how to connect once every member is healthy,
-// and stops the group when ctx ends. A node that exits is reported and not
+// Run starts a group and its gateway, tells out how to connect once every member is
+// healthy, and stops them when ctx ends. A node that exits is reported and not
 // restarted: killing one, or all, is a way to see what the group does.
 func Run(ctx context.Context, opts Options, out io.Writer) (err error) {
 	temporary := opts.Dir == ""
@@ -71,6 +72,10 @@ func Run(ctx context.Context, opts Options, out io.Writer) (err error) {
 		}
 		return err
 	}
+	defer func() { err = errors.Join(err, g.gateway.stop()) }()
+	if g.gateway.start(ctx, out); ctx.Err() != nil {
+		return nil
+	}
 	g.printReady(out, status)
 	g.watch(ctx, out)
 	return nil
@@ -80,6 +85,7 @@ func Run(ctx context.Context, opts Options, out io.Writer) (err error) {
 type Group struct {
 	// servers lists the voters, and then the read replicas.
 	servers local.Group
+	gateway *gateway
 	// metricsPort is the first server's. The others take the next ones.
 	metricsPort int
 	asker       health.Client
@@ -137,8 +143,12 @@ func (g Group) healthy() (health.Status, error) {
 // watch reports exits until ctx ends. It outlasts the last node, since the
 // directory and the binary are needed to start them again.
 func (g Group) watch(ctx context.Context, out io.Writer) {
-	exits := make(chan *local.Server, len(g.servers))
-	for _, m := range g.servers {
+	watched := slices.Clone(g.servers)
+	if g.gateway.Process != nil {
+		watched = append(watched, g.gateway.Server)
+	}
+	exits := make(chan *local.Server, len(watched))
+	for _, m := range watched {
 		go func() {
 			<-m.Done()
 			exits <- m
