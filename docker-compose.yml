@@ -1,20 +1,23 @@
-# A group of three, and Prometheus:  docker compose up
-# With two read replicas as well:    docker compose up --scale replica=2
-# With the Grafana dashboard:        docker compose --profile grafana up
+# A group of three, its gateway and Prometheus:  docker compose up
+# With two read replicas as well:                docker compose up --scale replica=2
+# With the Grafana dashboard:                    docker compose --profile grafana up
 # docs/deployment.md lists the variables.
 
-x-node: &node
+x-ebb: &ebb
   build:
     context: .
     dockerfile: deploy/Dockerfile
     args:
       GO_IMAGE: ${EBB_GO_IMAGE:-golang:1.26}
-  environment:
-    # Anyone can read this default. Set your own before others share the network.
-    EBB_GROUP_SECRET: ${EBB_GROUP_SECRET:-an-example-that-is-not-secret}
   read_only: true
   cap_drop: [ALL]
   restart: unless-stopped
+
+x-node: &node
+  <<: *ebb
+  environment:
+    # Anyone can read this default. Set your own before others share the network.
+    EBB_GROUP_SECRET: ${EBB_GROUP_SECRET:-an-example-that-is-not-secret}
   # A master first looks for a successor, and then stores its data, which takes as
   # long as the data needs. Compose cannot wait without a limit.
   stop_grace_period: 1h
@@ -73,6 +76,19 @@ services:
       replicas: 0
     volumes: ["./deploy/ebb.conf:/etc/ebb.conf:ro"]
     tmpfs: ["/data:uid=65532,gid=65532"]
+
+  # The one address for applications, which leads to whichever node is the master.
+  gateway:
+    <<: *ebb
+    command: gateway node-1 node-2 node-3 --bind 0.0.0.0 --metrics-port 9379
+    # It stops before them, so that it can drain its clients.
+    depends_on: [node-1, node-2, node-3]
+    ports: ["127.0.0.1:${EBB_GATEWAY_PORT:-7379}:7379"]
+    # It keeps no files. Without this, the image would give it a volume.
+    tmpfs: ["/data:uid=65532,gid=65532"]
+    healthcheck:
+      <<: *health
+      test: [CMD, /bin/ebb, ping, "127.0.0.1:7379"]
 
   prometheus:
     image: ${EBB_PROMETHEUS_IMAGE:-prom/prometheus:v3.5.0}

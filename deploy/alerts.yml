@@ -1,5 +1,6 @@
 # Alerts for Ebb. Each group, or master with its replicas, is one Prometheus job
-# whose name begins with "ebb". Tests: promtool test rules deploy/alerts_test.yml
+# whose name begins with "ebb". Its gateways are another, named "gateway-" and that name.
+# Tests: promtool test rules deploy/alerts_test.yml
 groups:
   - name: ebb
     rules:
@@ -148,3 +149,26 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} uses over 90% of maxmemory or of the machine's memory."
           action: Add memory and raise maxmemory, or give keys deadlines. For a cache that is meant to be full, silence this.
+
+      - alert: EbbGatewayDown
+        expr: up{job=~"gateway-ebb.*"} == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "The gateway {{ $labels.instance }} does not answer."
+          action: Read its log and start it again, or send its clients to another gateway. It holds no data.
+
+      - alert: EbbGatewayNoMaster
+        expr: ebb_gateway_has_master == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "The gateway {{ $labels.instance }} finds no master for its clients."
+          action: Its /readyz says what each member answers. If the group has a master, check the gateway's network, password and certificates.
+
+      - alert: EbbGatewayOutcomeUnknown
+        expr: increase(ebb_gateway_closed_total{reason="unknown"}[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The gateway {{ $labels.instance }} closed connections because it could not tell whether a command had run."
+          action: Its log gives the cause. An application that sent such a command again may have run it twice.

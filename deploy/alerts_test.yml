@@ -272,3 +272,46 @@ tests:
         exp_samples:
           - {labels: '{alertname="EbbMemoryHigh", job="ebb", instance="a"}', value: 1}
           - {labels: '{alertname="EbbMemoryHigh", job="ebb", instance="c"}', value: 1}
+
+  - name: a gateway that is down, which is no node and no group without a master
+    interval: 15s
+    input_series:
+      - {series: 'up{job="gateway-ebb", instance="a"}', values: 1 1 0x8}
+      - {series: 'up{job="gateway-ebb", instance="b"}', values: 1 0 1x8}
+      - {series: 'up{job="gateway-other", instance="c"}', values: 0x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 30s
+        exp_samples: []
+      - expr: *firing
+        eval_time: 45s
+        exp_samples:
+          - {labels: '{alertname="EbbGatewayDown", job="gateway-ebb", instance="a"}', value: 1}
+
+  - name: a gateway without a master, but not a quick failover
+    interval: 15s
+    input_series:
+      - {series: 'ebb_gateway_has_master{job="gateway-ebb", instance="a"}', values: 1 1 0x8}
+      - {series: 'ebb_gateway_has_master{job="gateway-ebb", instance="b"}', values: 1 0 1x8}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 30s
+        exp_samples: []
+      - expr: *firing
+        eval_time: 45s
+        exp_samples:
+          - {labels: '{alertname="EbbGatewayNoMaster", job="gateway-ebb", instance="a"}', value: 1}
+
+  - name: a connection that a gateway closed in doubt, for a while, but not one that its client closed
+    interval: 15s
+    input_series:
+      - {series: 'ebb_gateway_closed_total{job="gateway-ebb", instance="a", reason="unknown"}', values: 0 0 1x30}
+      - {series: 'ebb_gateway_closed_total{job="gateway-ebb", instance="b", reason="client"}', values: 0+5x32}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 1m
+        exp_samples:
+          - {labels: '{alertname="EbbGatewayOutcomeUnknown", job="gateway-ebb", instance="a"}', value: 1}
+      - expr: *firing
+        eval_time: 7m
+        exp_samples: []

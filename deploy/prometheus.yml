@@ -14,3 +14,8 @@ scrape_configs:
         type: A
         port: 9379
         refresh_interval: 5s
+
+  # The alerts and the dashboard find a group's gateways under "gateway-" and the name of its job.
+  - job_name: gateway-ebb
+    static_configs:
+      - targets: [gateway:9379]

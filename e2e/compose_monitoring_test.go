@@ -54,6 +54,7 @@ func (p *project) checkAlert() {
 	p.awaitSample(firing, "1")
 	p.awaitSample(`count(ALERTS{alertname="EbbMajorityAtRisk"})`, "1")
 	p.awaitSample(`sum(ebb_master_serving)`, "1")
+	p.awaitSample(`ebb_gateway_has_master`, "1")
 }
 
 // awaitSample waits until a Prometheus query gives one sample with the wanted value.

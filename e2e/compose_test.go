@@ -31,7 +31,7 @@ var nodeServices = []string{"node-1", "node-2", "node-3"}
 // images and the published ports differ from a user's run.
 func TestCompose(t *testing.T) {
 	p := startProject(t)
-	p.awaitHealthy(append(nodeServices, "prometheus")...)
+	p.awaitHealthy(append(nodeServices, "gateway", "prometheus")...)
 	p.checkExposure()
 	p.checkImage()
 	p.checkNotices()
@@ -45,11 +45,15 @@ func TestCompose(t *testing.T) {
 	p.checkSentinels("node-1")
 	p.checkScaling()
 	p.checkDashboard()
+	plain := startCounting(t, process.Loopback(p.gatewayPort))
 	p.compose("exec", "-T", "node-1", "ebb", "failover", "node-1", "--to", "node-3")
+	plain.awaitSteps()
+	plain.stop()
 	p.checkSentinels("node-3")
 	p.awaitHealthy(nodeServices...)
 	p.run(ebb, "failover", process.Loopback(p.port), "--to", process.Loopback(p.port+1))
 	p.checkSentinels("node-2")
+	p.awaitSample(`ebb_gateway_moves_total{job="gateway-ebb"} > bool 0`, "1")
 	p.checkDownAndUp()
 	p.checkAlert()
 }
@@ -65,7 +69,7 @@ func (p *project) awaitHealthy(services ...string) {
 }
 
 func (p *project) checkExposure() {
-	for _, service := range append(nodeServices, "prometheus") {
+	for _, service := range append(nodeServices, "gateway", "prometheus") {
 		hosts := strings.Fields(p.inspect(service, "{{range .HostConfig.PortBindings}}{{range .}}ip={{.HostIp}} {{end}}{{end}}"))
 		if !slices.Equal(slices.Compact(hosts), []string{"ip=127.0.0.1"}) {
 			p.t.Errorf("%s is published on %q, want only 127.0.0.1", service, hosts)
@@ -121,13 +125,14 @@ func (p *project) checkDownAndUp() {
 	before := addresses()
 	// A node that ignored SIGTERM would be killed, and show 137.
 	p.compose("stop")
-	for _, service := range nodeServices {
+	for _, service := range append(nodeServices, "gateway") {
 		if got := p.inspect(service, "{{.State.ExitCode}}"); got != "0" {
 			p.t.Errorf("%s stopped with exit status %s", service, got)
 		}
 	}
 	p.compose("down")
-	// Read replicas that start first take the addresses that the voters had.
+	// Read replicas that start first take the first two addresses. A voter had one of
+	// those, as long as only Prometheus can start before the voters.
 	p.compose("up", "--detach", "--scale", "replica=2", "replica")
 	p.compose("up", "--detach", "--no-recreate", "--scale", "replica=2")
 	p.awaitHealthy(append(nodeServices, "replica")...)
@@ -139,25 +144,32 @@ func (p *project) checkDownAndUp() {
 			p.t.Errorf("after down and up, %s has %q", service, got)
 		}
 	}
+	if got := redisCLI(p.t, p.gatewayPort, "get", "written-to"); got != "node-2" {
+		p.t.Errorf("after down and up, the gateway gives %q", got)
+	}
 }
 
 // project is one run of the compose file, under a name and ports of its own.
 type project struct {
-	t                                  *testing.T
-	command                            []string
-	env                                []string
-	port, sentinelPort, prometheusPort int
+	t                                               *testing.T
+	command                                         []string
+	env                                             []string
+	port, sentinelPort, gatewayPort, prometheusPort int
 }
 
 func startProject(t *testing.T) *project {
 	testenv.Docker(t)
 	testenv.Program(t, "prometheus")
 	testenv.Program(t, "promtool")
-	p := &project{t: t, port: testenv.FreePorts(t, 3), sentinelPort: testenv.FreePorts(t, 3), prometheusPort: testenv.FreePort(t)}
+	p := &project{
+		t: t, port: testenv.FreePorts(t, 3), sentinelPort: testenv.FreePorts(t, 3),
+		gatewayPort: testenv.FreePort(t), prometheusPort: testenv.FreePort(t),
+	}
 	p.command = append(composeCommand(t), "--project-name", "ebb-e2e-"+strconv.Itoa(p.port))
 	p.env = []string{
 		"EBB_GO_IMAGE=ebb-base-go",
 		"EBB_PROMETHEUS_IMAGE=ebb-base-prometheus",
+		fmt.Sprint("EBB_GATEWAY_PORT=", p.gatewayPort),
 		fmt.Sprint("EBB_PROMETHEUS_PORT=", p.prometheusPort),
 	}
 	for i := range nodeServices {
