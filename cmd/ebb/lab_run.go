@@ -27,7 +27,7 @@ type labFlags struct {
 	options            lab.Options
 	ebb                lab.EbbOptions
 	redis              redis.Options
-	compare            string
+	via, compare       string
 	wait               int
 	jsonPath, htmlPath string
 }
@@ -42,6 +42,7 @@ faults, heal them and judge what the clients saw. The exit status is 1 if Ebb
 broke a promise of the chosen durability.`,
 		Example: `  ebb lab run kill
   ebb lab run partition --durability async --compare redis
+  ebb lab run freeze --via gateway
   ebb lab run power-cut --keys 3000000
   ebb lab run chaos --seed 7 --json verdict.json
   ebb lab run ./mine.lab`,
@@ -52,6 +53,7 @@ broke a promise of the chosen durability.`,
 	flags.SortFlags = false
 	flags.StringVar(&f.ebb.Durability, "durability", "majority", "majority or async")
 	flags.StringVar(&f.ebb.Expiry, "expiry", "deadline", "the strategy of active expiry: deadline or sampled")
+	flags.StringVar(&f.via, "via", "sentinel", "sentinel, or gateway to add plain clients that know only a gateway and never retry")
 	flags.DurationVar(&f.options.Timeout, "timeout", time.Second, "the failover timeout, and Sentinel's down-after-milliseconds")
 	flags.Int64Var(&f.options.Seed, "seed", 1, "chooses the faults of chaos and the clients' operations")
 	flags.IntVar(&f.options.Rate, "rate", 2000, "the most operations a second, over all clients")
@@ -95,7 +97,10 @@ func (f *labFlags) run(cmd *cobra.Command, args []string) (err error) {
 func (f *labFlags) check() error {
 	f.ebb.Durability, f.ebb.Expiry = strings.ToLower(f.ebb.Durability), strings.ToLower(f.ebb.Expiry)
 	f.options.Fsync = strings.ToLower(f.options.Fsync)
+	f.options.ViaGateway = strings.EqualFold(f.via, "gateway")
 	switch o := f.options; {
+	case !o.ViaGateway && !strings.EqualFold(f.via, "sentinel"):
+		return fmt.Errorf("--via %q: must be sentinel or gateway", f.via)
 	case f.ebb.Durability != "majority" && f.ebb.Durability != "async":
 		return fmt.Errorf("--durability %q: must be majority or async", f.ebb.Durability)
 	case f.ebb.Expiry != "deadline" && f.ebb.Expiry != "sampled":

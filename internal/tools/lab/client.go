@@ -114,7 +114,7 @@ func roleAndValue(exec resp.Reply) (role, value string, err error) {
 // pace waits for the client's next turn, and longer after an error. It returns
 // false once the context has ended.
 func (c *client) pace(ctx context.Context, began time.Time, err error) bool {
-	clients := followers + stayers + len(c.nodes)
+	clients := followers + stayers + len(c.nodes) + c.plainClientCount()
 	turn := time.Duration(clients) * time.Second / time.Duration(c.Rate)
 	if err != nil {
 		turn = max(turn, retryPause)

@@ -36,7 +36,7 @@ func Ebb(opts EbbOptions) System {
 	}
 	return System{
 		Cluster: &ebbCluster{Network: network.New(), opts: opts},
-		Mode:    opts.Durability, Promises: promises, LosslessHandover: true, ExpiryStream: true,
+		Mode:    opts.Durability, Promises: promises, LosslessHandover: true, GatewayProgram: opts.Program, ExpiryStream: true,
 	}
 }
 

@@ -38,6 +38,8 @@ type System struct {
 	ExpiryStream bool
 	// Wait, if not 0, is how many replicas a client asks WAIT for after a write.
 	Wait int
+	// GatewayProgram, if not empty, is the binary that runs the system's gateway.
+	GatewayProgram string
 }
 
 // Options is what stays the same between systems that are compared.
@@ -55,6 +57,8 @@ type Options struct {
 	Fsync string
 	// Dir, if not empty, is where the nodes' files and logs are left, in a new directory.
 	Dir string
+	// ViaGateway adds plain clients, which know only the address of a gateway.
+	ViaGateway bool
 	// Progress is given a line for each thing that happens.
 	Progress func(line string)
 }
@@ -90,6 +94,8 @@ type experiment struct {
 	nodes   []cluster.Node
 	log     *recorder
 	locator *locator
+	// gateway is nil unless the run has one.
+	gateway *gateway
 	result  Result
 }
 
@@ -108,7 +114,11 @@ func Run(ctx context.Context, system System, opts Options) (*Result, error) {
 	defer system.Cluster.Close()
 
 	e := &experiment{Options: opts, system: system, cluster: system.Cluster}
+	defer e.closeGateway()
 	if err = e.start(ctx, dir); err == nil {
+		err = e.startGateway(ctx, dir)
+	}
+	if err == nil {
 		err = e.preload(ctx)
 	}
 	if err == nil {
@@ -171,6 +181,7 @@ func (e *experiment) record(ctx context.Context) error {
 		workers.Go(func() { e.sample(background, node) })
 	}
 	e.startClients(background, &workers)
+	e.startPlainClients(ctx, background, &workers)
 	err := newDirector(e).perform(ctx)
 	e.result.Started, e.result.Duration = e.log.started, e.log.now()
 	stop()

@@ -13,6 +13,8 @@ import (
 // maxOps bounds a run's memory, at about 150 bytes an operation.
 const maxOps = 1_000_000
 
+var errTooManyOps = fmt.Errorf("a run may record at most %d operations; lower --rate or shorten the scenario", maxOps)
+
 // recorder collects what the clients and samplers see. It is safe for concurrent use.
 type recorder struct {
 	started time.Time
@@ -47,7 +49,7 @@ func (r *recorder) addOp(op history.Op) {
 
 func (r *recorder) addOpLocked(op history.Op) {
 	if len(r.ops) == maxOps {
-		r.abort(fmt.Errorf("a run may record at most %d operations; lower --rate or shorten the scenario", maxOps))
+		r.abort(errTooManyOps)
 		return
 	}
 	r.ops = append(r.ops, op)

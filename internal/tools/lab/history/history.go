@@ -32,6 +32,8 @@ type Run struct {
 	Samples       []Sample
 	SelfDeletions []SelfDeletion
 	Final         []Contents // one for each of Nodes
+
+	Gateway *Gateway // nil unless the run was to have plain clients
 }
 
 // Setting is one configured value.

@@ -53,7 +53,9 @@ type Verdict struct {
 	SelfDeletions   []history.SelfDeletion `json:"self_deletions,omitempty"`
 	Staleness       Staleness              `json:"staleness"`
 	Convergence     Convergence            `json:"convergence"`
-	ExpiryStream    *ExpiryStream          `json:"expiry_stream,omitempty"`
+	// Gateway is nil unless the run had one.
+	Gateway      *Gateway      `json:"gateway,omitempty"`
+	ExpiryStream *ExpiryStream `json:"expiry_stream,omitempty"`
 }
 
 // Judge examines a run. The search for a linearization stops after limit.
@@ -73,6 +75,7 @@ func Judge(run *history.Run, limit time.Duration) *Verdict {
 		ExpiryStream:    auditExpiries(run, master),
 	}
 	v.Checks = v.checks(run.Promises)
+	v.judgeGateway(run, master)
 	v.Result = Held
 	for _, c := range v.Checks {
 		if c.Fails() && v.Result != Violated {

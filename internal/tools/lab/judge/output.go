@@ -26,7 +26,11 @@ func (v *Verdict) Blemished() bool {
 
 // Headline is the verdict in a few words. Only a run without a blemish has PASSED.
 func (v *Verdict) Headline() string {
-	switch lost := len(v.Writes.Lost) + v.Writes.PreloadedLost; {
+	lost := len(v.Writes.Lost) + v.Writes.PreloadedLost
+	if v.Gateway != nil {
+		lost += len(v.Gateway.Lost)
+	}
+	switch {
 	case v.Result == Violated:
 		return "FAILED"
 	case v.Result != Held:
