@@ -26,7 +26,7 @@ type Workload struct {
 // Workloads returns every workload, in the order in which they run.
 func Workloads() []Workload {
 	return slices.Concat(throughputWorkloads(), everydayWorkloads(), typeWorkloads(), commandWorkloads(), scriptWorkloads(),
-		replicationWorkloads(), memoryWorkloads(), expiryWorkloads(), otherWorkloads())
+		replicationWorkloads(), memoryWorkloads(), expiryWorkloads(), inTopic("gateway", gatewayWorkloads()), otherWorkloads())
 }
 
 // inTopic gives workloads a topic, and has them run only when they are asked for.
