@@ -10,8 +10,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
-
-	"ebb/keyspace/value"
 )
 
 // Phase is how far an import has come.
@@ -45,8 +43,8 @@ type State struct {
 	Port   int    `json:"port"`
 	// RunID is the source's run_id.
 	RunID string `json:"run_id"`
-	// Loads are the traits that the source can load from Ebb's snapshots.
-	Loads value.Traits `json:"loads"`
+	// Loads are the value.Traits that the source can load from Ebb's snapshots.
+	Loads uint8 `json:"loads"`
 
 	// ID, Offset and DB are the place in the source's replication stream.
 	ID     string `json:"id"`

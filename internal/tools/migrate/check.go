@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"ebb/internal/resp"
-	"ebb/keyspace/value"
 	"ebb/replication/group"
 )
 
@@ -112,7 +111,7 @@ func (m *migration) checkSource(_ context.Context, f *findings) error {
 	if s.info["config_file"] == "" {
 		f.note("The source has no config file, so a restart after the switch would make it a master again. Add --replicaof to its arguments then.")
 	}
-	if s.info["valkey_version"] != "" && s.loads()&value.FieldDeadlines == 0 && hasFieldDeadlines(s.info) {
+	if s.info["valkey_version"] != "" && hasFieldDeadlines(s.info) {
 		f.note("Valkey cannot load Ebb's form of hash-field deadlines. After the switch it will keep its data, but not follow the group.")
 	}
 	master := m.group.addressOf(*m.group.status.Master)

@@ -32,7 +32,7 @@ func (m *migration) synchronize(ctx context.Context) (err error) {
 	}
 	next := state.Next(importing.Following)
 	next.ID, next.Offset, next.RunID = answer.id, answer.offset, m.source.info["run_id"]
-	next.Port, next.Loads = announcedPort(m.source), m.source.loads()
+	next.Port, next.Loads = announcedPort(m.source), uint8(m.source.loads())
 	switch {
 	case !answer.full:
 		m.out.say("Going on from offset %d of %s.", answer.offset, m.Source)

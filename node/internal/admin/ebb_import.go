@@ -83,7 +83,7 @@ func importStep(c *session.Call, text []byte, pieces [][]byte) error {
 }
 
 func holdsData(c *session.Call) bool {
-	for i := range c.Call.Databases() {
+	for i := range c.Databases() {
 		if c.Tx.DB(i).Len() > 0 {
 			return true
 		}

@@ -138,7 +138,7 @@ func (c *Call) checkLoadable(state importing.State) error {
 		return command.Error("NOMASTERLINK " + err.Error())
 	}
 	defer snapshot.Close()
-	if snapshot.Keys.Traits()&^state.Loads != 0 {
+	if uint8(snapshot.Keys.Traits())&^state.Loads != 0 {
 		return errCannotLoad
 	}
 	return nil
