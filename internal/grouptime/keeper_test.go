@@ -203,7 +203,7 @@ func TestRandomFaultsMoveTheTimeByNoMoreThanTheDelay(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			w := settled(t, 3+random.IntN(3))
 			for _, m := range w.members {
-				m.ppm = time.Duration(random.IntN(100) - 50)
+				m.ppm = random.Int64N(100) - 50
 			}
 			wrong := w.members[0]
 			for range 40 {

@@ -34,9 +34,10 @@ type member struct {
 	keeper *Keeper // nil while it is down
 	began  time.Duration
 	// skew is its wall clock's, and ppm how much too fast its monotonic clock runs.
-	skew, ppm, delay time.Duration
-	cutOff, older    bool
-	stored, shown    Unix
+	skew, delay   time.Duration
+	ppm           int64
+	cutOff, older bool
+	stored, shown Unix
 }
 
 type message struct {
@@ -80,7 +81,7 @@ func (m *member) kill() {
 
 func (m *member) mono() Mono {
 	elapsed := m.world.now - m.began
-	return elapsed + elapsed*m.ppm/1e6
+	return elapsed + time.Duration(int64(elapsed)*m.ppm/1e6)
 }
 
 func (m *member) wall() Unix { return epoch + m.world.now + m.skew }
