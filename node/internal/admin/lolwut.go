@@ -29,7 +29,7 @@ func (a *Admin) lolwut(c *session.Call) error {
 		size[i] = min(max(n, 1), largest[i])
 	}
 	columns, rows := float64(size[0]), float64(size[1])
-	random := c.Call.Random()
+	random := c.Random()
 	swell, ripple := random.Float64()*2*math.Pi, random.Float64()*2*math.Pi
 	var picture strings.Builder
 	for y := 0.0; y < rows; y++ {

@@ -42,9 +42,9 @@ func (s *Session) enter(d command.Demand, specs []*command.Spec, commands [][][]
 			d.Shards = keyspace.AllShards
 			continue
 		}
-		if err := s.Admit(d); err != nil {
+		if err := s.admitOrDelay(d); err != nil {
 			s.Tx.Unlock()
-			if d.Streak || !errors.Is(err, errJustStarted) {
+			if d.Streak || !errors.Is(err, errJustStarted) && !errors.Is(err, errHandingOver) {
 				return err
 			}
 			if !errors.Is(s.Await(nil, askAgainAfter), wire.ErrTimeout) {
@@ -96,6 +96,16 @@ func (s *Session) lockFor(d command.Demand) (busy *engine.LongRun) {
 		return s.LockToRead(d.Shards)
 	}
 	return s.Lock(d.Shards)
+}
+
+// admitOrDelay is Admit ahead of a command, where a gateway's client can still wait
+// for the next master. A script would be refused only at its first write.
+func (s *Session) admitOrDelay(d command.Demand) error {
+	err := s.Admit(d)
+	if s.link != nil && !s.ended && (err != nil || d.Is(command.RunsScript)) && s.link.awaitsHandover() {
+		return errHandingOver
+	}
+	return err
 }
 
 // Admit says why the node cannot run a command now, if it cannot.

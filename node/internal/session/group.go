@@ -13,11 +13,12 @@ const (
 	ErrNoLease      command.Error = "MASTERDOWN This master has lost touch with the majority of its group. Ask a Sentinel port for the current one."
 	errFormerMaster command.Error = "MASTERDOWN This node is no longer the master. Ask a Sentinel port for the current one."
 	errJustStarted  command.Error = "MASTERDOWN This node has just started, and has yet to hear from its group."
+	errHandingOver  command.Error = "MASTERDOWN This master cannot write to its disk, and may be about to hand over."
 	ErrNoTime       command.Error = "MASTERDOWN This node has yet to learn its group's time, and cannot tell which keys are due."
 )
 
-// askAgainAfter paces a command that waits out errJustStarted, which lasts at
-// most the failover timeout.
+// askAgainAfter paces a command that waits out errJustStarted or errHandingOver,
+// which last a few failover timeouts at most.
 const askAgainAfter = 5 * time.Millisecond
 
 // demotionGrace lets replies that are on their way go out before a demoted

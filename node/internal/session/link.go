@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"ebb/internal/relay"
 	"ebb/node/internal/command"
@@ -41,6 +42,8 @@ type link struct {
 	lost bool
 	// departed means that the gateway has said that the client has gone.
 	departed bool
+	// unwritableSince is when it first found that the AOF cannot be written.
+	unwritableSince time.Time
 
 	progress
 	framing
@@ -237,6 +240,21 @@ func (l *link) admit(d command.Demand) error {
 		return l.lose()
 	}
 	return err
+}
+
+// awaitsHandover reports whether the master cannot write, and may be about to hand
+// over for that. It stays if no other voter can write, so the wait has a bound.
+func (l *link) awaitsHandover() bool {
+	const timeouts = 3
+	s := l.session
+	if log := s.Engine.Store.Log(); log == nil || log.Err() == nil {
+		l.unwritableSince = time.Time{}
+		return false
+	}
+	if l.unwritableSince.IsZero() {
+		l.unwritableSince = time.Now()
+	}
+	return time.Since(l.unwritableSince) < timeouts*s.Engine.Config().Group.Timeout()
 }
 
 // dismissed reports whether the node has closed the link because of its client, as
