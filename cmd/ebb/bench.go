@@ -113,7 +113,7 @@ func listWorkloads(w io.Writer) error {
 		if workload.Slow {
 			workload.Summary += " (slow)"
 		}
-		if _, err := fmt.Fprintf(w, "%-21s%-19s%s\n", workload.Name, workload.Topic(), workload.Summary); err != nil {
+		if _, err := fmt.Fprintf(w, "%-23s%-19s%s\n", workload.Name, workload.Topic(), workload.Summary); err != nil {
 			return err
 		}
 	}
