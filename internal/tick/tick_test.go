@@ -12,8 +12,8 @@ func TestPeriodsShareTheirTicks(t *testing.T) {
 		Wait(t.Context(), time.Second)
 		start := time.Now()
 		time.Sleep(130 * time.Millisecond)
-		for _, want := range []time.Duration{200, 300} {
-			if Wait(t.Context(), 100*time.Millisecond); time.Since(start) != want*time.Millisecond {
+		for _, want := range []int64{200, 300} {
+			if Wait(t.Context(), 100*time.Millisecond); time.Since(start).Milliseconds() != want {
 				t.Fatalf("woke after %v, want %d ms", time.Since(start), want)
 			}
 		}

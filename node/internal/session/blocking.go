@@ -9,6 +9,7 @@ import (
 	"ebb/keyspace"
 	"ebb/node/internal/command"
 	"ebb/node/internal/engine"
+	"ebb/node/internal/stats"
 	"ebb/node/internal/wire"
 )
 
@@ -66,15 +67,15 @@ func (b *blocked) awaitTurn(w *engine.Waiter, shards keyspace.Shards, timeout ti
 }
 
 func (b *blocked) giveUp(reply *resp.Writer, why error) {
-	s, stats := b.session, &b.session.Server.stats
-	s.tally.end(stats, b.spec, 0)
+	s, totals := b.session, b.session.Server.stats
+	s.tally.End(totals, b.spec.ID, 0)
 	switch {
 	case errors.Is(why, ErrTimeout):
 		reply.NullArray()
 	case errors.Is(why, ErrUnblocked):
 		reply.Error(why.Error())
-		stats.countError(why.Error())
-		stats.commands[b.spec.ID].failed.Add(1)
+		totals.CountError(why.Error())
+		totals.Failed(b.spec.ID)
 	default:
 		s.ended = true
 	}
@@ -88,7 +89,7 @@ func (b *blocked) Retry(x *engine.Executor, reply *resp.Writer) (again *command.
 	s := b.session
 	var err error
 	if denied, ok := errors.AsType[*denial](s.check(b.spec, b.args)); ok {
-		s.Server.stats.commands[b.spec.ID].rejected.Add(1)
+		s.Server.stats.Rejected(b.spec.ID)
 		s.Server.LogDenial(denied.Denial, s.describeForLog())
 		err = denied
 	} else {
@@ -96,7 +97,7 @@ func (b *blocked) Retry(x *engine.Executor, reply *resp.Writer) (again *command.
 	}
 	if err != nil {
 		reply.Error(err.Error())
-		s.Server.stats.countError(err.Error())
+		s.Server.stats.CountError(err.Error())
 	}
 	if again == nil {
 		s.conn.OweReply()
@@ -130,11 +131,11 @@ func (b *blocked) run(x *engine.Executor, reply *resp.Writer) (again *command.Bl
 		s.trackReads(c)
 	}
 	if err != nil {
-		s.Server.stats.commands[b.spec.ID].failed.Add(1)
+		s.Server.stats.Failed(b.spec.ID)
 	}
-	var once tally
-	once.end(&s.Server.stats, b.spec, x.Elapsed-start)
-	once.flush(&s.Server.stats)
+	var once stats.Tally
+	once.End(s.Server.stats, b.spec.ID, x.Elapsed-start)
+	once.Flush(s.Server.stats)
 	s.noteDuration(c, x.Elapsed-start)
 	return nil, err
 }
@@ -153,7 +154,7 @@ func (s *Session) Unblock(cause error) bool {
 // passes, or the client leaves. It must hold no shard.
 func (s *Session) Await(done <-chan struct{}, timeout time.Duration) error {
 	s.Flush()
-	s.tally.flush(&s.Server.stats)
+	s.tally.Flush(s.Server.stats)
 	s.setState(stateBlocked)
 	defer s.setState(stateNormal)
 	err := s.conn.Wait(done, timeout)

@@ -34,7 +34,7 @@ func (s *Session) runBatch(commands [][][]byte) {
 		s.Engine.Expirer().Assist(&s.Executor, s.NowMs(), writes)
 	}
 	s.Flush()
-	s.tally.flush(&s.Server.stats)
+	s.tally.Flush(s.Server.stats)
 }
 
 // Fewer keys than leastWarmed have few misses to overlap, and more than
@@ -138,7 +138,7 @@ func (s *Session) leave(atomic bool) {
 // run executes a command, whose shards are held, and accounts for it.
 func (s *Session) run(c *command.Call) error {
 	spec, start := c.Spec, s.Elapsed
-	s.tally.begin(&s.Server.stats, spec)
+	s.tally.Begin(s.Server.stats, spec.ID)
 	monitored := s.Server.monitors.count.Load() > 0
 	if monitored && spec.Is(command.SkipMonitor) {
 		s.showToMonitors(c) // ahead of the commands that it runs
@@ -161,9 +161,9 @@ func (s *Session) run(c *command.Call) error {
 			s.block(c, request)
 			return nil // it counts when it ends
 		}
-		s.Server.stats.commands[spec.ID].failed.Add(1)
+		s.Server.stats.Failed(spec.ID)
 	}
-	s.tally.end(&s.Server.stats, spec, s.Elapsed-start)
+	s.tally.End(s.Server.stats, spec.ID, s.Elapsed-start)
 	s.noteDuration(c, s.Elapsed-start)
 	c.Args = nil
 	return err
@@ -172,7 +172,7 @@ func (s *Session) run(c *command.Call) error {
 // reject accounts for a command that will not run. spec is nil if it is unknown.
 func (s *Session) reject(spec *command.Spec, err error) error {
 	if spec != nil {
-		s.Server.stats.commands[spec.ID].rejected.Add(1)
+		s.Server.stats.Rejected(spec.ID)
 	}
 	return s.spoilTransaction(spec, err)
 }
@@ -182,7 +182,7 @@ func (s *Session) ReplyError(err error) {
 	text := err.Error()
 	s.Out.Error(text)
 	if _, counted := errors.AsType[countedError](err); !counted {
-		s.Server.stats.countError(text)
+		s.Server.stats.CountError(text)
 	}
 }
 

@@ -47,9 +47,9 @@ func (s *Session) runLap(spec *command.Spec, commands [][][]byte, d command.Dema
 	}
 	s.Tick()
 	if err != nil {
-		s.Server.stats.commands[spec.ID].failed.Add(1)
+		s.Server.stats.Failed(spec.ID)
 	}
-	s.tally.endSeveral(&s.Server.stats, spec, ran, s.Elapsed-start)
+	s.tally.EndSeveral(s.Server.stats, spec.ID, ran, s.Elapsed-start)
 	s.noteDuration(c, s.Elapsed-start)
 	c.Args = nil
 	return ran, err

@@ -31,7 +31,7 @@ func (r *Replayer) Apply(db int, commands [][][]byte) (applied, endDB int, err e
 	}
 	s.selected = max(db, 0)
 	s.SetClock()
-	defer s.tally.flush(&s.Server.stats)
+	defer s.tally.Flush(s.Server.stats)
 	s.prepare(commands)
 	for applied < len(commands) {
 		n, err := r.applyUnit(s.specs[applied:], commands[applied:])

@@ -13,6 +13,7 @@ import (
 	"ebb/node/internal/latency"
 	"ebb/node/internal/memory"
 	"ebb/node/internal/pubsub"
+	"ebb/node/internal/stats"
 	"ebb/node/internal/wire"
 )
 
@@ -45,8 +46,11 @@ type Server struct {
 	sessions sessions
 	links    links
 	monitors monitors
-	stats    stats
-	yield    func()
+	stats    *stats.Totals
+	traffic  wire.Traffic
+	// served and refused count connections.
+	served, refused atomic.Int64
+	yield           func()
 
 	// configuring makes changes to the settings take turns.
 	configuring     mutex.Long
@@ -64,7 +68,7 @@ func NewServer(opts Options) *Server {
 // some of them belong to parts that need the server.
 func (srv *Server) Install(commands *command.Table) {
 	srv.Table, srv.Users = commands, acl.New(ACLCatalog(commands))
-	srv.stats.commands = make([]commandStats, len(commands.All))
+	srv.stats = stats.New(len(commands.All))
 }
 
 // Reconfigure replaces the settings with what change makes of them.
@@ -123,7 +127,7 @@ func (srv *Server) ServeMember(socket net.Conn) { srv.serve(socket, true) }
 
 func (srv *Server) serve(socket net.Conn, member bool) {
 	s, limit := srv.newSession(), srv.engine.Config().MaxClients
-	s.socket, s.conn = socket, wire.New(socket, &srv.stats.traffic)
+	s.socket, s.conn = socket, wire.New(socket, &srv.traffic)
 	s.current.MayWait, s.current.Lend = true, s.lend
 	s.Out, s.conn.Yield = &s.conn.Reply, srv.yield
 	s.muted.MayGrow = func(int) bool { return false } // nobody reads it
@@ -137,13 +141,13 @@ func (srv *Server) serve(socket net.Conn, member bool) {
 		s.logOut()
 	}
 	if err := srv.sessions.add(s, limit); err != nil {
-		srv.stats.rejectedConnections.Add(1)
+		srv.refused.Add(1)
 		s.Out.Error(err.Error())
 		return
 	}
 	defer srv.sessions.remove(s)
 	defer s.forget()
-	srv.stats.connections.Add(1)
+	srv.served.Add(1)
 	s.applyLimits(srv.engine.Config())
 	s.conn.Own(s.serve)
 	if s.handOver != nil {

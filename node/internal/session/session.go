@@ -20,6 +20,7 @@ import (
 	"ebb/node/internal/config"
 	"ebb/node/internal/engine"
 	"ebb/node/internal/pubsub"
+	"ebb/node/internal/stats"
 	"ebb/node/internal/wire"
 	"ebb/replication"
 	"ebb/replication/group"
@@ -97,7 +98,7 @@ type Session struct {
 	specs     []*command.Spec
 	warming   [][]byte
 	postponed []func()
-	tally     tally
+	tally     stats.Tally
 
 	// spareCall saves RunNested an allocation, which a short script would feel.
 	spareCall *Call

@@ -1,11 +1,10 @@
-package session
+package stats
 
 import (
 	"math/bits"
 	"sync/atomic"
 	"time"
 
-	"ebb/node/internal/command"
 	"ebb/node/internal/report"
 )
 
@@ -47,10 +46,10 @@ func (c *commandStats) report(name string) report.Command {
 	return r
 }
 
-// tally counts a run of one command in a session, so that a pipeline touches
+// Tally counts a run of one command in a session, so that a pipeline touches
 // the shared counters once and not for every call.
-type tally struct {
-	spec      *command.Spec
+type Tally struct {
+	id        int
 	calls     int64
 	spent     time.Duration
 	durations [durationBuckets]uint32
@@ -58,37 +57,39 @@ type tally struct {
 	filled uint32
 }
 
-// begin is called before a command runs, so that INFO sees the calls ahead of it.
-func (t *tally) begin(s *stats, spec *command.Spec) {
-	if t.spec != spec {
-		t.flush(s)
-		t.spec = spec
+// Begin is called before a command runs, so that INFO sees the calls ahead of it.
+func (t *Tally) Begin(s *Totals, id int) {
+	if t.id != id {
+		t.Flush(s)
+		t.id = id
 	}
 }
 
-func (t *tally) end(s *stats, spec *command.Spec, spent time.Duration) {
-	t.begin(s, spec)
+// End counts a call.
+func (t *Tally) End(s *Totals, id int, spent time.Duration) {
+	t.Begin(s, id)
 	t.add(1, spent, durationBucket(spent))
 }
 
-// endSeveral counts calls that were timed together.
-func (t *tally) endSeveral(s *stats, spec *command.Spec, calls int, spent time.Duration) {
-	t.begin(s, spec)
+// EndSeveral counts calls that were timed together.
+func (t *Tally) EndSeveral(s *Totals, id int, calls int, spent time.Duration) {
+	t.Begin(s, id)
 	t.add(calls, spent, durationBucket(spent/time.Duration(calls)))
 }
 
-func (t *tally) add(calls int, spent time.Duration, bucket int) {
+func (t *Tally) add(calls int, spent time.Duration, bucket int) {
 	t.calls += int64(calls)
 	t.spent += spent
 	t.durations[bucket] += uint32(calls)
 	t.filled |= 1 << bucket
 }
 
-func (t *tally) flush(s *stats) {
+// Flush adds what has been counted to s.
+func (t *Tally) Flush(s *Totals) {
 	if t.calls == 0 {
 		return
 	}
-	shared := &s.commands[t.spec.ID]
+	shared := &s.commands[t.id]
 	shared.calls.Add(t.calls)
 	shared.nanoseconds.Add(int64(t.spent))
 	for ; t.filled != 0; t.filled &= t.filled - 1 {
