@@ -90,6 +90,30 @@ func TestMigrateGoesOnAfterAKill(t *testing.T) {
 	})
 }
 
+func TestMigrateKeepsAPartialCopyFromOtherServers(t *testing.T) {
+	t.Parallel()
+	g := startMigrationGroup(t)
+	m, _ := runInto(t, g, copyStep, func(_ *migration, p *process.Process, c crossing) {
+		p.Kill()
+		c.deliver()
+	})
+	m.stopWriters()
+	master := expectImporting(t, g)
+	testenv.Eventually(t, "a part of the copy", func() bool { return master.do("DBSIZE").Int > 0 })
+
+	m.sourceAddr = testenv.StartServer(t, sourceProgram(t), "--save", "").Addr
+	for _, flag := range []string{"--check", "--yes", "--abort"} {
+		m.expectRefusal([]string{flag}, "is importing "+m.source.Addr, "another server")
+	}
+	m.sourceAddr = m.source.Addr
+	m.restartSource()
+	m.expectRefusal([]string{"--yes"}, "has restarted")
+	if master.do("DBSIZE").Int == 0 {
+		t.Error("the group has been emptied")
+	}
+	m.expectSuccess(m.start("--abort"))
+}
+
 func TestMigrateGoesOnAfterAnInterrupt(t *testing.T) {
 	atEachStep(t, []migrateStep{copyStep, pauseStep}, func(t *testing.T, g *ebbGroup, step migrateStep) {
 		m, p := runInto(t, g, step, func(_ *migration, p *process.Process, c crossing) {

@@ -154,7 +154,7 @@ func TestImportIsKeptWithTheData(t *testing.T) {
 func TestMigrateSaysWhatWouldStopIt(t *testing.T) {
 	t.Parallel()
 	g := startMigrationGroup(t, "--databases", "4")
-	m := startMigration(t, g, "replica-read-only no", "user limited on >secret ~* &* +@all -replicaof -psync -client|pause")
+	m := startMigration(t, g, "replica-read-only no", "user limited on >secret ~key* &* +@all -replicaof -psync -client|pause")
 	m.fill(300)
 	master := dial(t, m.memberAddr)
 	master.do("SET", "k", "v")
@@ -167,7 +167,7 @@ func TestMigrateSaysWhatWouldStopIt(t *testing.T) {
 
 	m.sourceAddr = "limited:secret@" + m.source.Addr
 	m.expectRefusal([]string{"--yes"}, "The group has 1 keys", "uses database 5", "may not run PSYNC, REPLICAOF, CLIENT PAUSE,",
-		"replica-read-only", "Sentinels (1)", "the maxmemory of "+m.memberAddr)
+		"may not read every key", "replica-read-only", "Sentinels (1)", "the maxmemory of "+m.memberAddr)
 	if source.info("sync_full") != "0" || master.do("GET", "k").Text != "v" {
 		t.Error("it started all the same")
 	}
@@ -218,12 +218,20 @@ func TestMigrateFindsDifferences(t *testing.T) {
 
 	// A source that comes back empty must not empty the group.
 	m.restartSource()
+	m.expectRefusal([]string{"--check"}, "has restarted")
 	m.expectRefusal([]string{"--yes"}, "has restarted")
 	master := expectImporting(t, g)
 	master.do("EBB", "IMPORT", "OPEN")
 	if length := master.do("RPUSH", "list", "more").Int; length != 601 {
 		t.Errorf("the list has %d elements", length)
 	}
+}
+
+func TestMigrateComparesLargeValuesInBatches(t *testing.T) {
+	t.Parallel()
+	m := startMigration(t, startMigrationGroup(t, "--client-query-buffer-limit", "2mb"), "rdbcompression no")
+	dial(t, m.source.Addr).do("DEBUG", "POPULATE", "30", "key", "100000")
+	m.expectRefusal([]string{"--timeout", "5s"}, "Compared 30 keys", "not switching")
 }
 
 // A source that cannot load the group's snapshot would drop its own data before it found that out.

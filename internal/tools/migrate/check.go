@@ -98,6 +98,7 @@ func (m *migration) checkSource(_ context.Context, f *findings) error {
 	}
 	if s.info["cluster_enabled"] == "1" || s.info["redis_mode"] == "sentinel" || s.info["server_mode"] == "sentinel" {
 		f.obstacle("The source is a Sentinel or part of a cluster, and must be a plain master.")
+		return nil
 	}
 	if master := placeIn(s.info).master; master != "" && (!m.group.state.Active() || !m.group.has(master)) {
 		f.obstacle("The source is a replica of %s. Name its master.", master)
@@ -139,8 +140,12 @@ func isLoopback(addr string) bool {
 var neededCommands = []string{
 	"REPLCONF capa eof", "REPLICAOF NO ONE", "CONFIG GET port", "CONFIG SET masterauth x", "CONFIG REWRITE",
 	"CLIENT ID", "CLIENT KILL ID 1", "CLIENT PAUSE 1 WRITE", "CLIENT UNPAUSE", "MODULE LIST", "PUBSUB NUMSUB",
-	"SELECT 0", "TIME", "SCAN 0", "RANDOMKEY", "DUMP key", "PEXPIRETIME key", "FUNCTION DUMP",
+	"SELECT 0", "TIME", "SCAN 0", "RANDOMKEY", "FUNCTION DUMP",
+	"MEMORY USAGE " + anyKey, "DUMP " + anyKey, "PEXPIRETIME " + anyKey,
 }
+
+// anyKey is a name that only a user with the right to all keys is likely to be let read.
+const anyKey = "\x01"
 
 // checkRights queues each command in a transaction that never runs. That is when
 // a server says that it lacks a command, or that the user may not run it.
@@ -167,8 +172,10 @@ func (m *migration) checkRights(_ context.Context, f *findings) error {
 	}
 	for _, command := range neededCommands {
 		words := strings.Fields(command)
-		if _, err := probe.do(words...); denies(err) {
-			if !slices.Contains([]string{"CONFIG", "CLIENT", "MODULE", "PUBSUB", "FUNCTION"}, words[0]) {
+		if _, err := probe.do(words...); denies(err) && strings.Contains(err.Error(), "to access") {
+			f.obstacle("The source's user may not read every key. Grant it ~* or %%R~*.")
+		} else if denies(err) {
+			if !slices.Contains([]string{"CONFIG", "CLIENT", "MEMORY", "MODULE", "PUBSUB", "FUNCTION"}, words[0]) {
 				words = words[:1]
 			}
 			missing = append(missing, strings.Join(words[:min(len(words), 2)], " "))

@@ -37,9 +37,8 @@ func (m *migration) synchronize(ctx context.Context) (err error) {
 	case !answer.full:
 		m.out.say("Going on from offset %d of %s.", answer.offset, m.Source)
 		err = m.step(ctx, next, nil)
-	case held.id != "" && next.RunID != state.RunID:
-		return fatalf("%s has restarted, or is not the server that the group has copied, and may have less than the group's copy; "+
-			"to drop that copy run with --abort and start again, or to keep it stop the source and send EBB IMPORT OPEN to the master", m.Source)
+	case state.Active() && next.RunID != state.RunID:
+		return m.errRestarted()
 	case m.copies == mostCopies:
 		return fatalf("%d copies in a row were cut short or could not be followed up; "+
 			"if the source's log says that it dropped a replica, raise its client-output-buffer-limit for replicas and its repl-backlog-size", mostCopies)
@@ -52,6 +51,11 @@ func (m *migration) synchronize(ctx context.Context) (err error) {
 		m.link.acked.Store(answer.offset)
 	}
 	return err
+}
+
+func (m *migration) errRestarted() error {
+	return fatalf("%s has restarted, or is not the server that the group has copied, and may have less than the group's copy; "+
+		"to drop that copy run with --abort and start again, or to keep it stop the source and send EBB IMPORT OPEN to the master", m.Source)
 }
 
 // announcedPort returns the port that the source will name as a replica.

@@ -61,8 +61,8 @@ type migration struct {
 	copies int
 	// unsettled is set from the start of a switch until it is known which side takes writes.
 	unsettled bool
-	// formerLogin is what the source's masteruser and masterauth were before a switch.
-	formerLogin login
+	// formerLogin is what the source's masteruser and masterauth were before a switch, if this run began it.
+	formerLogin *login
 	// progressed is when the group last took data from this run.
 	progressed time.Time
 }
@@ -163,7 +163,15 @@ func (m *migration) connect(ctx context.Context) (err error) {
 	if m.source, err = dialSource(m.SourceClient, m.Source); err != nil {
 		return err
 	}
-	return m.group.readState(ctx)
+	if err := m.group.readState(ctx); err != nil {
+		return err
+	}
+	// What another server says of its role must not decide a switch, or let the group be emptied.
+	if state := m.group.state; state.Active() && state.Source != m.Source && !m.source.continues(state) {
+		return fatalf("the group is importing %s, and %s is another server; name the first, "+
+			"or if that is gone for good send EBB IMPORT OPEN to the master", state.Source, m.Source)
+	}
+	return nil
 }
 
 func (m *migration) hangUp() {
@@ -219,6 +227,9 @@ func Check(ctx context.Context, opts Options) error {
 	defer m.hangUp()
 	if err := m.connect(ctx); err != nil {
 		return err
+	}
+	if state := m.group.state; state.Active() && !m.source.continues(state) {
+		return m.errRestarted()
 	}
 	if err := m.check(ctx); err != nil {
 		return err

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"ebb/internal/health"
+	"ebb/internal/importing"
 	"ebb/internal/resp"
 	"ebb/keyspace/value"
 )
@@ -145,6 +146,12 @@ func (s *source) refresh() error {
 	reply, err := s.do("INFO")
 	s.info = resp.ParseInfo(reply.Text)
 	return err
+}
+
+// continues reports whether this is the server that an import began with, or a master that has taken over its stream.
+func (s *source) continues(state importing.State) bool {
+	return s.info["run_id"] == state.RunID ||
+		s.info["role"] == "master" && (s.info["master_replid"] == state.ID || s.info["master_replid2"] == state.ID)
 }
 
 // setting returns a directive's value, or "" if the source lacks it.

@@ -30,10 +30,11 @@ func (m *migration) switchOver(ctx context.Context) error {
 	if err := m.checkAgain(ctx); err != nil {
 		return err
 	}
-	var err error
-	if m.formerLogin, err = m.source.masterLogin(); err != nil {
+	former, err := m.source.masterLogin()
+	if err != nil {
 		return err
 	}
+	m.formerLogin = &former
 	if err := m.catchUp(ctx); err != nil {
 		return err
 	}
@@ -115,6 +116,10 @@ func (m *migration) fence(store bool) (place, error) {
 
 // unfence makes the source a master again.
 func (m *migration) unfence() error {
+	if m.formerLogin == nil {
+		m.formerLogin = &login{}
+		m.out.say("Warning: the switch that was cut short replaced the source's masteruser and masterauth. If it had any, set them again.")
+	}
 	_, err := m.changeRole(m.withRewrite([][]string{{"REPLICAOF", "NO", "ONE"}, m.formerLogin.command()}))
 	return err
 }

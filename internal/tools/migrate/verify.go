@@ -28,6 +28,8 @@ const (
 	sampleKeys = 2000
 	// keysAtOnce is how many keys the source is asked for in one transaction.
 	keysAtOnce = 200
+	// bytesAtOnce is about how much the keys of one transaction may hold, unless there is only one.
+	bytesAtOnce = 1 << 20
 	// shownDifferences is how many differences end the comparison.
 	shownDifferences = 10
 	// dueMarginMs allows for the source's clock moving on during a transaction.
@@ -159,7 +161,33 @@ func (c *comparison) compareSample(ctx context.Context, db int) error {
 	return nil
 }
 
+// compareKeys cuts keys into batches by size, since the source serves no one while it dumps a batch.
 func (c *comparison) compareKeys(ctx context.Context, db int, keys []resp.Reply) error {
+	commands := make([][]string, len(keys))
+	for i, key := range keys {
+		commands[i] = []string{"MEMORY", "USAGE", key.Text}
+	}
+	sizes, err := c.source.pipeline(commands...)
+	if err != nil {
+		return err
+	}
+	start, held := 0, int64(0)
+	for i, usage := range sizes {
+		if err := refusal(commands[i], usage); err != nil {
+			return err
+		}
+		if held += usage.Int; i+1 < len(keys) && held+sizes[i+1].Int <= bytesAtOnce {
+			continue
+		}
+		if err := c.compareBatch(ctx, db, keys[start:i+1]); err != nil {
+			return err
+		}
+		start, held = i+1, 0
+	}
+	return nil
+}
+
+func (c *comparison) compareBatch(ctx context.Context, db int, keys []resp.Reply) error {
 	commands := [][]string{{"TIME"}}
 	for _, key := range keys {
 		commands = append(commands, []string{"PEXPIRETIME", key.Text}, []string{"DUMP", key.Text})
