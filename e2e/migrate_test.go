@@ -229,9 +229,31 @@ func TestMigrateFindsDifferences(t *testing.T) {
 
 func TestMigrateComparesLargeValuesInBatches(t *testing.T) {
 	t.Parallel()
-	m := startMigration(t, startMigrationGroup(t, "--client-query-buffer-limit", "2mb"), "rdbcompression no")
-	dial(t, m.source.Addr).do("DEBUG", "POPULATE", "30", "key", "100000")
+	m := startMigration(t, startMigrationGroup(t, "--client-query-buffer-limit", "2mb", "--proto-max-bulk-len", "1mb"), "rdbcompression no")
+	source := dial(t, m.source.Addr)
+	source.do("DEBUG", "POPULATE", "30", "key", "100000")
 	m.expectRefusal([]string{"--timeout", "5s"}, "Compared 30 keys", "not switching")
+	source.do("SETRANGE", "huge", "1100000", "end")
+	m.expectRefusal(nil, `"huge" in database 0 is too large to compare`)
+}
+
+func TestMigrateStopsWhenTheSourceKeepsRefusing(t *testing.T) {
+	t.Parallel()
+	m := startMigration(t, startMigrationGroup(t), "maxmemory 1")
+	source := dial(t, m.source.Addr)
+	if strings.HasPrefix(source.info("redis_version"), "7.0.") {
+		m.expectRefusal([]string{"--check"}, "over its maxmemory")
+	}
+	source.do("CONFIG", "SET", "maxmemory", "0")
+
+	// The right is taken away after the check, and writes keep the stream flowing.
+	m.write()
+	m.sourceAddr = startTripwire(t, m.sourceAddr, bulk("PSYNC", "?", "-1"), func(c crossing) {
+		_, _ = source.Do("ACL", "SETUSER", "default", "-client|pause") // the refusal below shows that it ran
+		c.deliver()
+	}).addr
+	m.expectRefusal([]string{"--yes", "--timeout", "1s"}, "ebb: the switch was called off", "NOPERM")
+	m.awaitWrites(&m.toSource)
 }
 
 // A source that cannot load the group's snapshot would drop its own data before it found that out.

@@ -40,7 +40,7 @@ func (m *migration) checkAgain(ctx context.Context) error {
 func (m *migration) report(ctx context.Context, verdict string, checkers ...checker) error {
 	var f findings
 	for _, check := range checkers {
-		if err := check(ctx, &f); errorCode(err) != "" && !isFatal(err) && errorCode(err) != "BUSY" && errorCode(err) != "LOADING" {
+		if err := check(ctx, &f); errorCode(err) != "" && !isFatal(err) && !isPassing(err) {
 			f.obstacle("Not all could be checked: %v.", err)
 		} else if err != nil {
 			return err
@@ -165,6 +165,9 @@ func (m *migration) checkRights(_ context.Context, f *findings) error {
 	}
 	if _, _, err := probe.transact(); denies(err) {
 		f.obstacle("The source's user may not run MULTI and EXEC, without which the other rights cannot be checked.")
+		return nil
+	} else if errorCode(err) == "OOM" {
+		f.obstacle("The source is over its maxmemory, and so refuses the transactions that compare and switch. Raise it.")
 		return nil
 	}
 	if _, err := probe.do("MULTI"); err != nil {

@@ -83,6 +83,9 @@ func fatalf(format string, args ...any) error { return fatal{fmt.Errorf(format, 
 
 func isFatal(err error) bool { return errors.As(err, new(fatal)) || health.Denied(err) }
 
+// isPassing reports whether a refusal ends by itself.
+func isPassing(err error) bool { return errorCode(err) == "BUSY" || errorCode(err) == "LOADING" }
+
 // retryDelay is the time between attempts, unless the source may be refusing writes.
 const retryDelay = 250 * time.Millisecond
 
@@ -97,7 +100,9 @@ func Run(ctx context.Context, opts Options) error {
 		if err == nil {
 			return nil
 		}
-		if failingSince.IsZero() || m.progressed.After(failingSince) {
+		// A busy source's stream goes on flowing however often it refuses a command.
+		refusedAgain := errorCode(err) != "" && !isPassing(err) && err.Error() == reported
+		if failingSince.IsZero() || m.progressed.After(failingSince) && !refusedAgain {
 			failingSince, reported = time.Now(), ""
 		}
 		switch {

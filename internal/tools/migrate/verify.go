@@ -206,6 +206,10 @@ func (c *comparison) compareBatch(ctx context.Context, db int, keys []resp.Reply
 		args = append(args, key.Text, strconv.FormatInt(max(deadline.Int, 0), 10), payload.Text)
 	}
 	differences, err := c.group.do(ctx, args...)
+	if errorCode(err) == "ERR" && strings.Contains(err.Error(), "invalid bulk length") {
+		return fatalf("%.100q in database %d is too large to compare, at %s; raise the group's proto-max-bulk-len, or use --verify none",
+			keys[0].Text, db, size(commandBytes(args)))
+	}
 	for _, difference := range differences.Elems {
 		c.differences = append(c.differences, difference.Text)
 	}
