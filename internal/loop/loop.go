@@ -68,7 +68,7 @@ type Loop struct {
 // New returns a Loop. It takes nothing of the system until a socket joins it.
 func New(opts Options) *Loop {
 	l := &Loop{opts: opts, stopped: make(chan struct{}), watches: map[<-chan struct{}]*watch{}}
-	l.crew.idle.L = &l.mu
+	l.stall.period, l.crew.idle.L = patience, &l.mu
 	return l
 }
 

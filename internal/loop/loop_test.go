@@ -102,6 +102,7 @@ func (b *bench) ask(peer net.Conn, c byte) {
 
 func TestTasksRunInTheOrderOfTheirInput(t *testing.T) {
 	b := newBench(t, Options{})
+	b.stall.period = time.Hour
 	var mu sync.Mutex
 	var ran []byte
 	peers := make([]net.Conn, 8)
@@ -131,7 +132,7 @@ func TestTasksRunInTheOrderOfTheirInput(t *testing.T) {
 		}
 		mu.Unlock()
 	}
-	// The order gives way when the system keeps the loop's thread waiting. Goroutines lose it in most rounds.
+	// A busy system may itself deliver packets out of order. Goroutines lose the order in most rounds.
 	if disorders > rounds/10 {
 		t.Errorf("%d of %d rounds ran out of order", disorders, rounds)
 	}
@@ -172,6 +173,7 @@ func TestBlockedTasksDoNotStopTheOthers(t *testing.T) {
 
 func TestOnlyBulkyWorkOverlaps(t *testing.T) {
 	b := newBench(t, Options{Cores: 4})
+	b.stall.period = time.Hour
 	var bulky, small atomic.Int32
 	handle := func(task *Task, c byte) {
 		b.load.high.Store(true)
@@ -182,7 +184,7 @@ func TestOnlyBulkyWorkOverlaps(t *testing.T) {
 		}
 		mine.Add(1)
 		for range 1000 {
-			if (other.Load() > 0 || small.Load() > 1) && !b.stall.lasts() {
+			if other.Load() > 0 || small.Load() > 1 {
 				t.Error("small work ran beside other work")
 				break
 			}

@@ -17,6 +17,8 @@ const patience = 10 * time.Millisecond
 // each task a goroutine, since any of them may have to wait for the same thing.
 // That is slower and keeps no order, but it needs no knowledge of what can block.
 type stall struct {
+	// period is patience, except in tests of the order, which a busy machine must not upset.
+	period time.Duration
 	// step grows as each step begins and ends, so it is odd during one. Of the
 	// runner and the watchdog, the one that ends the step has the loop.
 	step atomic.Uint64
@@ -48,7 +50,7 @@ func (s *stall) end(step uint64) (stillRunner bool) {
 func (s *stall) watch(l *Loop) {
 	for {
 		step := s.step.Load()
-		time.Sleep(patience)
+		time.Sleep(s.period)
 		switch {
 		case s.step.Load() != step:
 		case step%2 == 1:
