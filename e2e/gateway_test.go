@@ -3,6 +3,7 @@ package e2e
 import (
 	"flag"
 	"fmt"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -154,20 +155,35 @@ func TestGatewayHidesFaults(t *testing.T) {
 	}
 }
 
-func TestGatewayKeepsAnEndlessScriptFromTheNextMaster(t *testing.T) {
+func TestGatewayKeepsAnEndlessCommandFromTheNextMaster(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, "--save", "", "--busy-reply-threshold", "100")
-	gateway := g.startGateway("--hold", "4s")
-	culprit, other, master := dial(t, gateway.Addr), dial(t, gateway.Addr), g.Master()
-	culprit.do("PING")
-	other.do("PING")
-	culprit.Send("EVAL", "while true do end", "0")
-	must(t, culprit.Flush())
-	master.away = true
-	next := g.Master()
-	master.Kill()
-	culprit.mustBeClosed()
-	if other.do("INCR", "n"); next.ask("GET", "n").Text != "1" {
-		t.Errorf("the next master answers %v", next.ask("GET", "n"))
+	const size = 100_000
+	fill := []string{"SADD", "set"}
+	for n := range size {
+		fill = append(fill, strconv.Itoa(n))
+	}
+	for _, endless := range [][]string{
+		{"EVAL", "while true do end", "0"},
+		append([]string{"ZUNION", strconv.Itoa(size)}, slices.Repeat([]string{"set"}, size)...),
+	} {
+		t.Run(endless[0], func(t *testing.T) {
+			g := startGroup(t, "--save", "", "--busy-reply-threshold", "100")
+			gateway := g.startGateway("--hold", patience().String())
+			culprit, other, master := dial(t, gateway.Addr), dial(t, gateway.Addr), g.Master()
+			culprit.do(fill...)
+			other.do("PING")
+			culprit.Send(endless...)
+			must(t, culprit.Flush())
+			master.away = true
+			next := g.Master()
+			master.Kill()
+			culprit.mustBeClosed()
+			if resent := gateway.metric("ebb_gateway_resent_commands_total"); resent != "0" {
+				t.Fatalf("%s commands were sent again", resent)
+			}
+			if other.do("INCR", "n"); next.ask("GET", "n").Text != "1" {
+				t.Errorf("the next master answers %v", next.ask("GET", "n"))
+			}
+		})
 	}
 }

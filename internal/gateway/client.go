@@ -17,6 +17,8 @@ const (
 	readAhead = 1 << 20
 	// maxAnonymousInput is what a node allows a client that has yet to log in.
 	maxAnonymousInput = 256 << 10
+	// probePeriod spaces the checks on the link of a client that takes no output.
+	probePeriod = 5 * time.Second
 )
 
 // client is one connection. Its task never waits for one thing: it takes a step
@@ -35,6 +37,9 @@ type client struct {
 	hungUp bool
 	// closing is when its last output must have gone, once it is to be closed.
 	closing time.Time
+	// probeAt is when to check its link, if its backlog is still of this length.
+	probeAt time.Time
+	backlog int
 
 	// done is the number of the last command that has been answered.
 	done int64
@@ -98,6 +103,7 @@ func (c *client) step() {
 	c.receive(&c.master)
 	c.receive(&c.replica)
 	c.readInput()
+	c.probeIfStalled()
 	if !c.served() && c.open() {
 		c.findMaster()
 	}
@@ -134,6 +140,26 @@ func (c *client) readInput() {
 	}
 	if c.in.len() > c.gateway.opts.MaxInput {
 		c.close(closedLimit, "its unanswered commands passed --max-input")
+	}
+}
+
+// probeIfStalled finds out whether the master has closed a client that takes no output,
+// as CLIENT KILL and the limits on buffers do. The end of the link lies behind output that
+// is not being read, so only a write can tell. The node passes over an empty line.
+func (c *client) probeIfStalled() {
+	l, backlog := c.master.link, len(c.port.backlog)
+	if backlog != c.backlog {
+		c.backlog, c.probeAt = backlog, time.Now().Add(probePeriod)
+	}
+	if backlog == 0 || l == nil || l.plain {
+		return
+	}
+	for c.due(c.probeAt) {
+		c.probeAt = time.Now().Add(probePeriod)
+		l.port.send([]byte("\r\n"), nil)
+	}
+	if l.port.failed {
+		c.lose(&c.master)
 	}
 }
 

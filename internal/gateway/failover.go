@@ -35,15 +35,20 @@ func (c *client) inDoubt() bool {
 
 // reviewRoutes is called when the group has changed.
 func (c *client) reviewRoutes() {
-	if c.topology.busy && c.round.mayRunScript && c.inDoubt() {
-		c.round.once = true // or a script that never ends would stop each master in turn
+	// A command that runs too long is not sent elsewhere, or it would stop each member in turn.
+	if c.isOverdue(&c.master) && c.inDoubt() {
+		c.round.once = true
 	}
 	if c.master.link == nil && c.in.len() > 0 {
 		c.master.retryAt = time.Time{}
 	}
-	if !slices.Contains(c.topology.replicas, c.replica.addr) {
+	if !slices.Contains(c.topology.replicas, c.replica.addr) && !c.isOverdue(&c.replica) {
 		c.lose(&c.replica)
 	}
+}
+
+func (c *client) isOverdue(r *route) bool {
+	return c.topology.overdue[running{r.addr, c.id.ClientID()}]
 }
 
 // lose gives up a route's link. A replica's commands only read, and simply go to the master.
@@ -67,6 +72,8 @@ func (c *client) lose(r *route) {
 	}
 	if l.plain || hadRound && c.round.once {
 		c.close(closedUnknown, "its link broke, and no receipt covers its commands")
+	} else if hadRound && c.round.onlyReads {
+		c.endRound() // no master need know what became of them
 	}
 	c.gateway.watch.hurry()
 	if c.backOff(); c.in.len() == 0 && !c.state.Is(relay.Listening) {

@@ -31,6 +31,8 @@ type link struct {
 	// frame is being passed on, and flowing bytes of its output have yet to be.
 	frame   relay.Header
 	flowing int64
+	// shownActive is when it was last sent an empty round.
+	shownActive time.Time
 	// header is room for a round's.
 	header [48]byte
 }

@@ -24,6 +24,8 @@ const (
 	replicaRetry = time.Second
 	// replicaTimeout is how long a replica's reply may wait to be confirmed.
 	replicaTimeout = 250 * time.Millisecond
+	// activityPeriod spaces the signs of life that the master gets from a client that reads from a replica.
+	activityPeriod = 250 * time.Millisecond
 )
 
 // commandSet is a set of names in lower case. It is not changed once it is shared.
@@ -89,6 +91,16 @@ func (c *client) findReplica() bool {
 		c.beginOpening(r, addr, "REPLICA")
 	}
 	return r.link != nil
+}
+
+// showActivity sends the master an empty round now and then. Otherwise its timeout
+// directive would close a client that is busy reading from a replica.
+func (c *client) showActivity() {
+	l := c.master.link
+	if now := time.Now(); now.Sub(l.shownActive) >= activityPeriod {
+		l.shownActive = now
+		l.port.send((&relay.Round{Done: c.done}).Append(l.header[:0]), nil)
+	}
 }
 
 // mayShow reports whether a replica's position is known to be committed. If that

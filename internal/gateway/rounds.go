@@ -24,8 +24,8 @@ type round struct {
 	// declined means that the next round begins with what a node has declined, and
 	// once that this one may not be sent again.
 	declinedByMaster, declinedByReplica, once bool
-	// mayRunScript means that a command is named as those that can.
-	mayRunScript bool
+	// onlyReads means that the commands are known to change nothing.
+	onlyReads bool
 	// unconfirmed is when a replica's reply began to wait for the master's word, or zero.
 	unconfirmed time.Time
 }
@@ -33,9 +33,7 @@ type round struct {
 // sendRound sends the whole commands that are waiting, if there are any.
 func (c *client) sendRound() {
 	r, reads := &c.round, c.readCommands()
-	r.mayRunScript = false
 	count := c.in.beginRound(func(name []byte) bool {
-		r.mayRunScript = r.mayRunScript || mayRunScript(name)
 		if reads != nil && !reads.has(name) {
 			reads = nil
 		}
@@ -46,10 +44,11 @@ func (c *client) sendRound() {
 		return
 	}
 	header := relay.Round{Done: c.done, Count: int64(count)}
-	r.after, r.on, r.once = c.done, c.master.link, r.declinedByMaster
+	r.after, r.on, r.once, r.onlyReads = c.done, c.master.link, r.declinedByMaster, reads != nil
 	r.declinedByMaster, r.declinedByReplica = false, false
 	if r.floor = r.on.at.Offset; reads != nil && c.findReplica() {
 		r.on, header.Seen = c.replica.link, c.seen
+		c.showActivity()
 	} else if at := c.gateway.watch.reached.Load(); at.Epoch == r.on.at.Epoch {
 		r.floor = max(r.floor, at.Offset)
 	}
@@ -66,11 +65,6 @@ func (c *client) sendRound() {
 		head, first = append(head, c.blocked...), 1
 	}
 	r.on.port.send(head, c.in.between(first, count))
-}
-
-func mayRunScript(name []byte) bool {
-	start := name[:min(len(name), len("eval"))]
-	return resp.IsKeyword(start, "eval") || resp.IsKeyword(start, "fcal") || resp.IsKeyword(name, "exec")
 }
 
 // endRound leaves the commands that have no answer to the next round.

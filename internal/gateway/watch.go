@@ -36,8 +36,14 @@ type topology struct {
 	epoch  int64
 	// replicas are those that are fit for reads, if those are wanted.
 	replicas []string
-	// busy means that a script has run past its time on the master, which may be replaced for it.
-	busy bool
+	// overdue are the commands that have run so long that their member may be given up for them.
+	overdue map[running]bool
+}
+
+// running is a client's command on a member.
+type running struct {
+	addr   string
+	client int64
 }
 
 func (t *topology) replicaFor(client int64) string {
@@ -68,8 +74,8 @@ type watch struct {
 // report is a member's status, or why there is none.
 type report struct {
 	health.Status
-	Busy bool `json:"busy"`
-	err  error
+	Overdue []int64 `json:"overdue"`
+	err     error
 }
 
 func (r report) serves() bool { return r.err == nil && r.Self().Master && r.LeaseLeft > 0 }
@@ -174,9 +180,11 @@ func (w *watch) addrOfLocked(id string) (found string) {
 // publishLocked tells the clients of any change, and returns the master's report or nil.
 func (w *watch) publishLocked() (master *report) {
 	old := w.topology.Load()
-	next := &topology{epoch: old.epoch}
+	next := &topology{epoch: old.epoch, overdue: map[running]bool{}}
 	for _, r := range w.reports {
-		next.busy = next.busy || r.Busy && r.Self().Master && r.Epoch >= old.epoch
+		for _, client := range r.Overdue {
+			next.overdue[running{r.Addr, client}] = true
+		}
 		if r.serves() && (master == nil || cmp.Or(cmp.Compare(r.Epoch, master.Epoch), cmp.Compare(master.Addr, r.Addr)) > 0) {
 			master = &r
 		}
@@ -192,9 +200,9 @@ func (w *watch) publishLocked() (master *report) {
 		}
 	}
 	switch {
-	case next.master == old.master && next.epoch == old.epoch && next.busy == old.busy && slices.Equal(next.replicas, old.replicas):
+	case next.master == old.master && next.epoch == old.epoch && maps.Equal(next.overdue, old.overdue) && slices.Equal(next.replicas, old.replicas):
 		return master
-	case next.master == "":
+	case next.master == "" && old.master != "":
 		w.gateway.log.Warn("There is no master; holding commands")
 		w.hurryLocked()
 	case next.master != old.master || next.epoch != old.epoch:

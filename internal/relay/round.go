@@ -25,6 +25,15 @@ import (
 // Identity names a client's connection. It is random, and no client learns it.
 type Identity [16]byte
 
+// FirstClientID is the least ID of a client behind a gateway. Such an ID is the same
+// on every node, and still fits a double.
+const FirstClientID = 1 << 52
+
+// ClientID returns what CLIENT ID tells the client.
+func (id Identity) ClientID() int64 {
+	return FirstClientID | int64(binary.LittleEndian.Uint64(id[:])%FirstClientID)
+}
+
 // Position is a place in a group's replication stream.
 type Position struct{ Epoch, Offset int64 }
 
@@ -49,7 +58,7 @@ const Unknown = -1
 type Purpose int64
 
 const (
-	// Run has the client's commands.
+	// Run has the client's commands. With none it says that the client is active on another member.
 	Run Purpose = iota
 	// RunOnce is Run with the gateway's word that it will not send them again.
 	RunOnce

@@ -321,3 +321,92 @@ func TestGatewayCommandThatIsHeldUpRunsOnce(t *testing.T) {
 		late.expect(`"2"`, "GET", "n")
 	})
 }
+
+func TestGatewayCarriesOnlyTheSubscriptionsThatRemain(t *testing.T) {
+	play(t, func(w *world) {
+		_, replicas := w.form(3)
+		g := w.startGateway(gateway.Options{})
+		some, reset := g.connect(), g.connect()
+		for _, command := range []string{"SUBSCRIBE kept", "SUBSCRIBE ended", "UNSUBSCRIBE ended", "PSUBSCRIBE *", "PUNSUBSCRIBE", "SSUBSCRIBE ended"} {
+			some.value(strings.Fields(command)...)
+		}
+		reset.value("SUBSCRIBE", "ended")
+		reset.value("RESET")
+		w.switchTo(replicas[0])
+		some.value("PING")
+		reset.expect("(integer) 0", "PUBLISH", "ended", "x")
+		reset.expect("(integer) 1", "PUBLISH", "kept", "x")
+		reset.expect("(integer) 1", "SPUBLISH", "ended", "x")
+	})
+}
+
+func TestGatewayCarriesScriptsWithTheRightsThatTheUserHas(t *testing.T) {
+	for _, right := range []string{"+eval_ro", "+script|load"} {
+		play(t, func(w *world) {
+			master, replicas := w.form(3, "--group-secret", "the secret of this group", "--user", "app", "on", ">secret", "+evalsha_ro", right)
+			c, sha := w.startGateway(gateway.Options{}).connect(), master.do("SCRIPT", "LOAD", "return 7").Text
+			c.expect("OK", "AUTH", "app", "secret")
+			c.expect("(integer) 7", "EVALSHA_RO", sha, "0")
+			w.switchTo(replicas[0])
+			c.expect("(integer) 7", "EVALSHA_RO", sha, "0")
+		})
+	}
+}
+
+func TestGatewayClientThatReadsFromAReplicaIsNotIdle(t *testing.T) {
+	play(t, func(w *world) {
+		w.form(3, "--timeout", "1")
+		g := w.startGateway(gateway.Options{ReadReplicas: true})
+		time.Sleep(timeout / 2)
+		c := g.connect()
+		for range 10 {
+			c.expect("(nil)", "GET", "k")
+			time.Sleep(400 * time.Millisecond)
+		}
+		c.mustBeClosed() // once it is
+	})
+}
+
+func TestGatewayRunsAReadAgainWithoutReceipts(t *testing.T) {
+	play(t, func(w *world) {
+		master, _ := w.form(3, withAlways...)
+		g := w.startGateway(gateway.Options{ReadReplicas: true})
+		c := g.connect()
+		c.expect("(integer) 1", "INCR", "n")
+		heal := g.deafen(master)
+		c.post("GET", "n") // a connection's first read goes to the master
+		time.Sleep(settle)
+		master.do("INCR", "n")
+		for _, h := range w.hosts {
+			h.cutPower()
+		}
+		heal()
+		startAll(w.hosts)
+		c.next(`"2"`)
+	})
+}
+
+func TestGatewayClosesAKilledClientThatReadsNothing(t *testing.T) {
+	play(t, func(w *world) {
+		master, _ := w.form(1)
+		g := w.startGateway(gateway.Options{MaxClients: 1})
+		c, message := g.connect(), strings.Repeat("x", 1<<20)
+		c.value("SUBSCRIBE", "news")
+		for range 6 {
+			master.do("PUBLISH", "news", message)
+		}
+		hasRoom := func() bool {
+			other := g.connect()
+			defer other.Close()
+			reply, err := other.Do("PING")
+			return err == nil && reply.Err() == nil
+		}
+		if time.Sleep(12 * time.Second); hasRoom() {
+			w.failf(wrongOutcome, "a client was closed for being slow")
+		}
+		master.do("CLIENT", "KILL", "TYPE", "pubsub")
+		if time.Sleep(20 * time.Second); !hasRoom() {
+			w.failf(wrongOutcome, "the client still has its place")
+		}
+	})
+}

@@ -54,11 +54,11 @@ func ebbStatus(c *session.Call) error {
 	}
 	text, err := json.Marshal(struct {
 		*group.View
-		// Busy says that a script is past its time here, which a gateway must not send to another master.
-		Busy bool `json:"busy,omitempty"`
+		// Overdue are the clients whose commands keep this node busy, which a gateway must not send to another.
+		Overdue []int64 `json:"overdue,omitempty"`
 		// Import is the latest that ebb migrate has begun.
 		Import importing.State `json:"import,omitzero"`
-	}{view, c.Engine.Busy() != nil, c.Engine.Import()})
+	}{view, c.Server.Overdue(), c.Engine.Import()})
 	if err != nil {
 		return command.Errorf("describe the group: %v", err)
 	}

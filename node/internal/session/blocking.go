@@ -153,6 +153,9 @@ func (s *Session) Unblock(cause error) bool {
 // Await blocks the session until done is closed, the timeout (if not zero)
 // passes, or the client leaves. It must hold no shard.
 func (s *Session) Await(done <-chan struct{}, timeout time.Duration) error {
+	if s.link != nil {
+		s.link.endRunning()
+	}
 	s.Flush()
 	s.tally.Flush(s.Server.stats)
 	s.setState(stateBlocked)

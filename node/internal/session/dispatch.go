@@ -115,8 +115,12 @@ func (s *Session) dispatch(spec *command.Spec, args [][]byte) error {
 	if s.subscribed || s.Cache != nil {
 		s.conn.TakePushes() // what happened before the command comes before its reply
 	}
+	if s.link != nil {
+		s.link.beginRunning()
+	}
 	err := s.run(s.begin(spec, args))
 	if s.link != nil {
+		s.link.endRunning()
 		err = s.link.vouch(spec.Flags, 1, err)
 	}
 	s.leave(!spec.Is(command.FindsKeys))

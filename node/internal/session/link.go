@@ -1,7 +1,6 @@
 package session
 
 import (
-	"encoding/binary"
 	"errors"
 	"net/netip"
 	"sync"
@@ -35,6 +34,8 @@ type link struct {
 	// fenced means that a later link of the client has ended this one, and hears
 	// means that it has been sent other clients' invalidations.
 	fenced, hears atomic.Bool
+	// runningFrom is for link_overdue.go.
+	runningFrom atomic.Int64
 
 	// asked is what the gateway knew as it opened the link.
 	asked question
@@ -89,7 +90,7 @@ func OpenLink(c *Call) error {
 	}
 	l.session = c.Session
 	c.link, c.ended = l, true // serveLink takes over, and replies
-	c.profile.update(func(v *profileView) { v.relayed = relayed{l.clientID(), l.addr} })
+	c.profile.update(func(v *profileView) { v.relayed = relayed{l.client.ClientID(), l.addr} })
 	return nil
 }
 
@@ -108,14 +109,6 @@ func parseLink(args [][]byte) (_ *link, err error) {
 	return l, nil
 }
 
-// relayedIDs is set in the ID of each client behind a gateway. Such an ID is the same
-// on every node, and still fits a double.
-const relayedIDs = 1 << 52
-
-func (l *link) clientID() int64 {
-	return relayedIDs | int64(binary.LittleEndian.Uint64(l.client[:])%relayedIDs)
-}
-
 // relayed is how a client behind a gateway appears. It is zero for any other.
 type relayed struct {
 	id   int64
@@ -125,7 +118,7 @@ type relayed struct {
 // ClientID returns the ID that clients know the session by.
 func (s *Session) ClientID() int64 {
 	if s.link != nil {
-		return s.link.clientID()
+		return s.link.client.ClientID()
 	}
 	return s.ID
 }
@@ -292,7 +285,7 @@ func (ls *links) replace(l *link) (earlier *link) {
 func (ls *links) publish(l *link) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	ls.restored[l.clientID()] = l
+	ls.restored[l.client.ClientID()] = l
 }
 
 func (ls *links) release(l *link) {
@@ -302,8 +295,8 @@ func (ls *links) release(l *link) {
 	if ls.latest[l.client] == l {
 		delete(ls.latest, l.client)
 	}
-	if ls.restored[l.clientID()] == l {
-		delete(ls.restored, l.clientID())
+	if ls.restored[l.client.ClientID()] == l {
+		delete(ls.restored, l.client.ClientID())
 	}
 	if dismissed {
 		if len(ls.dismissed) == maxDismissed/2 {

@@ -86,6 +86,8 @@ func (l *link) begin(header [][]byte) {
 	switch {
 	case round.Purpose == relay.Restore && round.Count == 0:
 		l.resume()
+	case round.Count == 0:
+		l.session.SetClock() // the client is not idle
 	case round.Purpose != relay.Restore && l.term == nil:
 		l.declined = !l.catchUp(round.Seen)
 	}
@@ -212,7 +214,7 @@ func (l *link) beginWait(timeout time.Duration) time.Duration {
 func (l *link) restore(args [][]byte) {
 	s := l.session
 	spec := s.find(args)
-	mayFail := s.transaction.open || command.Is(args[0], "script") || command.Is(args[0], "eval")
+	mayFail := s.transaction.open || command.Is(args[0], "script") || command.Is(args[0], "eval") || command.Is(args[0], "eval_ro")
 	attempt := func() error {
 		s.SetClock()
 		defer s.Out.Truncate(0)

@@ -15,9 +15,7 @@ const maxNotedScripts, maxNotedScriptBytes = 256, 4 << 20
 
 // reported is what a link's notes have said of its connection.
 type reported struct {
-	settings      settings
-	subscriptions map[string]bool
-	resubscribed  bool
+	settings settings
 	// scripts are oldest first.
 	scripts     []notedScript
 	scriptBytes int
@@ -109,9 +107,6 @@ func (l *link) noteChanges() {
 		}
 		l.settings = now
 	}
-	if l.resubscribed {
-		l.noteSubscriptions()
-	}
 }
 
 // piece is a note's key and command.
@@ -151,7 +146,7 @@ func trackingCommand(o *tracking.Options) []string {
 	}
 	switch {
 	case o.Redirect == nil:
-	case o.RedirectID < relayedIDs: // on another node that is someone else, so it must fail
+	case o.RedirectID < relay.FirstClientID: // on another node that is someone else, so it must fail
 		words = append(words, "REDIRECT", "gone")
 	default:
 		words = append(words, "REDIRECT", strconv.FormatInt(o.RedirectID, 10))
@@ -159,27 +154,33 @@ func trackingCommand(o *tracking.Options) []string {
 	return words
 }
 
-func (l *link) noteSubscriptions() {
-	now := map[string]bool{}
-	for kind, verb := range [...]string{pubsub.Channel: "SUBSCRIBE", pubsub.Pattern: "PSUBSCRIBE", pubsub.Shard: "SSUBSCRIBE"} {
-		for _, name := range l.session.subscriber.Names(pubsub.Kind(kind)) {
-			key := relay.KeySubscription + strconv.Itoa(kind) + name
-			if now[key] = true; !l.subscriptions[key] {
-				l.note(key, verb, name)
-			}
+var subscribeVerbs = [...]string{pubsub.Channel: "SUBSCRIBE", pubsub.Pattern: "PSUBSCRIBE", pubsub.Shard: "SSUBSCRIBE"}
+
+func subscriptionKey(kind pubsub.Kind, name string) string {
+	return relay.KeySubscription + strconv.Itoa(int(kind)) + name
+}
+
+func (l *link) noteSubscribe(kind pubsub.Kind, names [][]byte) {
+	for _, name := range names {
+		l.note(subscriptionKey(kind, string(name)), subscribeVerbs[kind], string(name))
+	}
+}
+
+// noteUnsubscribe is called before the subscriptions end. No names stand for all of the kind.
+func (l *link) noteUnsubscribe(kind pubsub.Kind, names [][]byte) {
+	for _, name := range names {
+		l.note(subscriptionKey(kind, string(name)))
+	}
+	if len(names) == 0 {
+		for _, name := range l.session.subscriber.Names(kind) {
+			l.note(subscriptionKey(kind, name))
 		}
 	}
-	for key := range l.subscriptions {
-		if !now[key] {
-			l.note(key)
-		}
-	}
-	l.subscriptions, l.resubscribed = now, false
 }
 
 // NoteScript has the gateway, if the client is behind one, bring a script to the next
-// master. pinned means that SCRIPT LOAD gave it. Otherwise it comes as an EVAL, which
-// must only compile it while the session is Restoring.
+// master. pinned means that SCRIPT LOAD gave it. Otherwise it comes as an EVAL or
+// EVAL_RO if the user has either, which must only compile it while the session is Restoring.
 func (s *Session) NoteScript(sha, source string, pinned bool) {
 	l := s.link
 	if l == nil {
@@ -193,14 +194,27 @@ func (s *Session) NoteScript(sha, source string, pinned bool) {
 		}
 		l.scriptBytes -= known.bytes
 	}
-	if pinned {
-		l.note(relay.KeyScript+sha, "SCRIPT", "LOAD", source)
-	} else {
+	switch {
+	case !pinned && s.mayRun("EVAL", "", "0"):
 		l.note(relay.KeyScript+sha, "EVAL", source, "0")
+	case !pinned && s.mayRun("EVAL_RO", "", "0"):
+		l.note(relay.KeyScript+sha, "EVAL_RO", source, "0")
+	default:
+		l.note(relay.KeyScript+sha, "SCRIPT", "LOAD", source)
 	}
 	l.scripts, l.scriptBytes = append(l.scripts, notedScript{sha, len(source), pinned}), l.scriptBytes+len(source)
 	for len(l.scripts) > maxNotedScripts || l.scriptBytes > maxNotedScriptBytes {
 		l.note(relay.KeyScript + l.scripts[0].sha)
 		l.scripts, l.scriptBytes = l.scripts[1:], l.scriptBytes-l.scripts[0].bytes
 	}
+}
+
+// mayRun reports whether the session has a command under that name, and the right to it.
+func (s *Session) mayRun(words ...string) bool {
+	args := make([][]byte, len(words))
+	for i, word := range words {
+		args[i] = []byte(word)
+	}
+	spec := s.find(args)
+	return spec != nil && s.Permits(spec, args)
 }

@@ -68,6 +68,9 @@ func subscribeTo(kind pubsub.Kind) func(*Call) error {
 		case c.nested && kind == pubsub.Shard:
 			return command.Errorf("SSUBSCRIBE isn't allowed for a DENY BLOCKING client")
 		}
+		if c.link != nil {
+			c.link.noteSubscribe(kind, c.Args[1:])
+		}
 		// A confirmation is a push, so CLIENT REPLY does not mute it.
 		c.Engine.Hub.Subscribe(c.subscriber, kind, c.Args[1:], &c.conn.Reply)
 		c.subscriptionsChanged()
@@ -80,6 +83,9 @@ func unsubscribeFrom(kind pubsub.Kind) func(*Call) error {
 	return func(c *Call) error {
 		if c.conn == nil {
 			return errOnlyClientsSubscribe
+		}
+		if c.link != nil {
+			c.link.noteUnsubscribe(kind, c.Args[1:])
 		}
 		c.Engine.Hub.Unsubscribe(c.subscriber, kind, c.Args[1:], &c.conn.Reply, c.drainPushes)
 		c.subscriptionsChanged()
@@ -114,17 +120,20 @@ func (c *Call) setProtocol(resp3 bool) {
 }
 
 func (s *Session) unsubscribeAll() {
-	if s.subscribed {
-		s.Engine.Hub.Forget(s.subscriber)
-		s.subscriptionsChanged()
+	if !s.subscribed {
+		return
 	}
+	if s.link != nil {
+		for kind := range subscribeVerbs {
+			s.link.noteUnsubscribe(pubsub.Kind(kind), nil)
+		}
+	}
+	s.Engine.Hub.Forget(s.subscriber)
+	s.subscriptionsChanged()
 }
 
 // subscriptionsChanged moves the session into or out of the pubsub class.
 func (s *Session) subscriptionsChanged() {
-	if s.link != nil {
-		s.link.resubscribed = true
-	}
 	if subscribed := s.isSubscriber(); subscribed != s.subscribed {
 		s.subscribed = subscribed
 		// Otherwise a CONFIG SET could overwrite these limits with the old class's.

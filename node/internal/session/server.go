@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"ebb/internal/mutex"
+	"ebb/internal/relay"
 	"ebb/node/internal/acl"
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
@@ -101,7 +102,7 @@ func (srv *Server) WithConfig(fn func(*config.Config) error) error {
 
 // Find returns the session with this ID, or nil.
 func (srv *Server) Find(id int64) *Session {
-	if id < relayedIDs {
+	if id < relay.FirstClientID {
 		return srv.sessions.find(id)
 	}
 	if l := srv.links.find(id); l != nil {

@@ -29,6 +29,9 @@ func (s *Session) runStreak(specs []*command.Spec, commands [][][]byte) (ran int
 	if d.Streak = true; length < 2 || s.enter(d, specs[:length], commands) != nil {
 		return 0, nil
 	}
+	if s.link != nil {
+		s.link.beginRunning()
+	}
 	end := s.Elapsed + longestStreak
 	s.warmMembers(specs[:length], commands)
 	for ran < length {
@@ -45,6 +48,7 @@ func (s *Session) runStreak(specs []*command.Spec, commands [][][]byte) (ran int
 	}
 	s.last = specs[ran-1]
 	if s.link != nil {
+		s.link.endRunning()
 		err = s.link.vouch(d.Flags, ran, err)
 	}
 	s.leave(false)
