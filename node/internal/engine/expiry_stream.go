@@ -130,6 +130,14 @@ func (x *Executor) adoptRules() {
 	}
 }
 
+// FollowRules takes up new rules between the commands of a transaction. It can do
+// so only with every shard held, since a transaction must not let go of any.
+func (x *Executor) FollowRules() {
+	if x.Tx.Held() == keyspace.AllShards {
+		x.adoptRules()
+	}
+}
+
 // RecordExpiries adds the entries for what has expired to their streams. It must be
 // called between commands, and ahead of a test for ready keys. Commit calls it too.
 func (x *Executor) RecordExpiries() {

@@ -114,13 +114,18 @@ func execDemand(from command.Caller, _ [][]byte, d *command.Demand) {
 		ifAny = command.Reveals | command.DenyOOM | command.Newer
 		ifAll = command.Anytime
 	)
-	t := &s.transaction
+	t, administers := &s.transaction, false
 	for _, q := range t.queue {
 		inner := q.spec.DemandOf(&s.current, q.args)
 		if d.Shards |= inner.Shards; inner.Is(command.ChangesRole) {
 			d.Shards = keyspace.AllShards
 		}
 		d.Flags = d.Flags&(inner.Flags|^ifAll) | inner.Flags&ifAny
+		// A CONFIG SET may have named an expiry stream in any shard, for the keys after it.
+		if administers && inner.Shards != 0 {
+			d.Shards = keyspace.AllShards
+		}
+		administers = administers || q.spec.Is(command.Admin)
 	}
 	d.Shards |= t.watches.Shards()
 }
@@ -146,6 +151,7 @@ func exec(c *Call) error {
 	roleChanged := false
 	for _, q := range queue {
 		before := len(c.postponed)
+		c.FollowRules()
 		if err := c.runQueued(q, roleChanged); err != nil {
 			c.ReplyError(err)
 		}
