@@ -47,6 +47,19 @@ func TestMembersThatDifferAreNamed(t *testing.T) {
 	await(reader, "users")
 	askOnce(reader.Addr, "ACL", "SETUSER", "ann", "<second", ">first")
 	await(reader)
+
+	// The order of rules counts only where it changes what a user may do.
+	grant := func(m *nodetest.Member, rules string) {
+		askOnce(m.Addr, append([]string{"ACL", "SETUSER", "bob", "reset"}, strings.Fields(rules)...)...)
+	}
+	for _, m := range g.Members {
+		grant(m, "~a ~b &x &y +@read +set -get (~c) (~d)")
+	}
+	grant(odd, "~a ~b &x &y -get +@read +set (~c) (~d)")
+	await(odd, "users")
+	grant(odd, "~b ~a &y &x +set +@read -get (~d) (~c)")
+	await(odd)
+
 	askOnce(odd.Addr, "ACL", "DELUSER", "ann")
 	await(odd, "users")
 }
