@@ -108,7 +108,8 @@ func (c *client) findMaster() {
 		c.beginOpening(r, t.master, "MASTER")
 	}
 	switch {
-	case !c.in.waiting():
+	// A client that takes no output keeps its new link from being read, and so from being proven.
+	case !c.in.waiting(), c.port.stalled() && r.link != nil && t.master != "" && t.epoch == r.epoch:
 		c.heldSince = time.Time{}
 	case c.heldSince.IsZero():
 		c.heldSince = time.Now()

@@ -410,3 +410,19 @@ func TestGatewayClosesAKilledClientThatReadsNothing(t *testing.T) {
 		}
 	})
 }
+
+func TestGatewayDoesNotHoldASlowReaderToTheTimeLimit(t *testing.T) {
+	play(t, func(w *world) {
+		master, replicas := w.form(3)
+		c, value := w.startGateway(gateway.Options{Hold: 2 * time.Second}).connect(), strings.Repeat("x", 256<<10)
+		master.do("SET", "k", value)
+		const reads = 24
+		for range reads {
+			c.post("GET", "k")
+		}
+		time.Sleep(timeout)
+		w.switchTo(replicas[0])
+		time.Sleep(10 * time.Second)
+		c.next(slices.Repeat([]string{strconv.Quote(value)}, reads)...)
+	})
+}
