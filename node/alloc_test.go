@@ -85,3 +85,12 @@ func checkBatchAllocatesNothing(t *testing.T, c *nodetest.Client, batch, want []
 		t.Errorf("the batch allocates %v times", allocations)
 	}
 }
+
+func TestFieldDeadlinesAreResetWithoutAllocating(t *testing.T) {
+	c := nodetest.Start(t).Dial(t)
+	for _, content := range []string{"packed", strings.Repeat("large", 20)} {
+		c.Do("HSETEX", "h", "EX", "1000", "FIELDS", "2", "a", content, "b", content)
+		batch := resp.AppendCommand(nil, "HEXPIRE", "h", "2000", "FIELDS", "1", "a")
+		checkBatchAllocatesNothing(t, c, bytes.Repeat(batch, 8), bytes.Repeat([]byte("*1\r\n:1\r\n"), 8))
+	}
+}

@@ -1,7 +1,6 @@
 package node_test
 
 import (
-	"bytes"
 	"os"
 	"path/filepath"
 	"strings"
@@ -77,15 +76,6 @@ func TestFieldExpiryInvalidatesCaches(t *testing.T) {
 	clock.Advance(101 * time.Millisecond)
 	server.Node.Expirer().Step()
 	converse(t, c, "PING", ">[invalidate [h]]", "PONG")
-}
-
-func TestFieldDeadlinesAreResetWithoutAllocating(t *testing.T) {
-	c := nodetest.Start(t).Dial(t)
-	for _, content := range []string{"packed", strings.Repeat("large", 20)} {
-		c.Do("HSETEX", "h", "EX", "1000", "FIELDS", "2", "a", content, "b", content)
-		batch := resp.AppendCommand(nil, "HEXPIRE", "h", "2000", "FIELDS", "1", "a")
-		checkBatchAllocatesNothing(t, c, bytes.Repeat(batch, 8), bytes.Repeat([]byte("*1\r\n:1\r\n"), 8))
-	}
 }
 
 func TestADigestSaysWhichFieldsHaveDeadlines(t *testing.T) {

@@ -21,7 +21,11 @@ var (
 )
 
 func TestRandom(t *testing.T) {
-	for seed := *seedFlag; seed < *seedFlag+*seedsFlag; seed++ {
+	seeds := *seedsFlag
+	if testing.Short() {
+		seeds = min(seeds, 8)
+	}
+	for seed := *seedFlag; seed < *seedFlag+seeds; seed++ {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			if failed := simulate(t, seed, drawSetup(seed).run); failed != nil {
 				t.Errorf("seed %d: %v\nTo run it again: make simulate-nodes SEEDS=1 SEED=%d", seed, failed, seed)
