@@ -155,7 +155,7 @@ func TestNewerWritesWaitForTheLastMember(t *testing.T) {
 	testenv.Eventually(t, "one member to differ", func() bool {
 		seen := g.Members[0].view().Members
 		return len(seen) > 0 && !slices.ContainsFunc(seen, func(m group.Member) bool {
-			return (m.Differs != nil) != (m.Addresses.Client == g.Members[1].Addr)
+			return (m.Differs != "") != (m.Addresses.Client == g.Members[1].Addr)
 		})
 	})
 

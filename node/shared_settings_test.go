@@ -22,7 +22,7 @@ func TestMembersThatDifferAreNamed(t *testing.T) {
 		testenv.Eventually(t, of.Addr+" to differ in "+strings.Join(want, ", "), func() bool {
 			members := viewOfMember(master).Members
 			for _, m := range members {
-				if m.Addresses.Client == of.Addr && !slices.Equal(m.Differs, want) || m.Addresses.Client != of.Addr && m.Differs != nil {
+				if m.Addresses.Client == of.Addr && m.Differs != strings.Join(want, ", ") || m.Addresses.Client != of.Addr && m.Differs != "" {
 					return false
 				}
 			}

@@ -14,7 +14,7 @@ func TestStatusSaysWhatLiesBehindEachHealth(t *testing.T) {
 	err := printStatus(&out, health.Status{View: group.View{
 		Members: []group.Member{
 			{Health: group.Syncing, Master: true},
-			{Health: group.Healthy, Addresses: group.Addresses{Client: "a"}, Differs: []string{"maxmemory", "users"}},
+			{Health: group.Healthy, Addresses: group.Addresses{Client: "a"}, Differs: "maxmemory, users"},
 			{Health: group.Syncing, Voter: true, CatchUp: &group.CatchUp{Step: group.Receiving, Done: 1, Total: 4}},
 			{Health: group.CannotWrite, Voter: true, Intact: true, Retiring: true, DiskError: "no space left"},
 			{Health: group.HoldsOtherData, ID: "f00d", Addresses: group.Addresses{Sentinel: "h:2", Raft: "h:3", ExternalClient: "x:1"}},

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"ebb/internal/importing"
@@ -48,8 +47,8 @@ func Detail(m group.Member) string {
 // Differences returns a sentence for each member that differs in settings or users.
 func Differences(members []group.Member) (sentences []string) {
 	for _, m := range members {
-		if len(m.Differs) > 0 {
-			sentences = append(sentences, m.Addresses.Client+" differs in "+strings.Join(m.Differs, ", ")+".")
+		if m.Differs != "" {
+			sentences = append(sentences, m.Addresses.Client+" differs in "+m.Differs+".")
 		}
 	}
 	return sentences

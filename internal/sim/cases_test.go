@@ -10,6 +10,9 @@ var (
 // play runs one case.
 func play(t *testing.T, story func(*world)) {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("-short runs only random seeds")
+	}
 	if failed := simulate(t, 1, story); failed != nil {
 		t.Error(failed)
 	}

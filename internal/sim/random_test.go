@@ -53,6 +53,9 @@ func TestSeedsThatFoundFaults(t *testing.T) {
 // Each safeguard is taken out in turn. The search passes over the seeds whose
 // group could not show the harm, and is told nothing of which faults to draw.
 func TestRandomFindsEachFlaw(t *testing.T) {
+	if testing.Short() {
+		t.Skip("-short does not search for flaws")
+	}
 	const mostRuns = 300
 	for _, c := range []struct {
 		name  string

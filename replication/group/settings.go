@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"slices"
+	"strings"
 
 	"ebb/internal/membership"
 	"ebb/replication/group/internal/protocol"
@@ -86,7 +87,7 @@ func (g *Group) describeSettingsLocked(v *View) {
 			case usual == "":
 				usual = digest
 			case digest != "" && digest != usual:
-				m.Differs = append(m.Differs, name)
+				m.Differs = strings.TrimPrefix(m.Differs+", "+name, ", ")
 			}
 		}
 	}

@@ -58,8 +58,9 @@ type Member struct {
 	// Older marks a member that runs an older version, which cannot apply every write.
 	Older bool `json:"older,omitempty"`
 	// Differs names the settings in which it is unlike the master, among those that
-	// should be the same. "users" stands for all of ACL LIST.
-	Differs []string `json:"differs,omitempty"`
+	// should be the same. "users" stands for all of ACL LIST. The names are joined
+	// by ", ", since a slice would keep Members from being compared with ==.
+	Differs string `json:"differs,omitempty"`
 	// Intact means that it holds all that it ever acknowledged.
 	Intact bool `json:"intact"`
 	// Epoch and Offset are its position in the stream.

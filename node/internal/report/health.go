@@ -60,7 +60,7 @@ func (r *Report) VotersOK() (ok int) {
 // MembersDiffering counts the members of the node's group, which it must have, that differ in settings or users.
 func (r *Report) MembersDiffering() (n int) {
 	for _, m := range r.Group.Members {
-		if len(m.Differs) > 0 {
+		if m.Differs != "" {
 			n++
 		}
 	}
