@@ -15,6 +15,7 @@ import (
 	"fmt"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -48,6 +49,8 @@ type Loop struct {
 	opts  Options
 	stall stall
 	load  load
+	// overtaken is the socket of this turn's last long write, if any: see overtake.go.
+	overtaken atomic.Pointer[Socket]
 
 	// mu is never held while a task runs.
 	mu sync.Mutex
@@ -208,8 +211,9 @@ func (l *Loop) interruptLocked() {
 
 // poll wakes the tasks whose sockets are ready. It waits if there is nothing else to do.
 func (l *Loop) poll() (open bool) {
+	overtaken := l.overtaken.Swap(nil)
 	l.mu.Lock()
-	idle, closed := l.woken.len()+l.bulky.len()+l.late.len() == 0, l.closed
+	idle, closed := l.woken.len()+l.bulky.len()+l.late.len() == 0 && overtaken == nil, l.closed
 	l.polling = idle
 	l.mu.Unlock()
 	if closed {
@@ -227,11 +231,7 @@ func (l *Loop) poll() (open bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.polling = false
-	for i := range n {
-		if e := l.poller.event(i); e.fd < len(l.sockets) && l.sockets[e.fd] != nil {
-			l.sockets[e.fd].readyLocked(e)
-		}
-	}
+	l.deliverLocked(n, overtaken)
 	return true
 }
 

@@ -300,3 +300,29 @@ func TestWaitsEnd(t *testing.T) {
 		}
 	}
 }
+
+func TestASocketWhoseWriteWasLongComesFirst(t *testing.T) {
+	b := newBench(t, Options{})
+	b.stall.period = time.Hour
+	held, release, ran := make(chan struct{}), make(chan struct{}), make(chan byte, 2)
+	handle := func(task *Task, c byte) {
+		switch c {
+		case 'h':
+			own := slices.IndexFunc(b.sockets, func(s *Socket) bool { return s != nil && s.in.task.Load() == task })
+			b.sockets[own].noteWrite(time.Since(origin) - longWrite)
+			close(held)
+			<-release
+		case 'a', 'b':
+			ran <- c
+		}
+	}
+	writtenTo, other := b.echo(handle), b.echo(handle)
+	b.send(writtenTo, 'h')
+	<-held
+	b.send(other, 'b')
+	b.send(writtenTo, 'a')
+	close(release)
+	if first := <-ran; first != 'a' {
+		t.Errorf("%q ran first", first)
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"syscall"
+	"time"
 )
 
 var errStopped = errors.New("the loop has stopped")
@@ -216,6 +217,7 @@ func (s *Socket) TryWrite(p ...[]byte) (int, error) {
 	if s.closed.Load() {
 		return 0, net.ErrClosed
 	}
+	defer s.noteWrite(time.Since(origin))
 	switch n, errno := s.vectors.send(s.fd, p); errno {
 	case 0:
 		return n, nil
