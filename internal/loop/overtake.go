@@ -11,8 +11,9 @@ import "time"
 // and puts that socket first. A level-triggered server, as Redis is, does so for
 // every socket that it has just served.
 
-// longWrite is about the least time in which a peer can read a reply and send twice.
-const longWrite = 20 * time.Microsecond
+// longWrite is about the time in which a peer can read a reply and send twice. An
+// ordinary write takes up to half of it on a virtual machine.
+const longWrite = 40 * time.Microsecond
 
 // noteWrite is called after a write that began at start, counted from origin.
 func (s *Socket) noteWrite(start time.Duration) {
