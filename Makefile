@@ -48,7 +48,8 @@ bench-engine:
 # The table and the charts of docs/performance.md, in about half an hour.
 PEERS ?= redis-server
 bench-table: build
-	bin/ebb bench all $(addprefix --against ,$(PEERS)) --rounds 5 --slow-rounds 3 --charts docs/charts
+	bin/ebb bench all $(addprefix --against ,$(PEERS)) --rounds 3 --seconds 1 --charts docs/charts
+	bin/ebb bench expiry-stream maxmemory persistence $(addprefix --against ,$(PEERS)) --rounds 1
 	$(MAKE) bench-engine
 
 # Replication chains with real Redis, under many link cuts and a fresh seed.
