@@ -217,8 +217,10 @@ func (s *Socket) TryWrite(p ...[]byte) (int, error) {
 	if s.closed.Load() {
 		return 0, net.ErrClosed
 	}
-	defer s.noteWrite(time.Since(origin))
-	switch n, errno := s.vectors.send(s.fd, p); errno {
+	start := time.Since(origin)
+	n, errno := s.vectors.send(s.fd, p)
+	s.noteWrite(start)
+	switch errno {
 	case 0:
 		return n, nil
 	case syscall.EAGAIN:
