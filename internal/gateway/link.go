@@ -121,7 +121,7 @@ func (c *client) leave(r *route) {
 	c.closeRoute(r)
 }
 
-func (g *Gateway) openLink(ctx context.Context, addr string, request []string) (o opened) {
+func (g *Gateway) openLink(ctx context.Context, addr string, request []string) opened {
 	conn, err := g.dial(ctx, addr)
 	if err != nil {
 		return opened{err: err}
@@ -142,10 +142,25 @@ func (g *Gateway) openLink(ctx context.Context, addr string, request []string) (
 	if !refusedWith(err, "ERR unknown subcommand") {
 		return opened{err: err}
 	}
-	// That connection has the gateway's login, which the client must not get.
-	o.conn, o.err = g.dial(ctx, addr)
-	o.plain = true
-	return o
+	return g.openPlainLink(ctx, addr)
+}
+
+// openPlainLink connects to a master that knows no gateway, without the gateway's login,
+// which the client must not get. Such a member would serve the link as a replica too, so it
+// is asked afterwards whether it is still the master. A later demotion closes the link.
+func (g *Gateway) openPlainLink(ctx context.Context, addr string) opened {
+	conn, err := g.dial(ctx, addr)
+	if err != nil {
+		return opened{err: err}
+	}
+	member := line{gateway: g}
+	defer member.hangUp()
+	if r := member.status(addr); !r.serves() {
+		_ = conn.Close()
+		g.watch.hurry()
+		return opened{err: cmp.Or[error](r.err, resp.ServerError(relay.CodeNotNow+" This node is no longer the master."))}
+	}
+	return opened{conn: conn, plain: true}
 }
 
 // refusedWith reports whether err is an error reply that begins with some words.

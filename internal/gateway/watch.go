@@ -116,14 +116,19 @@ func (w *watch) follow(addr string) {
 	}
 }
 
-func (w *watch) ask(member *line, addr string) (r report) {
-	reply, err := member.ask(addr, statusTimeout, "EBB", "STATUS")
+func (l *line) status(addr string) (r report) {
+	reply, err := l.ask(addr, statusTimeout, "EBB", "STATUS")
 	if err == nil {
 		err = json.Unmarshal([]byte(reply.Text), &r)
 	}
 	if r.Addr = addr; err != nil {
 		r.err = fmt.Errorf("EBB STATUS at %s: %w", addr, err)
 	}
+	return r
+}
+
+func (w *watch) ask(member *line, addr string) report {
+	r := member.status(addr)
 	if r.serves() && w.gateway.opts.ReadReplicas && w.reads.Load() == nil {
 		if commands, err := member.ask(addr, statusTimeout, "COMMAND"); err == nil {
 			w.reads.Store(new(readsIn(commands)))
