@@ -100,6 +100,15 @@ func (b *bench) ask(peer net.Conn, c byte) {
 	b.expect(peer, c)
 }
 
+// awaitIdle returns once the loop waits for input.
+func (b *bench) awaitIdle() {
+	testenv.Eventually(b.t, "the loop to be idle", func() bool {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		return b.polling
+	})
+}
+
 func TestTasksRunInTheOrderOfTheirInput(t *testing.T) {
 	b := newBench(t, Options{})
 	b.stall.period = time.Hour
@@ -120,6 +129,7 @@ func TestTasksRunInTheOrderOfTheirInput(t *testing.T) {
 		ran = nil
 		mu.Unlock()
 		order := random.Perm(len(peers))
+		b.awaitIdle() // or the last round's writes could put a socket first
 		for place, i := range order {
 			b.send(peers[i], byte(place))
 		}
