@@ -4,7 +4,7 @@
 // take turns, so that a change in the machine's load touches all of them.
 // Only one Run may be in progress at a time, because it pins the whole process
 // to a core. Start with table.go: a workload is an entry there and a
-// function that returns readings, from which the report derives the rest.
+// function that returns readings, from which package results derives the rest.
 package bench
 
 import (
@@ -13,6 +13,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"ebb/internal/tools/bench/results"
 )
 
 // Options say what to run.
@@ -97,12 +99,12 @@ func Run(ctx context.Context, options Options) (_ *Report, err error) {
 	}
 	defer func() { err = errors.Join(err, pinning.release(ctx)) }()
 
-	r := runner{options: options, pinning: pinning, report: &Report{
-		Machine: describeMachine(),
-		Keys:    options.Keys,
-		Pinning: pinning.description,
-		Servers: servers,
+	r := runner{options: options, pinning: pinning, servers: servers, report: &Report{
+		results.Report{Machine: describeMachine(), Keys: options.Keys, Pinning: pinning.description},
 	}}
+	for _, server := range servers {
+		r.report.Servers = append(r.report.Servers, server.Server)
+	}
 	defer r.report.conclude()
 	r.progress("%s", pinning.description)
 	for _, workload := range workloads {
@@ -117,12 +119,12 @@ func Run(ctx context.Context, options Options) (_ *Report, err error) {
 type runner struct {
 	options Options
 	pinning pinning
+	servers []Server
 	report  *Report
 }
 
 func (r runner) runRounds(ctx context.Context, workload Workload) error {
-	servers := r.report.Servers
-	rounds := r.options.Rounds
+	servers, rounds := r.servers, r.options.Rounds
 	if workload.Slow {
 		rounds = r.options.SlowRounds
 	}
@@ -140,11 +142,11 @@ func (r runner) runRounds(ctx context.Context, workload Workload) error {
 			}
 			if err != nil {
 				r.progress("failed: %v", err)
-				r.report.Failures = append(r.report.Failures, Failure{workload.Name, servers[i].Name, err.Error()})
+				r.report.Failures = append(r.report.Failures, results.Failure{Workload: workload.Name, Server: servers[i].Name, Error: err.Error()})
 				continue
 			}
 			for _, got := range readings {
-				r.report.record(workload.Name, i, got)
+				r.report.Record(workload.Name, i, got.figure, got.value)
 			}
 		}
 	}

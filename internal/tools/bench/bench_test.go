@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"ebb/internal/testenv"
+	"ebb/internal/tools/bench/results"
 )
 
 func tinyOptions(server string) Options {
@@ -36,8 +37,8 @@ func TestEveryQuickWorkloadRunsOnRedis(t *testing.T) {
 	report, err := Run(t.Context(), options)
 	must(t, err)
 	expect(t, "failures", report.Failures, nil)
-	for workload, figure := range map[string]Figure{"get": throughput, "set-ex": throughput, "lpop": throughput, "set-replicas": throughput, "maxmemory": keysKept, "expiry-lateness": latenessMax} {
-		for _, series := range report.result(workload, figure).Series {
+	for workload, figure := range map[string]results.Figure{"get": throughput, "set-ex": throughput, "lpop": throughput, "set-replicas": throughput, "maxmemory": keysKept, "expiry-lateness": latenessMax} {
+		for _, series := range report.Result(workload, figure).Series {
 			if len(series.Rounds) != 1 || series.Median.Value <= 0 {
 				t.Errorf("%s, %s: got %+v, want one value above zero", workload, figure.Name, series)
 			}
@@ -57,7 +58,7 @@ func TestHeadlineWorkloadsRunOnRedis(t *testing.T) {
 	expect(t, "failures", report.Failures, nil)
 	for _, name := range options.Workloads {
 		for figure := range workloadNamed(name).targets {
-			if series := report.result(name, figure).Series[0]; series.Median.Value <= 0 {
+			if series := report.Result(name, figure).Series[0]; series.Median.Value <= 0 {
 				t.Errorf("%s, %s: got %+v, want a value above zero", name, figure.Name, series)
 			}
 		}
@@ -88,8 +89,8 @@ func TestPersistenceRunsOnlyWhenNamed(t *testing.T) {
 	expectNoLeftovers(t)
 	report, err := Run(t.Context(), options)
 	must(t, err)
-	for _, figure := range []Figure{saveTime, loadTime, bgsaveStall, overwritesRate} {
-		for _, series := range report.result("persistence", figure).Series {
+	for _, figure := range []results.Figure{saveTime, loadTime, bgsaveStall, overwritesRate} {
+		for _, series := range report.Result("persistence", figure).Series {
 			if len(series.Rounds) != 1 || series.Median.Value <= 0 {
 				t.Errorf("%s: got %+v, want one value above zero", figure.Name, series)
 			}
@@ -115,14 +116,14 @@ get, round 2 of 2: redis-server
 func TestAFailedTrialSparesTheRest(t *testing.T) {
 	options := tinyOptions(testenv.Program(t, "redis-server"))
 	options.Rounds = 2
-	r := runner{options: options, report: &Report{Servers: []Server{options.Subject}}}
+	r := runner{options: options, servers: []Server{options.Subject}, report: &Report{results.Report{Servers: []results.Server{options.Subject.Server}}}}
 	command := "NONSENSE"
 	must(t, r.runRounds(t.Context(), Workload{Name: "once", run: func(_ context.Context, trial *trial) ([]reading, error) {
 		_, err := trial.do(command)
 		command = "PING"
-		return []reading{{throughput, exactly(7)}}, err
+		return []reading{{throughput, results.Exactly(7)}}, err
 	}}))
-	expect(t, "cell", r.report.cells(r.report.Results[0])[3], "7 (1 failed)")
+	expect(t, "cell", firstRow(t, r.report)[3], "7 (1 failed)")
 }
 
 func TestCancellingEndsTheTrial(t *testing.T) {

@@ -6,13 +6,15 @@ import (
 	"fmt"
 	"strconv"
 	"time"
+
+	"ebb/internal/tools/bench/results"
 )
 
 var (
-	timeUntilGone = Figure{Name: "time until gone", Unit: "s", Better: Lower}
-	peakResident  = Figure{Name: "peak resident memory", Unit: "MiB"}
-	shareOfPeak   = Figure{Name: "resident memory left", Unit: "% of the peak", Better: Lower}
-	releaseTime   = Figure{Name: "time waited", Unit: "s"}
+	timeUntilGone = results.Figure{Name: "time until gone", Unit: "s", Better: results.Lower}
+	peakResident  = results.Figure{Name: "peak resident memory", Unit: "MiB"}
+	shareOfPeak   = results.Figure{Name: "resident memory left", Unit: "% of the peak", Better: results.Lower}
+	releaseTime   = results.Figure{Name: "time waited", Unit: "s"}
 )
 
 const (
@@ -56,14 +58,14 @@ func expiryBurst(_ context.Context, t *trial) ([]reading, error) {
 	if err != nil {
 		return nil, err
 	}
-	var gone Estimate
+	var gone results.Estimate
 	stall, err := t.worstRead(func(keys int64) bool {
-		if gone = exactly(time.Since(deadline).Seconds()); keys > 0 {
-			gone.Bound = AtLeast
+		if gone = results.Exactly(time.Since(deadline).Seconds()); keys > 0 {
+			gone.Bound = results.AtLeast
 		}
 		return keys == 0 || time.Since(deadline) > burstWait
 	})
-	return []reading{{timeUntilGone, gone}, {readStall, Estimate{millis(stall), gone.Bound}}}, err
+	return []reading{{timeUntilGone, gone}, {readStall, results.Estimate{Value: millis(stall), Bound: gone.Bound}}}, err
 }
 
 // memoryRelease lets nine keys in ten fall due. The survivors are spread
@@ -89,7 +91,7 @@ func memoryRelease(_ context.Context, t *trial) ([]reading, error) {
 			return nil, fmt.Errorf("the server holds %d keys, want %d", keys.Int, survivors)
 		}
 		return []reading{
-			{peakResident, exactly(peak / mebibyte)}, {shareOfPeak, exactly(share)}, {releaseTime, exactly(waited.Seconds())},
+			{peakResident, results.Exactly(peak / mebibyte)}, {shareOfPeak, results.Exactly(share)}, {releaseTime, results.Exactly(waited.Seconds())},
 		}, nil
 	}
 }

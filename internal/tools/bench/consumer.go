@@ -9,9 +9,10 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/tools/bench/results"
 )
 
-var entriesArrived = Figure{Name: "entries arrived", Unit: "%", Better: Higher}
+var entriesArrived = results.Figure{Name: "entries arrived", Unit: "%", Better: results.Higher}
 
 // The ways to read an expiry stream.
 const byXread, byGroup = "XREAD", "XREADGROUP"
@@ -39,7 +40,7 @@ func expiryStream(ctx context.Context, t *trial) (all []reading, err error) {
 			if got.figure == deletesArrived {
 				got.figure = entriesArrived
 			}
-			all = append(all, reading{got.figure.under(how), got.value})
+			all = append(all, reading{got.figure.Under(how), got.value})
 		}
 	}
 	return all, nil
@@ -72,7 +73,7 @@ func consumeSteadily(t *trial, how string) ([]reading, error) {
 type consumer struct {
 	*pipe
 	schedule schedule
-	late     []Estimate
+	late     []results.Estimate
 	grouped  bool
 	// ids are those of the last reply, as bulk strings. The last of them starts at lastID.
 	ids           []byte

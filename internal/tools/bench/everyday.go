@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"ebb/internal/tools/bench/results"
 )
 
 const (
@@ -19,7 +21,7 @@ const (
 // group, with large values, and with a limit on memory or a disk to wait for.
 func everydayWorkloads() []Workload {
 	row := func(name, summary string, limit float64, l load) Workload {
-		return Workload{Name: name, Summary: summary, targets: targets{cpuPerRequest: timesBestPeer(limit)}, run: l.run}
+		return Workload{Name: name, Summary: summary, targets: results.Targets{cpuPerRequest: results.TimesBestPeer(limit)}, run: l.run}
 	}
 	get, set := []string{"GET", randomKey}, []string{"SET", randomKey, value}
 	set5KB := func(pipeline int) load {
@@ -41,17 +43,17 @@ func everydayWorkloads() []Workload {
 				load{command: get, pipeline: 1, quota: 1000, hitsPerRequest: 1, prepare: hugeValues}),
 			{
 				Name: "set-fsync", Summary: "SET with appendfsync always, 50 clients, no pipeline",
-				targets: targets{cpuPerRequest: timesBestPeer(1)}, run: syncedSet,
+				targets: results.Targets{cpuPerRequest: results.TimesBestPeer(1)}, run: syncedSet,
 			},
 			row("set-maxmemory", "SET of new keys at maxmemory with allkeys-lru, 50 clients, pipeline 32", 1,
 				load{command: set, pipeline: pipelineDepth, quota: 200_000, prepare: fillToLimit}),
 			{
 				Name: "set-beside-waiters", Summary: "SET while 100 workers wait in BLPOP, against SET with none, 50 clients, pipeline 32",
-				targets: targets{costOfWaiters: {Limit: 1}}, run: setBesideWaiters,
+				targets: results.Targets{costOfWaiters: {Limit: 1}}, run: setBesideWaiters,
 			},
 			{
 				Name: "subscribe-publish", Summary: "how often a PUBLISH misses a SUBSCRIBE that another connection sent just before",
-				targets: targets{missed.under(quiet): {Limit: 2}, missed.under(busy): {Limit: 2}}, run: subscribeThenPublish,
+				targets: results.Targets{missed.Under(quiet): {Limit: 2}, missed.Under(busy): {Limit: 2}}, run: subscribeThenPublish,
 			},
 		}),
 		inTopic("groups", groupWorkloads()),
@@ -99,7 +101,7 @@ func fillToLimit(t *trial, _ int) error {
 	return errors.New("the server evicted no key")
 }
 
-var costOfWaiters = Figure{Name: "CPU with waiters over CPU without", Unit: "×", Better: Lower}
+var costOfWaiters = results.Figure{Name: "CPU with waiters over CPU without", Unit: "×", Better: results.Lower}
 
 func setBesideWaiters(ctx context.Context, t *trial) ([]reading, error) {
 	const workers = 100
@@ -130,5 +132,5 @@ func setBesideWaiters(ctx context.Context, t *trial) ([]reading, error) {
 		return nil, err
 	}
 	with, err := sets.cost(ctx, t)
-	return []reading{{cpuPerRequest, exactly(with)}, {costOfWaiters, exactly(with / without)}}, err
+	return []reading{{cpuPerRequest, results.Exactly(with)}, {costOfWaiters, results.Exactly(with / without)}}, err
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"ebb/internal/health"
+	"ebb/internal/tools/bench/results"
 	"ebb/internal/tools/local"
 )
 
@@ -22,10 +23,10 @@ const (
 )
 
 var (
-	killGapMedian   = Figure{Name: "write gap after kill -9, median", Unit: "ms", Better: Lower}
-	killGapWorst    = Figure{Name: "write gap after kill -9, worst", Unit: "ms", Better: Lower}
-	switchGapMedian = Figure{Name: "write gap in a planned switch, median", Unit: "ms", Better: Lower}
-	switchGapWorst  = Figure{Name: "write gap in a planned switch, worst", Unit: "ms", Better: Lower}
+	killGapMedian   = results.Figure{Name: "write gap after kill -9, median", Unit: "ms", Better: results.Lower}
+	killGapWorst    = results.Figure{Name: "write gap after kill -9, worst", Unit: "ms", Better: results.Lower}
+	switchGapMedian = results.Figure{Name: "write gap in a planned switch, median", Unit: "ms", Better: results.Lower}
+	switchGapWorst  = results.Figure{Name: "write gap in a planned switch, worst", Unit: "ms", Better: results.Lower}
 )
 
 // asker makes a connection for each command, since a master that steps down closes them.
@@ -61,8 +62,8 @@ func failover(ctx context.Context, first *trial) ([]reading, error) {
 		return nil, err
 	}
 	return []reading{
-		{killGapMedian, kills.median()}, {killGapWorst, kills.max()},
-		{switchGapMedian, switches.median()}, {switchGapWorst, switches.max()},
+		{killGapMedian, kills.Median()}, {killGapWorst, kills.Max()},
+		{switchGapMedian, switches.Median()}, {switchGapWorst, switches.Max()},
 	}, nil
 }
 
@@ -102,8 +103,8 @@ func (g trialGroup) troubledAt(t *trial) bool {
 }
 
 // gaps measures how long each of many faults keeps a client from writing.
-func (g trialGroup) gaps(ctx context.Context, fault func(master *trial) error) (samples, error) {
-	var gaps []Estimate
+func (g trialGroup) gaps(ctx context.Context, fault func(master *trial) error) (results.Samples, error) {
+	var gaps []results.Estimate
 	for i := range failovers {
 		time.Sleep(heartbeatPeriod * time.Duration(i) / failovers)
 		master, err := g.write(ctx, nil)
@@ -113,7 +114,7 @@ func (g trialGroup) gaps(ctx context.Context, fault func(master *trial) error) (
 		start, faulted := time.Now(), make(chan error, 1)
 		go func() { faulted <- fault(master) }()
 		_, err = g.write(ctx, master)
-		gaps = append(gaps, exactly(time.Since(start).Seconds()*1000))
+		gaps = append(gaps, results.Exactly(time.Since(start).Seconds()*1000))
 		if err := errors.Join(err, <-faulted); err != nil {
 			return nil, err
 		}
@@ -121,7 +122,7 @@ func (g trialGroup) gaps(ctx context.Context, fault func(master *trial) error) (
 			return nil, err
 		}
 	}
-	return sortSamples(gaps), nil
+	return results.Sort(gaps), nil
 }
 
 // write offers a write to every member but the former master, until one takes it.

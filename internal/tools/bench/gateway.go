@@ -14,6 +14,7 @@ import (
 
 	"ebb/internal/process"
 	"ebb/internal/resp"
+	"ebb/internal/tools/bench/results"
 	"ebb/internal/tools/local"
 )
 
@@ -26,11 +27,11 @@ const (
 )
 
 var (
-	proxyCPU     = Figure{Name: "proxy's CPU per request", Unit: "µs", Better: Lower}
-	overHAProxy  = Figure{Name: "gateway over HAProxy", Unit: "×", Better: Lower}
-	idleMemory   = Figure{Name: "resident memory", Unit: "MiB", Better: Lower}
-	clientsHeld  = Figure{Name: "idle clients", Unit: "connections"}
-	clientMemory = Figure{Name: "memory per client", Unit: "KiB", Better: Lower}
+	proxyCPU     = results.Figure{Name: "proxy's CPU per request", Unit: "µs", Better: results.Lower}
+	overHAProxy  = results.Figure{Name: "gateway over HAProxy", Unit: "×", Better: results.Lower}
+	idleMemory   = results.Figure{Name: "resident memory", Unit: "MiB", Better: results.Lower}
+	clientsHeld  = results.Figure{Name: "idle clients", Unit: "connections"}
+	clientMemory = results.Figure{Name: "memory per client", Unit: "KiB", Better: results.Lower}
 )
 
 func gatewayWorkloads() []Workload {
@@ -38,7 +39,7 @@ func gatewayWorkloads() []Workload {
 		l.prepare = startEmpty // The master is given the keys once, for both proxies.
 		return Workload{
 			Name: "gateway-" + name, Summary: l.command[0] + " through the gateway and through HAProxy, 50 clients, " + shape + " (Ebb only)",
-			EbbOnly: true, targets: targets{overHAProxy: {Limit: 1.3}}, run: l.throughProxies,
+			EbbOnly: true, targets: results.Targets{overHAProxy: {Limit: 1.3}}, run: l.throughProxies,
 		}
 	}
 	get, set := []string{"GET", randomKey}, []string{"SET", randomKey, value}
@@ -49,7 +50,7 @@ func gatewayWorkloads() []Workload {
 		row("set-pipelined", "pipeline 32", load{command: set, pipeline: pipelineDepth, quota: 200_000}),
 		{
 			Name: "gateway-idle", Summary: "the gateway's resident memory with 10,000 idle clients (Ebb only)",
-			EbbOnly: true, targets: targets{idleMemory: {Limit: 200}}, run: idleGateway,
+			EbbOnly: true, targets: results.Targets{idleMemory: {Limit: 200}}, run: idleGateway,
 		},
 	}
 }
@@ -138,13 +139,13 @@ func (l load) throughProxies(ctx context.Context, t *trial) ([]reading, error) {
 		return nil, err
 	}
 	return []reading{
-		{proxyCPU.under(viaGateway), exactly(own.cpuPerRequest())},
-		{proxyCPU.under(viaHAProxy), exactly(plain.cpuPerRequest())},
-		{overHAProxy, exactly(own.cpuPerRequest() / plain.cpuPerRequest())},
-		{groupCPU.under(viaGateway), exactly(own.nodesCPU)},
-		{groupCPU.under(viaHAProxy), exactly(plain.nodesCPU)},
-		{throughput.under(viaGateway), exactly(own.perSecond())},
-		{throughput.under(viaHAProxy), exactly(plain.perSecond())},
+		{proxyCPU.Under(viaGateway), results.Exactly(own.cpuPerRequest())},
+		{proxyCPU.Under(viaHAProxy), results.Exactly(plain.cpuPerRequest())},
+		{overHAProxy, results.Exactly(own.cpuPerRequest() / plain.cpuPerRequest())},
+		{groupCPU.Under(viaGateway), results.Exactly(own.nodesCPU)},
+		{groupCPU.Under(viaHAProxy), results.Exactly(plain.nodesCPU)},
+		{throughput.Under(viaGateway), results.Exactly(own.perSecond())},
+		{throughput.Under(viaHAProxy), results.Exactly(plain.perSecond())},
 	}, nil
 }
 
@@ -209,11 +210,11 @@ func idleGateway(ctx context.Context, t *trial) ([]reading, error) {
 	}
 	time.Sleep(settleTime)
 	full, err := proxy.residentBytes()
-	memory := exactly(full / (1 << 20))
+	memory := results.Exactly(full / (1 << 20))
 	if count < idleClients {
-		memory.Bound = AtLeast
+		memory.Bound = results.AtLeast
 	}
 	return []reading{
-		{idleMemory, memory}, {clientsHeld, exactly(float64(count))}, {clientMemory, exactly((full - empty) / 1024 / float64(count))},
+		{idleMemory, memory}, {clientsHeld, results.Exactly(float64(count))}, {clientMemory, results.Exactly((full - empty) / 1024 / float64(count))},
 	}, err
 }

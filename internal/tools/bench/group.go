@@ -4,13 +4,15 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"ebb/internal/tools/bench/results"
 )
 
 const fiftyClients, oneClient = "50 clients", "one client"
 
 var (
-	groupCPU = Figure{Name: "three nodes' CPU per request", Unit: "µs", Better: Lower}
-	idleCPU  = Figure{Name: "busiest idle node", Unit: "% of a core", Better: Lower}
+	groupCPU = results.Figure{Name: "three nodes' CPU per request", Unit: "µs", Better: results.Lower}
+	idleCPU  = results.Figure{Name: "busiest idle node", Unit: "% of a core", Better: results.Lower}
 )
 
 func groupWorkloads() []Workload {
@@ -18,7 +20,7 @@ func groupWorkloads() []Workload {
 		return Workload{
 			Name:    "group-" + durability,
 			Summary: "SET with group-durability " + durability + ", against a master with two replicas, 50 clients and one, no pipeline",
-			targets: targets{groupCPU.under(fiftyClients): timesBestPeer(withFifty), groupCPU.under(oneClient): timesBestPeer(withOne)},
+			targets: results.Targets{groupCPU.Under(fiftyClients): results.TimesBestPeer(withFifty), groupCPU.Under(oneClient): results.TimesBestPeer(withOne)},
 			run:     func(ctx context.Context, t *trial) ([]reading, error) { return groupSet(ctx, t, durability) },
 		}
 	}
@@ -27,7 +29,7 @@ func groupWorkloads() []Workload {
 		row("majority", 1.25, 1.8),
 		{
 			Name: "group-idle", Summary: "the CPU of a member of a group of three that has no client",
-			targets: targets{idleCPU: {Limit: 1}}, run: idleGroup,
+			targets: results.Targets{idleCPU: {Limit: 1}}, run: idleGroup,
 		},
 	}
 }
@@ -98,8 +100,8 @@ func groupSet(ctx context.Context, t *trial, durability string) (readings []read
 				return err
 			}
 			readings = append(readings,
-				reading{groupCPU.under(shape.variant), exactly(p.cpuPerRequest())},
-				reading{throughput.under(shape.variant), exactly(p.perSecond())})
+				reading{groupCPU.Under(shape.variant), results.Exactly(p.cpuPerRequest())},
+				reading{throughput.Under(shape.variant), results.Exactly(p.perSecond())})
 		}
 		return nil
 	})
@@ -128,5 +130,5 @@ func idleGroup(ctx context.Context, t *trial) ([]reading, error) {
 		}
 		most = max(most, after-before[i])
 	}
-	return []reading{{idleCPU, exactly(100 * most.Seconds() / time.Since(start).Seconds())}}, nil
+	return []reading{{idleCPU, results.Exactly(100 * most.Seconds() / time.Since(start).Seconds())}}, nil
 }

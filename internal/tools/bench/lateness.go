@@ -9,13 +9,15 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"ebb/internal/tools/bench/results"
 )
 
 var (
-	latenessP50 = Figure{Name: "lateness p50", Unit: "ms", Better: Lower}
-	latenessP99 = Figure{Name: "lateness p99", Unit: "ms", Better: Lower}
-	latenessMax = Figure{Name: "lateness max", Unit: "ms", Better: Lower}
-	arrivals    = Figure{Name: "deletes arrived", Unit: "of " + strconv.Itoa(dueKeys), Better: Higher}
+	latenessP50 = results.Figure{Name: "lateness p50", Unit: "ms", Better: results.Lower}
+	latenessP99 = results.Figure{Name: "lateness p99", Unit: "ms", Better: results.Lower}
+	latenessMax = results.Figure{Name: "lateness max", Unit: "ms", Better: results.Lower}
+	arrivals    = results.Figure{Name: "deletes arrived", Unit: "of " + strconv.Itoa(dueKeys), Better: results.Higher}
 )
 
 const (
@@ -69,7 +71,7 @@ type expiryWatch struct {
 	// pending holds the deadline of each key whose delete has not arrived.
 	pending map[string]time.Time
 	// lateMillis holds the lateness of the others.
-	lateMillis []Estimate
+	lateMillis []results.Estimate
 }
 
 func newExpiryWatch() *expiryWatch { return &expiryWatch{pending: make(map[string]time.Time)} }
@@ -108,7 +110,7 @@ func (w *expiryWatch) deleted(key string, arrival time.Time) error {
 		return fmt.Errorf("the server deleted %q %v before its deadline", key, deadline.Sub(arrival))
 	}
 	delete(w.pending, key)
-	w.lateMillis = append(w.lateMillis, exactly(millis(arrival.Sub(deadline))))
+	w.lateMillis = append(w.lateMillis, results.Exactly(millis(arrival.Sub(deadline))))
 	return nil
 }
 
@@ -116,14 +118,14 @@ func (w *expiryWatch) deleted(key string, arrival time.Time) error {
 func (w *expiryWatch) readings(end time.Time) []reading {
 	all := slices.Clone(w.lateMillis)
 	for _, deadline := range w.pending {
-		all = append(all, Estimate{Value: millis(end.Sub(deadline)), Bound: AtLeast})
+		all = append(all, results.Estimate{Value: millis(end.Sub(deadline)), Bound: results.AtLeast})
 	}
-	sorted := sortSamples(all)
+	sorted := results.Sort(all)
 	return []reading{
-		{latenessP50, sorted.percentile(50)},
-		{latenessP99, sorted.percentile(99)},
-		{latenessMax, sorted.max()},
-		{arrivals, exactly(float64(len(w.lateMillis)))},
+		{latenessP50, sorted.Percentile(50)},
+		{latenessP99, sorted.Percentile(99)},
+		{latenessMax, sorted.Max()},
+		{arrivals, results.Exactly(float64(len(w.lateMillis)))},
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/tools/bench/results"
 )
 
 // followEffects watches a, b and c, due at 10, 20 and 30 ms, on a stream that
@@ -30,10 +31,10 @@ func TestMissingDeletesBecomeLowerBounds(t *testing.T) {
 	w, err := followEffects(os.ErrDeadlineExceeded, "SET c 1", "PING", "del a", "UNLINK b")
 	must(t, err)
 	expect(t, "readings", w.readings(time.UnixMilli(100)), []reading{
-		{latenessP50, exactly(15)},
+		{latenessP50, results.Exactly(15)},
 		{latenessP99, atLeast(70)},
 		{latenessMax, atLeast(70)},
-		{arrivals, exactly(2)},
+		{arrivals, results.Exactly(2)},
 	})
 }
 

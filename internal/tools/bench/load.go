@@ -13,15 +13,16 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/tools/bench/results"
 	"ebb/internal/tools/local"
 )
 
 var (
-	throughput    = Figure{Name: "throughput", Unit: "requests/s", Better: Higher}
-	latencyP99    = Figure{Name: "latency p99", Unit: "ms", Better: Lower}
-	cpuPerRequest = Figure{Name: "CPU per request", Unit: "µs", Better: Lower}
-	serverCPU     = Figure{Name: "server CPU", Unit: "% of a core"}
-	clientCPU     = Figure{Name: "client CPU", Unit: "% of a core"}
+	throughput    = results.Figure{Name: "throughput", Unit: "requests/s", Better: results.Higher}
+	latencyP99    = results.Figure{Name: "latency p99", Unit: "ms", Better: results.Lower}
+	cpuPerRequest = results.Figure{Name: "CPU per request", Unit: "µs", Better: results.Lower}
+	serverCPU     = results.Figure{Name: "server CPU", Unit: "% of a core"}
+	clientCPU     = results.Figure{Name: "client CPU", Unit: "% of a core"}
 )
 
 const (
@@ -86,8 +87,8 @@ func (p pass) cpuPerRequest() float64 { return 1e6 * p.serverCPU.Seconds() / flo
 
 func (p pass) perSecond() float64 { return float64(p.requests) / p.elapsed.Seconds() }
 
-func (p pass) percentOfCore(used time.Duration) Estimate {
-	return exactly(100 * used.Seconds() / p.elapsed.Seconds())
+func (p pass) percentOfCore(used time.Duration) results.Estimate {
+	return results.Exactly(100 * used.Seconds() / p.elapsed.Seconds())
 }
 
 func (l load) run(ctx context.Context, t *trial) ([]reading, error) {
@@ -96,12 +97,12 @@ func (l load) run(ctx context.Context, t *trial) ([]reading, error) {
 		return nil, err
 	}
 	readings := []reading{
-		{throughput, exactly(p.perSecond())},
-		{latencyP99, exactly(p.p99Millis)},
+		{throughput, results.Exactly(p.perSecond())},
+		{latencyP99, results.Exactly(p.p99Millis)},
 	}
 	// Without /proc the server's CPU figures are left out.
 	if p.cpuErr == nil {
-		readings = append(readings, reading{cpuPerRequest, exactly(p.cpuPerRequest())}, reading{serverCPU, p.percentOfCore(p.serverCPU)})
+		readings = append(readings, reading{cpuPerRequest, results.Exactly(p.cpuPerRequest())}, reading{serverCPU, p.percentOfCore(p.serverCPU)})
 	}
 	return append(readings, reading{clientCPU, p.percentOfCore(p.clientCPU)}), nil
 }

@@ -6,11 +6,13 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"ebb/internal/tools/bench/results"
 )
 
 var (
-	peakOverLimit = Figure{Name: "peak resident memory", Unit: "× maxmemory", Better: Lower}
-	keysKept      = Figure{Name: "keys kept", Unit: "keys", Better: Higher}
+	peakOverLimit = results.Figure{Name: "peak resident memory", Unit: "× maxmemory", Better: results.Lower}
+	keysKept      = results.Figure{Name: "keys kept", Unit: "keys", Better: results.Higher}
 )
 
 // shiftingSizes are the value sizes, in order. Each leaves the allocator with
@@ -49,12 +51,12 @@ func sustainedEviction(ctx context.Context, t *trial) ([]reading, error) {
 		return nil, err
 	}
 	readings := []reading{
-		{throughput, exactly(float64(requests) / elapsed.Seconds())},
-		{keysKept, exactly(float64(kept.Int))},
+		{throughput, results.Exactly(float64(requests) / elapsed.Seconds())},
+		{keysKept, results.Exactly(float64(kept.Int))},
 	}
 	// Without /proc the figure is left out.
 	if peak, err := t.statusBytes("VmHWM"); err == nil {
-		readings = append(readings, reading{peakOverLimit, exactly(peak / float64(limit))})
+		readings = append(readings, reading{peakOverLimit, results.Exactly(peak / float64(limit))})
 	}
 	return readings, nil
 }

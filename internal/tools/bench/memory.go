@@ -8,12 +8,13 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/tools/bench/results"
 )
 
 var (
-	bytesPerKey    = Figure{Name: "resident memory per key", Unit: "B", Better: Lower}
-	bytesPerKeyGap = Figure{Name: "change in memory per key", Unit: "%", Better: Lower}
-	readStall      = Figure{Name: "worst read stall", Unit: "ms", Better: Lower}
+	bytesPerKey    = results.Figure{Name: "resident memory per key", Unit: "B", Better: results.Lower}
+	bytesPerKeyGap = results.Figure{Name: "change in memory per key", Unit: "%", Better: results.Lower}
+	readStall      = results.Figure{Name: "worst read stall", Unit: "ms", Better: results.Lower}
 )
 
 const (
@@ -59,7 +60,7 @@ func footprint(scale int, command pattern) func(context.Context, *trial) ([]read
 			return nil, err
 		}
 		perKey, err := t.residentPerKey(empty)
-		return []reading{{bytesPerKey, exactly(perKey)}}, err
+		return []reading{{bytesPerKey, results.Exactly(perKey)}}, err
 	}
 }
 
@@ -87,10 +88,10 @@ func growth(_ context.Context, t *trial) ([]reading, error) {
 	}
 	change := 100 * (perKey[1]/perKey[0] - 1)
 	return []reading{
-		{bytesPerKey.under("1× the keys"), exactly(perKey[0])},
-		{bytesPerKey.under("10× the keys"), exactly(perKey[1])},
-		{bytesPerKeyGap, exactly(max(change, -change))},
-		{readStall, exactly(millis(worst))},
+		{bytesPerKey.Under("1× the keys"), results.Exactly(perKey[0])},
+		{bytesPerKey.Under("10× the keys"), results.Exactly(perKey[1])},
+		{bytesPerKeyGap, results.Exactly(max(change, -change))},
+		{readStall, results.Exactly(millis(worst))},
 	}, nil
 }
 

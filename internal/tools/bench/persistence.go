@@ -11,16 +11,17 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/tools/bench/results"
 )
 
 var (
-	saveTime       = Figure{Name: "save", Unit: "s", Better: Lower}
-	loadTime       = Figure{Name: "load", Unit: "s", Better: Lower}
-	memoryAtRest   = Figure{Name: "memory before BGSAVE", Unit: "MiB"}
-	bgsaveMemory   = Figure{Name: "BGSAVE extra memory", Unit: "MiB", Better: Lower}
-	bgsaveStall    = Figure{Name: "BGSAVE worst stall", Unit: "ms", Better: Lower}
-	bgsaveTime     = Figure{Name: "BGSAVE", Unit: "s"}
-	overwritesRate = Figure{Name: "BGSAVE overwrites", Unit: "requests/s"}
+	saveTime       = results.Figure{Name: "save", Unit: "s", Better: results.Lower}
+	loadTime       = results.Figure{Name: "load", Unit: "s", Better: results.Lower}
+	memoryAtRest   = results.Figure{Name: "memory before BGSAVE", Unit: "MiB"}
+	bgsaveMemory   = results.Figure{Name: "BGSAVE extra memory", Unit: "MiB", Better: results.Lower}
+	bgsaveStall    = results.Figure{Name: "BGSAVE worst stall", Unit: "ms", Better: results.Lower}
+	bgsaveTime     = results.Figure{Name: "BGSAVE", Unit: "s"}
+	overwritesRate = results.Figure{Name: "BGSAVE overwrites", Unit: "requests/s"}
 )
 
 const (
@@ -56,9 +57,9 @@ func persistence(ctx context.Context, t *trial) ([]reading, error) {
 		return nil, err
 	}
 	return append(append(readings, memory...),
-		reading{bgsaveStall, exactly(writes.longest.Seconds() * 1000)},
-		reading{bgsaveTime, exactly(writes.elapsed.Seconds())},
-		reading{overwritesRate, exactly(float64(writes.count) / writes.elapsed.Seconds())},
+		reading{bgsaveStall, results.Exactly(writes.longest.Seconds() * 1000)},
+		reading{bgsaveTime, results.Exactly(writes.elapsed.Seconds())},
+		reading{overwritesRate, results.Exactly(float64(writes.count) / writes.elapsed.Seconds())},
 	), t.checkKeyCount()
 }
 
@@ -74,7 +75,7 @@ func saveAndLoad(ctx context.Context, t *trial) ([]reading, error) {
 		return nil, err
 	}
 	loading := time.Since(start)
-	return []reading{{saveTime, exactly(saving.Seconds())}, {loadTime, exactly(loading.Seconds())}}, t.checkKeyCount()
+	return []reading{{saveTime, results.Exactly(saving.Seconds())}, {loadTime, results.Exactly(loading.Seconds())}}, t.checkKeyCount()
 }
 
 func memoryDuringSave(t *trial) ([]reading, error) {
@@ -88,8 +89,8 @@ func memoryDuringSave(t *trial) ([]reading, error) {
 		peak, procErr = max(peak, now), errors.Join(procErr, err)
 	})
 	return []reading{
-		{memoryAtRest, exactly(float64(before) / mebibyte)},
-		{bgsaveMemory, exactly(float64(peak-before) / mebibyte)},
+		{memoryAtRest, results.Exactly(float64(before) / mebibyte)},
+		{bgsaveMemory, results.Exactly(float64(peak-before) / mebibyte)},
 	}, errors.Join(err, procErr)
 }
 

@@ -9,14 +9,15 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/tools/bench/results"
 	"ebb/internal/tools/local"
 )
 
 var (
-	shareOfAsync = Figure{Name: "majority over async", Unit: "×", Better: Higher}
-	syncTime     = Figure{Name: "full sync", Unit: "s", Better: Lower}
-	syncWrites   = Figure{Name: "writes during the sync", Unit: "requests/s"}
-	writeStall   = Figure{Name: "worst write stall", Unit: "ms", Better: Lower}
+	shareOfAsync = results.Figure{Name: "majority over async", Unit: "×", Better: results.Higher}
+	syncTime     = results.Figure{Name: "full sync", Unit: "s", Better: results.Lower}
+	syncWrites   = results.Figure{Name: "writes during the sync", Unit: "requests/s"}
+	writeStall   = results.Figure{Name: "worst write stall", Unit: "ms", Better: results.Lower}
 )
 
 const (
@@ -98,7 +99,7 @@ func confirmedSet(ctx context.Context, t *trial) ([]reading, error) {
 			return nil, err
 		}
 		rate, err := t.setRate(resp.AppendCommand(nil, "WAIT", "1", "0"))
-		return []reading{{throughput, exactly(rate)}}, err
+		return []reading{{throughput, results.Exactly(rate)}}, err
 	}
 	majority, err := groupSetRate(ctx, t, "majority")
 	if err != nil {
@@ -109,7 +110,7 @@ func confirmedSet(ctx context.Context, t *trial) ([]reading, error) {
 		return nil, err
 	}
 	return []reading{
-		{throughput, exactly(majority)}, {throughput.under("async"), exactly(async)}, {shareOfAsync, exactly(majority / async)},
+		{throughput, results.Exactly(majority)}, {throughput.Under("async"), results.Exactly(async)}, {shareOfAsync, results.Exactly(majority / async)},
 	}, nil
 }
 
@@ -219,9 +220,9 @@ func fullSync(ctx context.Context, t *trial) ([]reading, error) {
 	}
 	replica.options.Keys = t.options.Keys
 	return []reading{
-		{syncTime, exactly(took.Seconds())},
-		{writeStall, exactly(millis(writes.longest))},
-		{syncWrites, exactly(float64(writes.count) / writes.elapsed.Seconds())},
+		{syncTime, results.Exactly(took.Seconds())},
+		{writeStall, results.Exactly(millis(writes.longest))},
+		{syncWrites, results.Exactly(float64(writes.count) / writes.elapsed.Seconds())},
 	}, replica.checkKeyCount()
 }
 

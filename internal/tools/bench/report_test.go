@@ -2,25 +2,48 @@ package bench
 
 import (
 	"encoding/json"
+	"reflect"
+	"regexp"
 	"strings"
 	"testing"
+
+	"ebb/internal/tools/bench/results"
 )
 
+func atLeast(value float64) results.Estimate {
+	return results.Estimate{Value: value, Bound: results.AtLeast}
+}
+
+func expect[T any](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("%s = %v, want %v", what, got, want)
+	}
+}
+
 func sampleReport() *Report {
-	r := &Report{Machine: "test", Keys: 10, Pinning: "not pinned", Servers: []Server{
+	r := &Report{results.Report{Machine: "test", Keys: 10, Pinning: "not pinned", Servers: []results.Server{
 		{Name: "ebb", Path: "/e", Version: "1"}, {Name: "a", Path: "/a", Version: "2"}, {Name: "b", Path: "/b", Version: "3"},
-	}}
-	round := func(workload string, figure Figure, values ...Estimate) {
+	}}}
+	round := func(workload string, figure results.Figure, values ...results.Estimate) {
 		for server, value := range values {
-			r.record(workload, server, reading{figure, value})
+			r.Record(workload, server, figure, value)
 		}
 	}
-	round("get", throughput, exactly(290), exactly(100), exactly(190))
-	round("get", serverCPU, exactly(99), exactly(95), exactly(60))
-	round("get", throughput, exactly(310), exactly(120), exactly(210))
-	round("late", latenessP99, exactly(2.5), atLeast(500), atLeast(900))
+	round("get", throughput, results.Exactly(290), results.Exactly(100), results.Exactly(190))
+	round("get", serverCPU, results.Exactly(99), results.Exactly(95), results.Exactly(60))
+	round("get", throughput, results.Exactly(310), results.Exactly(120), results.Exactly(210))
+	round("late", latenessP99, results.Exactly(2.5), atLeast(500), atLeast(900))
 	r.conclude()
 	return r
+}
+
+// firstRow returns the cells of the first result, as the text report shows them.
+func firstRow(t *testing.T, r *Report) []string {
+	var text strings.Builder
+	must(t, r.WriteText(&text))
+	row := regexp.MustCompile(`(?m)^workload .*\n(.*)`).FindStringSubmatch(text.String())[1]
+	return regexp.MustCompile(`  +`).Split(row, -1)
 }
 
 func TestTextReport(t *testing.T) {

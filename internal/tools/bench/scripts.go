@@ -4,6 +4,8 @@ import (
 	"crypto/sha1"
 	"fmt"
 	"slices"
+
+	"ebb/internal/tools/bench/results"
 )
 
 const scriptPipeline = 16
@@ -62,7 +64,7 @@ func scriptWorkloads() []Workload {
 		}
 		return Workload{
 			Name: name, Summary: fmt.Sprintf("%s, 50 clients, pipeline %d", summary, scriptPipeline),
-			topic: "scripts", targets: targets{cpuPerRequest: timesBestPeer(limit)}, run: l.run,
+			topic: "scripts", targets: results.Targets{cpuPerRequest: results.TimesBestPeer(limit)}, run: l.run,
 		}
 	}
 	return []Workload{

@@ -10,25 +10,24 @@ import (
 	"strings"
 	"time"
 
+	"ebb/internal/tools/bench/results"
 	"ebb/internal/tools/local"
 )
 
 // A Server is a binary that takes redis-server's arguments.
 type Server struct {
-	// Name labels the server in the report, where it is made unique.
-	Name string `json:"name"`
-	Path string `json:"path"`
-	// Version is the first line that the binary prints about itself. Run fills it in.
-	Version string `json:"version"`
-
+	// Run makes its Name unique, and fills in its Version.
+	results.Server
 	isEbb bool
 }
 
 // Ebb returns the Ebb binary at path, which will run with its metrics on.
-func Ebb(path string) Server { return Server{Name: "ebb", Path: path, isEbb: true} }
+func Ebb(path string) Server { return Server{results.Server{Name: "ebb", Path: path}, true} }
 
 // Redis returns the redis-server or compatible binary at path, or of that name on PATH.
-func Redis(path string) Server { return Server{Name: filepath.Base(path), Path: path} }
+func Redis(path string) Server {
+	return Server{Server: results.Server{Name: filepath.Base(path), Path: path}}
+}
 
 // identify finds each binary and its version, so that a wrong path fails
 // before anything is measured.

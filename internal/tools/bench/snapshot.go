@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/tools/bench/results"
 )
 
 // These multiply Options.Keys, for the elements of a collection and the bytes of a string.
@@ -22,7 +23,7 @@ func snapshotWorkloads() []Workload {
 	row := func(kind string, c collection) Workload {
 		return Workload{
 			Name: "snapshot-" + kind, Summary: "the longest write to one " + kind + " of 3 times the keys during a BGSAVE", Slow: true,
-			targets: targets{writeStall: {Limit: 10}}, run: c.writeDuringSave,
+			targets: results.Targets{writeStall: {Limit: 10}}, run: c.writeDuringSave,
 		}
 	}
 	return []Workload{
@@ -33,7 +34,7 @@ func snapshotWorkloads() []Workload {
 		row("stream", collection{head: []string{"XADD", streamKey, "*"}, element: []string{"field", randomElement}, singly: true}),
 		{
 			Name: "snapshot-string", Summary: "the longest write to one string of 500 bytes for each key during a BGSAVE", Slow: true,
-			targets: targets{writeStall: {Limit: 10}}, run: patchDuringSave,
+			targets: results.Targets{writeStall: {Limit: 10}}, run: patchDuringSave,
 		},
 	}
 }
@@ -92,7 +93,7 @@ func longestWriteDuringSave(t *trial, write func(dst []byte, i int) []byte) ([]r
 		worst = max(worst, time.Since(sent))
 		select {
 		case err := <-saved:
-			return []reading{{writeStall, exactly(millis(worst))}}, err
+			return []reading{{writeStall, results.Exactly(millis(worst))}}, err
 		case <-time.After(probePause):
 		}
 	}

@@ -9,13 +9,15 @@ import (
 	"os"
 	"strconv"
 	"time"
+
+	"ebb/internal/tools/bench/results"
 )
 
 var (
-	deletesArrived = Figure{Name: "deletes arrived", Unit: "%", Better: Higher}
-	dueKeysHeld    = Figure{Name: "due keys held", Unit: "keys", Better: Lower}
-	memoryGained   = Figure{Name: "resident memory gained", Unit: "MiB", Better: Lower}
-	steadyCPU      = Figure{Name: "CPU while writing", Unit: "% of a core", Better: Lower}
+	deletesArrived = results.Figure{Name: "deletes arrived", Unit: "%", Better: results.Higher}
+	dueKeysHeld    = results.Figure{Name: "due keys held", Unit: "keys", Better: results.Lower}
+	memoryGained   = results.Figure{Name: "resident memory gained", Unit: "MiB", Better: results.Lower}
+	steadyCPU      = results.Figure{Name: "CPU while writing", Unit: "% of a core", Better: results.Lower}
 )
 
 const (
@@ -64,28 +66,28 @@ func steadyExpiry(_ context.Context, t *trial) ([]reading, error) {
 }
 
 // planSteady returns a schedule that starts now, each key's lateness should it never arrive, and when to give up.
-func (t *trial) planSteady() (s schedule, late []Estimate, end time.Time) {
+func (t *trial) planSteady() (s schedule, late []results.Estimate, end time.Time) {
 	s.keys = int((steadyTTL + t.options.RunLength).Milliseconds()) * steadyBatch
-	late = make([]Estimate, s.keys)
+	late = make([]results.Estimate, s.keys)
 	s.first = time.Now().Add(steadyTTL).Truncate(time.Millisecond)
 	end = s.deadline(s.keys).Add(min(steadyWait, t.options.ExpiryWait))
 	for key := range late {
-		late[key] = Estimate{millis(end.Sub(s.deadline(key))), AtLeast}
+		late[key] = results.Estimate{Value: millis(end.Sub(s.deadline(key))), Bound: results.AtLeast}
 	}
 	return s, late, end
 }
 
-func latenessReadings(late []Estimate) []reading {
+func latenessReadings(late []results.Estimate) []reading {
 	arrived := 0
 	for _, e := range late {
 		if e.Bound == "" {
 			arrived++
 		}
 	}
-	sorted := sortSamples(late)
+	sorted := results.Sort(late)
 	return []reading{
-		{latenessP50, sorted.percentile(50)}, {latenessP99, sorted.percentile(99)}, {latenessMax, sorted.max()},
-		{deletesArrived, exactly(100 * float64(arrived) / float64(len(late)))},
+		{latenessP50, sorted.Percentile(50)}, {latenessP99, sorted.Percentile(99)}, {latenessMax, sorted.Max()},
+		{deletesArrived, results.Exactly(100 * float64(arrived) / float64(len(late)))},
 	}
 }
 
@@ -102,9 +104,9 @@ func (s schedule) costOfWriting(t *trial) ([]reading, error) {
 	memory, memoryErr := t.residentBytes()
 	cpu, cpuErr := cpuTime(t.pid())
 	return []reading{
-		{dueKeysHeld, exactly(float64(max(int(keys.Int)-t.options.Keys-live, 0)))},
-		{memoryGained, exactly((memory - memoryBefore) / mebibyte)},
-		{steadyCPU, exactly(100 * (cpu - cpuBefore).Seconds() / time.Since(start).Seconds())},
+		{dueKeysHeld, results.Exactly(float64(max(int(keys.Int)-t.options.Keys-live, 0)))},
+		{memoryGained, results.Exactly((memory - memoryBefore) / mebibyte)},
+		{steadyCPU, results.Exactly(100 * (cpu - cpuBefore).Seconds() / time.Since(start).Seconds())},
 	}, errors.Join(err, memoryErr, cpuErr)
 }
 
@@ -138,7 +140,7 @@ func (s schedule) write(t *trial) error {
 // follow puts each key's lateness in late, until all have one or a read times
 // out. It goes by lines, which no word here spans, because garbage from
 // decoding the stream would make the harness itself late.
-func (s schedule) follow(stream *bufio.Reader, late []Estimate, now func() time.Time) error {
+func (s schedule) follow(stream *bufio.Reader, late []results.Estimate, now func() time.Time) error {
 	deleting := false
 	for pending := s.keys; pending > 0; {
 		line, err := stream.ReadSlice('\n')
@@ -163,15 +165,15 @@ func (s schedule) follow(stream *bufio.Reader, late []Estimate, now func() time.
 	return nil
 }
 
-func (s schedule) deleted(name []byte, late []Estimate, arrival time.Time) error {
+func (s schedule) deleted(name []byte, late []results.Estimate, arrival time.Time) error {
 	key, err := strconv.Atoi(string(bytes.TrimPrefix(name, []byte(steadyPrefix))))
-	if err != nil || key < 0 || key >= s.keys || late[key].Bound != AtLeast {
+	if err != nil || key < 0 || key >= s.keys || late[key].Bound != results.AtLeast {
 		return fmt.Errorf("the server deleted %q, which was not waiting to expire", name)
 	}
 	if early := s.deadline(key).Sub(arrival); early > 0 {
 		return fmt.Errorf("the server deleted %q %v before its deadline", name, early)
 	}
-	late[key] = exactly(millis(arrival.Sub(s.deadline(key))))
+	late[key] = results.Exactly(millis(arrival.Sub(s.deadline(key))))
 	return nil
 }
 
@@ -198,7 +200,7 @@ func expiryStrategies(ctx context.Context, t *trial) (all []reading, err error) 
 			return nil, fmt.Errorf("%s: %w", strategy.name, err)
 		}
 		for _, got := range readings {
-			all = append(all, reading{got.figure.under(strategy.name), got.value})
+			all = append(all, reading{got.figure.Under(strategy.name), got.value})
 		}
 	}
 	return all, nil

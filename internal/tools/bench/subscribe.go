@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/tools/bench/results"
 )
 
 const (
@@ -15,7 +16,7 @@ const (
 	quiet, busy    = "quiet", "beside a writer"
 )
 
-var missed = Figure{Name: "subscribers missed", Unit: "of " + strconv.Itoa(subscribeTries), Better: Lower}
+var missed = results.Figure{Name: "subscribers missed", Unit: "of " + strconv.Itoa(subscribeTries), Better: results.Lower}
 
 // subscribeThenPublish gives the server every core, since the order of two
 // connections' commands is hardest to keep when they can run side by side.
@@ -41,7 +42,7 @@ func subscribeThenPublish(_ context.Context, first *trial) ([]reading, error) {
 	beside, err := t.missedSubscribers()
 	stop()
 	return []reading{
-		{missed.under(quiet), exactly(float64(alone))}, {missed.under(busy), exactly(float64(beside))},
+		{missed.Under(quiet), results.Exactly(float64(alone))}, {missed.Under(busy), results.Exactly(float64(beside))},
 	}, errors.Join(err, <-written)
 }
 

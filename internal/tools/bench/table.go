@@ -1,17 +1,19 @@
 package bench
 
-import "slices"
+import (
+	"slices"
 
-// targets are what a workload's figures should reach, at targetKeys.
-type targets map[Figure]Target
+	"ebb/internal/tools/bench/results"
+)
 
+// targetKeys is the number of keys for which the targets are set.
 const targetKeys = 1_000_000
 
 func throughputWorkloads() []Workload {
-	fast := func(cpu float64) targets {
-		return targets{throughput: timesBestPeer(1.4), latencyP99: timesBestPeer(1), cpuPerRequest: timesBestPeer(cpu)}
+	fast := func(cpu float64) results.Targets {
+		return results.Targets{throughput: results.TimesBestPeer(1.4), latencyP99: results.TimesBestPeer(1), cpuPerRequest: results.TimesBestPeer(cpu)}
 	}
-	frugal := targets{cpuPerRequest: timesBestPeer(1)}
+	frugal := results.Targets{cpuPerRequest: results.TimesBestPeer(1)}
 	get, set := []string{"GET", randomKey}, []string{"SET", randomKey, value}
 	return []Workload{
 		{
@@ -43,7 +45,7 @@ func commandWorkloads() []Workload {
 		l.pipeline = pipelineDepth
 		return Workload{
 			Name: name, Summary: summary + ", 50 clients, pipeline 32",
-			topic: "commands", targets: targets{throughput: timesBestPeer(1)}, run: l.run,
+			topic: "commands", targets: results.Targets{throughput: results.TimesBestPeer(1)}, run: l.run,
 		}
 	}
 	return []Workload{
@@ -63,15 +65,15 @@ func replicationWorkloads() []Workload {
 		{
 			Name: "set-replicas", Summary: "the master's CPU per SET with two asynchronous replicas, pipeline 32",
 			// 1.3 times the requests for the same CPU.
-			topic: "replication", targets: targets{cpuPerRequest: timesBestPeer(0.769)}, run: replicatedSet,
+			topic: "replication", targets: results.Targets{cpuPerRequest: results.TimesBestPeer(0.769)}, run: replicatedSet,
 		},
 		{
 			Name: "set-majority", Summary: "SET in a majority group of three, against an async group and against WAIT 1", Slow: true,
-			topic: "replication", targets: targets{throughput: timesBestPeer(1), shareOfAsync: {Limit: 0.7}}, run: confirmedSet,
+			topic: "replication", targets: results.Targets{throughput: results.TimesBestPeer(1), shareOfAsync: {Limit: 0.7}}, run: confirmedSet,
 		},
 		{
 			Name: "full-sync", Summary: "a full sync of 5 times the keys, under writes", Slow: true,
-			topic: "replication", targets: targets{syncTime: timesBestPeer(1)}, run: fullSync,
+			topic: "replication", targets: results.Targets{syncTime: results.TimesBestPeer(1)}, run: fullSync,
 		},
 	}
 }
@@ -81,19 +83,19 @@ func memoryWorkloads() []Workload {
 	return []Workload{
 		{
 			Name: "memory-strings", Summary: "resident bytes per key with a TTL, at 3 times the keys", Slow: true,
-			topic: "memory", targets: targets{bytesPerKey: timesBestPeer(0.7)}, run: footprint(memoryScale, withTTL.set()),
+			topic: "memory", targets: results.Targets{bytesPerKey: results.TimesBestPeer(0.7)}, run: footprint(memoryScale, withTTL.set()),
 		},
 		{
 			Name: "memory-hashes", Summary: "resident bytes per hash of five fields", Slow: true,
-			topic: "memory", targets: targets{bytesPerKey: timesBestPeer(1)}, run: footprint(1, hash),
+			topic: "memory", targets: results.Targets{bytesPerKey: results.TimesBestPeer(1)}, run: footprint(1, hash),
 		},
 		{
 			Name: "memory-release", Summary: "resident memory after 90% of the keys expire (Ebb only)", Slow: true, EbbOnly: true,
-			topic: "memory", targets: targets{shareOfPeak: {Limit: releasedPercent}}, run: memoryRelease,
+			topic: "memory", targets: results.Targets{shareOfPeak: {Limit: releasedPercent}}, run: memoryRelease,
 		},
 		{
 			Name: "growth", Summary: "bytes per key and the worst read stall on the way to 10 times the keys (Ebb only)", Slow: true, EbbOnly: true,
-			topic: "memory", targets: targets{bytesPerKeyGap: {Limit: 15}, readStall: {Limit: 10}}, run: growth,
+			topic: "memory", targets: results.Targets{bytesPerKeyGap: {Limit: 15}, readStall: {Limit: 10}}, run: growth,
 		},
 	}
 }
@@ -102,11 +104,11 @@ func expiryWorkloads() []Workload {
 	return []Workload{
 		{
 			Name: "expiry-burst", Summary: "time until gone, and the worst read stall, when all keys share a deadline", Slow: true,
-			topic: "expiry", targets: targets{timeUntilGone: timesBestPeer(0.5), readStall: timesBestPeer(0.25)}, run: expiryBurst,
+			topic: "expiry", targets: results.Targets{timeUntilGone: results.TimesBestPeer(0.5), readStall: results.TimesBestPeer(0.25)}, run: expiryBurst,
 		},
 		{
 			Name: "expiry-steady", Summary: "how late deletes reach a replica at 100,000 expiries a second", Slow: true,
-			topic: "expiry", targets: targets{latenessP99: {Limit: 10}}, run: steadyExpiry,
+			topic: "expiry", targets: results.Targets{latenessP99: {Limit: 10}}, run: steadyExpiry,
 		},
 		{
 			Name: "expiry-strategies", Summary: "expiry-steady under deadline, sampled and lazy-only expiry (Ebb only)", Slow: true, EbbOnly: true,

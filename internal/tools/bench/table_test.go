@@ -13,31 +13,16 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/tools/bench/results"
 	"ebb/internal/tools/chart"
 )
 
-func TestVerdictsRespectBounds(t *testing.T) {
-	for _, test := range []struct {
-		got    Estimate
-		better Direction
-		want   Verdict
-	}{
-		{exactly(10), Lower, Met}, {exactly(11), Lower, Missed},
-		{exactly(10), Higher, Met}, {exactly(9), Higher, Missed},
-		{atLeast(9), Lower, Unknown}, {atLeast(11), Lower, Missed},
-		{atLeast(9), Higher, Unknown}, {atLeast(11), Higher, Met},
-		{Estimate{9, AtMost}, Lower, Met}, {Estimate{11, AtMost}, Lower, Unknown},
-	} {
-		expect(t, test.got.String()+" "+string(test.better), Target{Limit: 10}.judge(test.got, test.better), test.want)
-	}
-}
-
 func TestAFailedPeerLeavesTheVerdictOpen(t *testing.T) {
-	r := &Report{Servers: sampleReport().Servers, Failures: []Failure{{"incr", "b", "broke"}}}
-	r.record("incr", 0, reading{throughput, exactly(4)})
-	r.record("incr", 1, reading{throughput, exactly(2)})
+	r := &Report{results.Report{Servers: sampleReport().Servers, Failures: []results.Failure{{Workload: "incr", Server: "b", Error: "broke"}}}}
+	r.Record("incr", 0, throughput, results.Exactly(4))
+	r.Record("incr", 1, throughput, results.Exactly(2))
 	r.conclude()
-	expect(t, "cells", r.cells(r.Results[0])[3:], []string{"4", "2", "failed", "2× a (higher is better)", "at least 1×: unknown"})
+	expect(t, "cells", firstRow(t, r)[3:], []string{"4", "2", "failed", "2× a (higher is better)", "at least 1×: unknown"})
 }
 
 func saved(t *testing.T, r *Report) string {
@@ -88,13 +73,13 @@ func TestPatternsNameThePreloadedKeys(t *testing.T) {
 }
 
 func TestSteadyDeletesAreTimedByTheirNumbers(t *testing.T) {
-	follow := func(effects ...string) ([]Estimate, error) {
+	follow := func(effects ...string) ([]results.Estimate, error) {
 		var stream []byte
 		for _, effect := range effects {
 			stream = resp.AppendCommand(stream, strings.Fields(effect)...)
 		}
 		s := schedule{first: time.UnixMilli(10), keys: 10 * steadyBatch}
-		late := make([]Estimate, s.keys)
+		late := make([]results.Estimate, s.keys)
 		for i := range late {
 			late[i] = atLeast(99)
 		}
@@ -103,7 +88,7 @@ func TestSteadyDeletesAreTimedByTheirNumbers(t *testing.T) {
 	}
 	late, err := follow("del due:000", "SET due:001 x", "UNLINK due:200")
 	must(t, err)
-	expect(t, "lateness", []Estimate{late[0], late[1], late[200]}, []Estimate{exactly(5), atLeast(99), exactly(3)})
+	expect(t, "lateness", []results.Estimate{late[0], late[1], late[200]}, []results.Estimate{results.Exactly(5), atLeast(99), results.Exactly(3)})
 	_, err = follow("DEL due:900")
 	expectError(t, err, "4ms before its deadline")
 	_, err = follow("DEL due:1 due:1")

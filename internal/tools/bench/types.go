@@ -9,9 +9,10 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/tools/bench/results"
 )
 
-var bytesPerElement = Figure{Name: "resident memory per element", Unit: "B", Better: Lower}
+var bytesPerElement = results.Figure{Name: "resident memory per element", Unit: "B", Better: results.Lower}
 
 // fieldsPerHash is the size of a small hash. Options.Keys fields make a tenth as many of those.
 const fieldsPerHash = smallShare
@@ -23,13 +24,13 @@ var (
 
 // typeWorkloads cover streams, hash-field deadlines, HyperLogLog and geo. A peer needs Redis 7.4 or Valkey 9.
 func typeWorkloads() []Workload {
-	frugal := targets{cpuPerRequest: timesBestPeer(1)}
+	frugal := results.Targets{cpuPerRequest: results.TimesBestPeer(1)}
 	row := func(name, summary string, quota int, prepare func(*trial) error, command ...string) Workload {
 		l := load{command: command, pipeline: pipelineDepth, quota: quota, prepare: func(t *trial, _ int) error { return prepare(t) }}
 		return Workload{Name: name, Summary: summary + ", 50 clients, pipeline 32", targets: frugal, run: l.run}
 	}
 	weigh := func(name, summary string, fill func(*trial) error) Workload {
-		return Workload{Name: name, Summary: summary, Slow: true, targets: targets{bytesPerElement: timesBestPeer(1)}, run: elementFootprint(fill)}
+		return Workload{Name: name, Summary: summary, Slow: true, targets: results.Targets{bytesPerElement: results.TimesBestPeer(1)}, run: elementFootprint(fill)}
 	}
 	empty := func(*trial) error { return nil }
 	return inTopic("types", []Workload{
@@ -45,7 +46,7 @@ func typeWorkloads() []Workload {
 		weigh("memory-fields-small", "the same in hashes of ten", smallTimedHashes),
 		{
 			Name: "field-lateness", Summary: "how late the HDELs of 1,000 due fields reach a replica, beside fields with later deadlines", Slow: true,
-			targets: targets{latenessP99: {Limit: 10}}, run: fieldLateness,
+			targets: results.Targets{latenessP99: {Limit: 10}}, run: fieldLateness,
 		},
 	})
 }
@@ -98,7 +99,7 @@ func elementFootprint(fill func(*trial) error) func(context.Context, *trial) ([]
 		}
 		time.Sleep(settleTime)
 		full, err := t.residentBytes()
-		return []reading{{bytesPerElement, exactly((full - empty) / float64(elements))}}, err
+		return []reading{{bytesPerElement, results.Exactly((full - empty) / float64(elements))}}, err
 	}
 }
 
@@ -132,7 +133,7 @@ func consumeAndAcknowledge(_ context.Context, t *trial) ([]reading, error) {
 		return nil, fmt.Errorf("XPENDING gives %.100s, want no entry", pending)
 	}
 	p := pass{requests: 2 * batches * minRequests, serverCPU: after - before}
-	return []reading{{cpuPerRequest, exactly(p.cpuPerRequest())}}, nil
+	return []reading{{cpuPerRequest, results.Exactly(p.cpuPerRequest())}}, nil
 }
 
 // consume reads a pipeline of entries and acknowledges them in another, so many times.

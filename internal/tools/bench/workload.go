@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"slices"
+
+	"ebb/internal/tools/bench/results"
 )
 
 // A Workload is one experiment, run on a fresh server in every round.
@@ -19,7 +21,7 @@ type Workload struct {
 	topic string
 	// onlyNamed workloads, like the slow ones, do not run unless they are named, or a set that has them.
 	onlyNamed bool
-	targets   targets
+	targets   results.Targets
 	run       func(context.Context, *trial) ([]reading, error)
 }
 
@@ -78,7 +80,7 @@ func otherWorkloads() []Workload {
 			Summary: "how late a blocked consumer gets entries at 100,000 expiries a second, in a majority group (Ebb only)",
 			Slow:    true,
 			EbbOnly: true,
-			targets: targets{latenessP99.under(byXread): {Limit: 15}, latenessP99.under(byGroup): {Limit: 15}},
+			targets: results.Targets{latenessP99.Under(byXread): {Limit: 15}, latenessP99.Under(byGroup): {Limit: 15}},
 			run:     expiryStream,
 		},
 		{
@@ -118,40 +120,8 @@ func selectWorkloads(names []string) ([]Workload, error) {
 	}), nil
 }
 
-// A Direction says which end of a figure's scale is better. The empty
-// Direction marks a figure that only helps to interpret the others.
-type Direction string
-
-// The directions of figures on which servers are compared.
-const (
-	Higher Direction = "higher"
-	Lower  Direction = "lower"
-)
-
-// A Figure is one quantity that a workload measures.
-type Figure struct {
-	Name   string    `json:"name"`
-	Unit   string    `json:"unit"`
-	Better Direction `json:"better,omitempty"`
-	// Variant tells apart the settings under which one workload measures a figure.
-	Variant string `json:"variant,omitempty"`
-}
-
-func (f Figure) under(variant string) Figure {
-	f.Variant = variant
-	return f
-}
-
-// String returns the figure's name, variant and unit.
-func (f Figure) String() string {
-	if f.Variant == "" {
-		return fmt.Sprintf("%s (%s)", f.Name, f.Unit)
-	}
-	return fmt.Sprintf("%s, %s (%s)", f.Name, f.Variant, f.Unit)
-}
-
 // A reading is a figure's value in one trial.
 type reading struct {
-	figure Figure
-	value  Estimate
+	figure results.Figure
+	value  results.Estimate
 }

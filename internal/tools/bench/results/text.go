@@ -1,4 +1,4 @@
-package bench
+package results
 
 import (
 	"fmt"
@@ -68,9 +68,9 @@ func (s Series) cell(failures int) string {
 		text += fmt.Sprintf(" [%s, %s]", s.Min, s.Max)
 	}
 	switch {
-	case !s.measured() && failures > 0:
+	case !s.Measured() && failures > 0:
 		return "failed"
-	case !s.measured():
+	case !s.Measured():
 		return "-"
 	case failures > 0:
 		return fmt.Sprintf("%s (%d failed)", text, failures)

@@ -1,4 +1,4 @@
-package bench
+package results
 
 import (
 	"bytes"
@@ -13,11 +13,12 @@ import (
 )
 
 // WriteCharts draws an SVG file in dir for each topic that has been measured.
-func (r *Report) WriteCharts(dir string) error {
+// A workload whose topic is empty has no chart.
+func (r *Report) WriteCharts(dir string, topicOf func(workload string) string) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
-	for topic, panels := range r.panels() {
+	for topic, panels := range r.panels(topicOf) {
 		var text bytes.Buffer
 		if err := chart.WriteBars(&text, topic, panels); err != nil {
 			return err
@@ -31,10 +32,10 @@ func (r *Report) WriteCharts(dir string) error {
 
 // panels returns, by topic, a panel for each figure with a target, and one for
 // each figure that was measured in several variants.
-func (r *Report) panels() map[string][]chart.Panel {
+func (r *Report) panels(topicOf func(workload string) string) map[string][]chart.Panel {
 	topics := make(map[string][]chart.Panel)
 	for _, result := range r.Results {
-		topic, figure := workloadNamed(result.Workload).topic, result.Figure
+		topic, figure := topicOf(result.Workload), result.Figure
 		if topic == "" || result.Target == nil && figure.Variant == "" {
 			continue
 		}
@@ -60,7 +61,7 @@ func (r *Report) panels() map[string][]chart.Panel {
 
 func (r *Report) bars(result Result) (bars []chart.Bar) {
 	for i, series := range result.Series {
-		if !series.measured() {
+		if !series.Measured() {
 			continue
 		}
 		label := r.Servers[i].label()

@@ -1,4 +1,4 @@
-package bench
+package results
 
 import (
 	"encoding/json"
@@ -16,7 +16,7 @@ func (r *Report) WriteJSON(w io.Writer) error {
 	return encoder.Encode(r)
 }
 
-// Load reads one or more saved reports, and pools their rounds.
+// Load reads one or more saved reports, and pools their rounds. The result has yet to be judged.
 func Load(paths []string) (*Report, error) {
 	var merged *Report
 	for _, path := range paths {
@@ -34,7 +34,6 @@ func Load(paths []string) (*Report, error) {
 	if merged == nil {
 		return nil, errors.New("there is no report to read")
 	}
-	merged.conclude()
 	return merged, nil
 }
 
@@ -67,7 +66,7 @@ func (r *Report) absorb(other *Report) error {
 	for _, result := range other.Results {
 		for server, series := range result.Series {
 			for _, got := range series.Rounds {
-				r.record(result.Workload, server, reading{result.Figure, got})
+				r.Record(result.Workload, server, result.Figure, got)
 			}
 		}
 	}

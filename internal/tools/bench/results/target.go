@@ -1,4 +1,4 @@
-package bench
+package results
 
 import (
 	"fmt"
@@ -12,7 +12,11 @@ type Target struct {
 	Relative bool `json:"relative,omitempty"`
 }
 
-func timesBestPeer(limit float64) Target { return Target{Limit: limit, Relative: true} }
+// Targets are what a workload's figures should reach.
+type Targets map[Figure]Target
+
+// TimesBestPeer returns a relative target.
+func TimesBestPeer(limit float64) Target { return Target{Limit: limit, Relative: true} }
 
 // A Verdict says whether a target was met.
 type Verdict string
@@ -44,12 +48,12 @@ func (t Target) judge(got Estimate, better Direction) Verdict {
 func (r *Result) judge(target Target) {
 	r.Target, r.Verdict = &target, Unknown
 	switch {
-	case !target.Relative && r.Series[0].measured():
+	case !target.Relative && r.Series[0].Measured():
 		r.Verdict = target.judge(r.Series[0].Median, r.Figure.Better)
 	case target.Relative && r.Ratio != nil:
 		r.Verdict = target.judge(*r.Ratio, r.Figure.Better)
 		// A peer with no figure might have been the best.
-		if r.Verdict == Met && slices.ContainsFunc(r.Series, func(s Series) bool { return !s.measured() }) {
+		if r.Verdict == Met && slices.ContainsFunc(r.Series, func(s Series) bool { return !s.Measured() }) {
 			r.Verdict = Unknown
 		}
 	}

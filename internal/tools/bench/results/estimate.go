@@ -1,4 +1,4 @@
-package bench
+package results
 
 import (
 	"cmp"
@@ -23,12 +23,14 @@ type Estimate struct {
 	Bound Bound   `json:"bound,omitempty"`
 }
 
-func exactly(value float64) Estimate { return Estimate{Value: value} }
+// Exactly returns a value that was measured to its end.
+func Exactly(value float64) Estimate { return Estimate{Value: value} }
 
-// samples are exact values and lower bounds in ascending order. There is at least one.
-type samples []Estimate
+// Samples are exact values and lower bounds in ascending order. There is at least one.
+type Samples []Estimate
 
-func sortSamples(estimates []Estimate) samples {
+// Sort returns a sorted copy of the estimates, of which there must be at least one.
+func Sort(estimates []Estimate) Samples {
 	return slices.SortedFunc(slices.Values(estimates), func(a, b Estimate) int {
 		return cmp.Or(cmp.Compare(a.Value, b.Value), cmp.Compare(a.Bound, b.Bound))
 	})
@@ -36,20 +38,24 @@ func sortSamples(estimates []Estimate) samples {
 
 // at returns the sample of the given rank, from 0. A lower bound at or below
 // that rank may truly belong above it, so it makes the result a lower bound too.
-func (s samples) at(rank int) Estimate {
+func (s Samples) at(rank int) Estimate {
 	if slices.ContainsFunc(s[:rank+1], func(e Estimate) bool { return e.Bound == AtLeast }) {
 		return Estimate{Value: s[rank].Value, Bound: AtLeast}
 	}
 	return s[rank]
 }
 
-func (s samples) min() Estimate { return s.at(0) }
+// Min returns the least sample.
+func (s Samples) Min() Estimate { return s.at(0) }
 
-func (s samples) max() Estimate { return s.at(len(s) - 1) }
+// Max returns the greatest sample.
+func (s Samples) Max() Estimate { return s.at(len(s) - 1) }
 
-func (s samples) percentile(percent int) Estimate { return s.at(percentile.Rank(len(s), percent)) }
+// Percentile returns the sample of the nearest rank.
+func (s Samples) Percentile(percent int) Estimate { return s.at(percentile.Rank(len(s), percent)) }
 
-func (s samples) median() Estimate {
+// Median returns the middle sample, or the mean of the middle two.
+func (s Samples) Median() Estimate {
 	low, high := s.at((len(s)-1)/2), s.at(len(s)/2)
 	return Estimate{Value: (low.Value + high.Value) / 2, Bound: high.Bound}
 }
