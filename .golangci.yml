@@ -66,8 +66,10 @@ linters:
             - "${base-path}/node/internal/**"
             - "!$test"
             - "!${base-path}/node/internal/command/**"
+            - "!${base-path}/node/internal/access/**"
             - "!${base-path}/node/internal/engine/**"
             - "!${base-path}/node/internal/session/**"
+            - "!${base-path}/node/internal/connection/**"
             - "!${base-path}/node/internal/scripting/**"
             - "!${base-path}/node/internal/admin/**"
             - "!${base-path}/node/internal/catalog/**"
@@ -77,6 +79,8 @@ linters:
             - { pkg: ebb/node/internal/command, desc: it is built on this package }
             - { pkg: ebb/node/internal/engine, desc: it is built on this package }
             - { pkg: ebb/node/internal/session, desc: it is built on this package }
+            - { pkg: ebb/node/internal/access, desc: it is built on this package }
+            - { pkg: ebb/node/internal/connection, desc: it is built on this package }
             - { pkg: ebb/node/internal/scripting, desc: it is built on this package }
             - { pkg: ebb/node/internal/admin, desc: it is built on this package }
             - { pkg: ebb/node/internal/catalog, desc: it is built on this package }
@@ -108,7 +112,16 @@ linters:
             - "!${base-path}/node/internal/command/commandtest/**"
           deny:
             - { pkg: ebb/node/internal/config, desc: add a method to command.Call }
-        # The layers above command: engine, session, scripting, admin, catalog.
+        # The layers above command: access and engine, session, connection and scripting, admin, catalog.
+        access:
+          list-mode: strict
+          files:
+            - "${base-path}/node/internal/access/**"
+            - "!$test"
+          allow:
+            - $gostd
+            - ebb/node/internal/acl
+            - ebb/node/internal/command$
         engine:
           files:
             - "${base-path}/node/internal/engine/**"
@@ -116,9 +129,12 @@ linters:
           deny:
             - { pkg: ebb/node/internal/wire, desc: the engine knows no connection or user }
             - { pkg: ebb/node/internal/acl, desc: the engine knows no connection or user }
+            - { pkg: ebb/node/internal/access, desc: the engine knows no connection or user }
+            - { pkg: ebb/node/internal/transcript, desc: the engine knows no connection or user }
             - { pkg: ebb/node$, desc: it lies above the engine }
             - { pkg: ebb/node/internal/command/, desc: it lies above the engine }
             - { pkg: ebb/node/internal/session, desc: it lies above the engine }
+            - { pkg: ebb/node/internal/connection, desc: it lies above the engine }
             - { pkg: ebb/node/internal/scripting, desc: it lies above the engine }
             - { pkg: ebb/node/internal/admin, desc: it lies above the engine }
             - { pkg: ebb/node/internal/catalog, desc: it lies above the engine }
@@ -126,10 +142,12 @@ linters:
         session:
           files:
             - "${base-path}/node/internal/session/**"
+            - "${base-path}/node/internal/connection/**"
             - "${base-path}/node/internal/scripting/**"
             - "${base-path}/node/internal/admin/**"
             - "!$test"
           deny:
+            - { pkg: ebb/node/internal/connection, desc: only the catalog imports handlers }
             - { pkg: ebb/node$, desc: it lies above this package }
             - { pkg: ebb/node/internal/catalog, desc: it lies above this package }
             - { pkg: ebb/node/internal/command/, desc: it lies above this package }

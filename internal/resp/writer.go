@@ -16,6 +16,14 @@ type Writer struct {
 	MayGrow func(length int) bool
 }
 
+// Version returns the protocol's number, as HELLO gives it.
+func Version(resp3 bool) int64 {
+	if resp3 {
+		return 3
+	}
+	return 2
+}
+
 // admits reports whether a bulk string of n bytes may be written.
 func (w *Writer) admits(n int) bool {
 	const framing = 1 + maxIntLen + 4

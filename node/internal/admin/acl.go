@@ -8,6 +8,7 @@ import (
 
 	"ebb/internal/resp"
 	"ebb/internal/vfs"
+	"ebb/node/internal/access"
 	"ebb/node/internal/acl"
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
@@ -177,7 +178,7 @@ func aclDryRun(c *session.Call) error {
 	case !spec.Accepts(len(args)):
 		return command.ErrArity(spec)
 	}
-	if why := session.DryRun(account.User(), spec, args); why != "" {
+	if why := access.DryRun(account.User(), spec, args); why != "" {
 		return c.Bulk([]byte(why))
 	}
 	return c.OK()

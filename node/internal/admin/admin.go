@@ -1,5 +1,5 @@
-// Package admin has the commands about the server: CLIENT, CONFIG, ACL, INFO,
-// COMMAND, DEBUG and EBB, and those for replication and persistence.
+// Package admin has the commands about the server: CONFIG, ACL, INFO, COMMAND,
+// DEBUG and EBB, and those for replication and persistence.
 //
 // Its handlers are given a [session.Call], and so can reach the whole node. Work
 // that waits, or takes shards of its own, goes in Session.AfterUnlock. Start with admin.go.
@@ -105,7 +105,6 @@ func New(opts Options) *Admin {
 // Commands returns the package's Specs.
 func (a *Admin) Commands() []command.Family {
 	return []command.Family{
-		{Name: "connection", Category: command.InConnection, Specs: clientCommands},
 		{Name: "generic", Category: command.InKeyspace, Specs: a.migrateCommands()},
 		{Name: "server", Specs: slices.Concat(
 			a.serverCommands(), a.memoryCommands(), a.configCommands(), aclCommands, a.debugCommands(), introspectionCommands, a.infoCommands(),

@@ -3,6 +3,7 @@ package admin
 import (
 	"slices"
 
+	"ebb/node/internal/access"
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
 	"ebb/node/internal/session"
@@ -71,7 +72,7 @@ func configRewrite(c *session.Call) error {
 		if cfg.File == "" {
 			return command.Errorf("The server is running without a config file")
 		}
-		if err := cfg.Rewrite(c.Server.Users.All(), session.ACLCatalog(c.Server.Table)); err != nil {
+		if err := cfg.Rewrite(c.Server.Users.All(), access.Catalog(c.Server.Table)); err != nil {
 			return command.Errorf("Rewriting config file: %v", err)
 		}
 		return c.OK()

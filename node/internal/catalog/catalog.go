@@ -16,6 +16,7 @@ import (
 	"ebb/node/internal/command/streams"
 	"ebb/node/internal/command/strings"
 	"ebb/node/internal/command/zsets"
+	"ebb/node/internal/connection"
 	"ebb/node/internal/scripting"
 	"ebb/node/internal/session"
 )
@@ -33,6 +34,7 @@ func New(scripts *scripting.Scripts, manager *admin.Admin) *command.Table {
 		streams.Commands,
 		keys.Commands,
 		session.Commands,
+		connection.Commands,
 		scripts.Commands(),
 		manager.Commands(),
 	)...)

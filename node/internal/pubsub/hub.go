@@ -28,6 +28,9 @@ const (
 	kinds
 )
 
+// Kinds lists every Kind.
+var Kinds = [kinds]Kind{Channel, Pattern, Shard}
+
 // words are what the protocol calls each kind's frames.
 var words = [kinds]struct{ subscribe, unsubscribe, message string }{
 	Channel: {"subscribe", "unsubscribe", "message"},

@@ -80,13 +80,9 @@ func hello(c *session, args []string) error {
 	if c.isShutOut() {
 		return errHelloNoAuth
 	}
-	protocol := int64(2)
-	if c.reply.RESP3 {
-		protocol = 3
-	}
 	c.reply.Map(6)
 	c.bulks("server", "redis", "version", report.RedisVersion, "proto")
-	c.reply.Int(protocol)
+	c.reply.Int(resp.Version(c.reply.RESP3))
 	c.bulks("id")
 	c.reply.Int(c.id)
 	c.bulks("mode", "sentinel", "modules")

@@ -7,6 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/node/internal/access"
 	"ebb/node/internal/acl"
 	"ebb/node/internal/command"
 	"ebb/node/internal/pubsub"
@@ -15,6 +16,7 @@ import (
 
 const (
 	errNoAuth     command.Error = "NOAUTH Authentication required."
+	errWrongPass  command.Error = "WRONGPASS invalid username-password pair or user is disabled."
 	errMemberLink command.Error = "NOPERM A member's link is for replication only"
 )
 
@@ -36,22 +38,10 @@ func (s *Session) UserName() string {
 	return acl.DefaultName
 }
 
-// ACLCatalog returns the commands as ACL rules see them.
-func ACLCatalog(t *command.Table) *acl.Catalog {
-	catalog := &acl.Catalog{Categories: command.CategoryNames, Lacks: func(name string) bool {
-		parent, _, _ := strings.Cut(name, "|")
-		return command.Lacks(name) || parent == "sentinel" // a Sentinel port reads those rules
-	}}
-	for _, s := range t.All {
-		catalog.Commands = append(catalog.Commands, acl.Command{Name: s.FullName, Categories: uint32(s.ACLCategories()), Like: s.GrantedWith})
-	}
-	return catalog
-}
-
 // logOut makes the session the default user, as a new connection is.
 func (s *Session) logOut() {
 	if s.link != nil {
-		s.link.noteLogout()
+		s.link.transcript.NoteLogout()
 	}
 	users := s.Server.Users
 	s.login.account.Store(users.Default())
@@ -59,31 +49,24 @@ func (s *Session) logOut() {
 	s.applyLimits(s.Engine.Config())
 }
 
-// needsLogin may be called from any goroutine.
-func (s *Session) needsLogin() bool { return s.login.pending.Load() && !s.Server.Users.Open() }
+// NeedsLogin reports whether the client must log in first. It may be called from any goroutine.
+func (s *Session) NeedsLogin() bool { return s.login.pending.Load() && !s.Server.Users.Open() }
 
-func (c *Call) logIn(name string, password []byte) error {
+// LogIn makes the session a user's, or logs the failure.
+func (c *Call) LogIn(name string, password []byte) error {
 	account := c.Server.Users.Authenticate(name, password)
 	if account == nil {
 		c.logDenial(acl.ForAuth, "AUTH", name)
 		return errWrongPass
 	}
 	if c.link != nil {
-		c.link.noteLogin(name, password)
+		c.link.transcript.NoteLogin(name, password)
 	}
 	c.login.account.Store(account)
 	c.login.pending.Store(false)
 	c.applyLimits(c.Engine.Config())
 	return nil
 }
-
-// A denial is a refusal by a user's rules, which ACL LOG records.
-type denial struct {
-	acl.Denial
-	text string
-}
-
-func (d *denial) Error() string { return d.text }
 
 // check says why the session may not run a command, if it may not. It is the one
 // test of access: on arrival, again inside EXEC, in scripts, and after a wait.
@@ -95,11 +78,11 @@ func (s *Session) check(spec *command.Spec, args [][]byte) error {
 		return errMemberLink
 	case account == nil:
 		return nil
-	case s.needsLogin() && !spec.Is(command.NoAuth):
+	case s.NeedsLogin() && !spec.Is(command.NoAuth):
 		return errNoAuth
 	}
 	if user := account.User(); !user.Unrestricted() {
-		return checkRules(user, spec, args)
+		return access.Check(user, spec, args)
 	}
 	return nil
 }
@@ -108,7 +91,7 @@ func (s *Session) check(spec *command.Spec, args [][]byte) error {
 func (s *Session) Authorize(spec *command.Spec, args [][]byte) error {
 	err := s.check(spec, args)
 	if err != nil {
-		if denied, ok := errors.AsType[*denial](err); ok {
+		if denied, ok := errors.AsType[*access.Denied](err); ok {
 			s.logDenial(denied.Reason, denied.Object, denied.User)
 		}
 	}
@@ -121,38 +104,8 @@ func (s *Session) Permits(spec *command.Spec, args [][]byte) bool {
 	if !spec.Accepts(len(args)) {
 		return s.login.account.Load() == nil
 	}
-	_, denied := errors.AsType[*denial](s.check(spec, args))
+	_, denied := errors.AsType[*access.Denied](s.check(spec, args))
 	return !denied
-}
-
-func checkRules(user *acl.User, spec *command.Spec, args [][]byte) error {
-	reason, object := user.Check(request(spec, args))
-	if reason == acl.Allowed {
-		return nil
-	}
-	d := &denial{
-		Denial: acl.Denial{Reason: reason, Context: "toplevel", Object: string(object), User: user.Name},
-		text:   "NOPERM No permissions to access a " + reason.String(),
-	}
-	if reason == acl.ForCommand {
-		d.Object, d.text = spec.FullName, "NOPERM "+explainDenial(user, spec, reason, nil)
-	}
-	return d
-}
-
-// DryRun says why a user's rules do not allow a command, or nothing if they do.
-func DryRun(user *acl.User, spec *command.Spec, args [][]byte) string {
-	if reason, object := user.Check(request(spec, args)); reason != acl.Allowed {
-		return explainDenial(user, spec, reason, object)
-	}
-	return ""
-}
-
-func explainDenial(user *acl.User, spec *command.Spec, reason acl.Reason, object []byte) string {
-	if reason == acl.ForCommand {
-		return "User " + user.Name + " has no permissions to run the '" + spec.FullName + "' command"
-	}
-	return "User " + user.Name + " has no permissions to access the '" + string(object) + "' " + reason.String()
 }
 
 func (s *Session) logDenial(reason acl.Reason, object, user string) {
@@ -181,44 +134,6 @@ func (s *Session) dropIfHTTP(args [][]byte) bool {
 	return true
 }
 
-// request describes a call for an access check.
-func request(s *command.Spec, args [][]byte) *acl.Request {
-	r := &acl.Request{Command: s.ID, Exempt: s.Is(command.NoAuth)}
-	if len(args) > 1 {
-		r.FirstArg = args[1]
-	}
-	switch s.Channels {
-	case command.FirstChannel:
-		r.Channels = args[1:2]
-	case command.EveryChannel, command.EveryPattern:
-		r.Channels, r.Patterns = args[1:], s.Channels == command.EveryPattern
-	}
-	if s.Is(command.Messaging) {
-		return r
-	}
-	for at := range s.Keys.Positions(args) {
-		r.Keys = append(r.Keys, acl.Key{Name: args[at], Access: access(s.UseOfKey(len(r.Keys), args))})
-	}
-	if s.Keys.Patterns != nil {
-		for _, pattern := range s.Keys.Patterns(args) {
-			r.Keys = append(r.Keys, acl.Key{Name: pattern, Access: acl.Read, Wild: true})
-		}
-	}
-	return r
-}
-
-func access(u command.KeyUse) (access acl.Access) {
-	for _, flag := range u.Flags() {
-		switch flag {
-		case "access":
-			access |= acl.Read
-		case "insert", "update", "delete":
-			access |= acl.Write
-		}
-	}
-	return access
-}
-
 // EnforceUsers drops the connections that a change to users has left without
 // one, or subscribed to a channel that they may no longer hear. If no
 // login is needed any more, it lifts the limits of those that have made none.
@@ -239,7 +154,7 @@ func (c *Call) EnforceUsers() {
 
 // mayStaySubscribed may be called from any goroutine.
 func (s *Session) mayStaySubscribed(user *acl.User) bool {
-	for _, kind := range []pubsub.Kind{pubsub.Channel, pubsub.Pattern, pubsub.Shard} {
+	for _, kind := range pubsub.Kinds {
 		for _, name := range s.subscriber.Names(kind) {
 			request := acl.Request{Exempt: true, Channels: [][]byte{[]byte(name)}, Patterns: kind == pubsub.Pattern}
 			if reason, _ := user.Check(&request); reason != acl.Allowed {

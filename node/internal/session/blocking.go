@@ -7,6 +7,7 @@ import (
 
 	"ebb/internal/resp"
 	"ebb/keyspace"
+	"ebb/node/internal/access"
 	"ebb/node/internal/command"
 	"ebb/node/internal/engine"
 	"ebb/node/internal/stats"
@@ -88,7 +89,7 @@ func (b *blocked) Gone() bool { return b.session.conn.Err() != nil }
 func (b *blocked) Retry(x *engine.Executor, reply *resp.Writer) (again *command.Blocked) {
 	s := b.session
 	var err error
-	if denied, ok := errors.AsType[*denial](s.check(b.spec, b.args)); ok {
+	if denied, ok := errors.AsType[*access.Denied](s.check(b.spec, b.args)); ok {
 		s.Server.stats.Rejected(b.spec.ID)
 		s.Server.LogDenial(denied.Denial, s.describeForLog())
 		err = denied
@@ -166,9 +167,9 @@ func (s *Session) Await(done <-chan struct{}, timeout time.Duration) error {
 	return err
 }
 
-// awaitOrUnblock is await for waits that CLIENT UNBLOCK may end, in which case
+// AwaitOrUnblock is Await for waits that CLIENT UNBLOCK may end, in which case
 // it returns what that gave as the cause.
-func (s *Session) awaitOrUnblock(done <-chan struct{}, timeout time.Duration) error {
+func (s *Session) AwaitOrUnblock(done <-chan struct{}, timeout time.Duration) error {
 	ctx, cancel := context.WithCancelCause(context.Background())
 	defer cancel(nil)
 	go func() {
@@ -181,7 +182,7 @@ func (s *Session) awaitOrUnblock(done <-chan struct{}, timeout time.Duration) er
 	return s.AwaitCancel(ctx, cancel, timeout)
 }
 
-// AwaitCancel is awaitOrUnblock for a wait that ends when ctx is cancelled.
+// AwaitCancel is AwaitOrUnblock for a wait that ends when ctx is cancelled.
 func (s *Session) AwaitCancel(ctx context.Context, cancel context.CancelCauseFunc, timeout time.Duration) error {
 	if s.link != nil {
 		timeout = s.link.beginWait(timeout)
@@ -206,5 +207,21 @@ func (s *Session) ReplyAfterWait(err error, succeed func()) {
 		s.ReplyError(err)
 	} else {
 		s.ended = true
+	}
+}
+
+const errUnblockedByRole command.Error = "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)"
+
+// ReplyAsMaster replies according to how a wait ended, which a demotion may have cut short.
+func (s *Session) ReplyAsMaster(err error, reply func()) {
+	switch {
+	case errors.Is(err, ErrUnblocked):
+		s.ReplyError(err)
+	case err != nil && !errors.Is(err, wire.ErrTimeout), s.unconfirmed.deposed.Load():
+		s.ended = true
+	case s.Engine.IsReplica():
+		s.ReplyError(errUnblockedByRole)
+	default:
+		reply()
 	}
 }

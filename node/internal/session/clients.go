@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"ebb/internal/resp"
 	"ebb/node/internal/pubsub"
 	"ebb/replication"
 )
@@ -149,7 +150,7 @@ func (cl Client) Line(now time.Time) string {
 		cl.ID, cl.Addr, cl.LocalAddr, cl.fd, cl.name, cl.ageSeconds, int(now.Sub(cl.active).Seconds()),
 		cl.flags(), cl.selected, cl.subscriptions[pubsub.Channel], cl.subscriptions[pubsub.Pattern], cl.subscriptions[pubsub.Shard],
 		cl.queued, cl.inputBytes, cl.outputBytes, cl.inputBytes+cl.outputBytes,
-		events, last, cmp.Or(cl.User, "(superuser)"), RedirectID(cl.cache), protocolVersion(cl.resp3), cl.libName, cl.libVersion)
+		events, last, cmp.Or(cl.User, "(superuser)"), RedirectID(cl.cache), resp.Version(cl.resp3), cl.libName, cl.libVersion)
 }
 
 // KillClient closes a connection. The caller's own still gets its reply.

@@ -103,7 +103,7 @@ func (s *Session) dispatch(spec *command.Spec, args [][]byte) error {
 	if err := s.Authorize(spec, args); err != nil {
 		return s.reject(spec, err)
 	}
-	if s.inSubscribedMode() && !spec.Is(command.WhileSubscribed) {
+	if s.InSubscribedMode() && !spec.Is(command.WhileSubscribed) {
 		return s.reject(spec, errWhileSubscribed(spec))
 	}
 	if s.transaction.open && !spec.Is(command.Unqueued) {

@@ -26,15 +26,15 @@ func (c *Call) RecordImport(state importing.State) {
 	c.Effect("ECHO").Word(state.Mark())
 }
 
-// echoDemand gives every shard to an ECHO that may carry the state of an import.
-func echoDemand(from command.Caller, _ [][]byte, d *command.Demand) {
+// EchoDemand gives every shard to an ECHO that may carry the state of an import.
+func EchoDemand(from command.Caller, _ [][]byte, d *command.Demand) {
 	if c, ok := from.(*Call); ok && c.Replaying {
 		d.Shards = keyspace.AllShards
 	}
 }
 
-// replayEcho is the other end of RecordImport.
-func (c *Call) replayEcho() error {
+// ReplayEcho is the other end of RecordImport.
+func (c *Call) ReplayEcho() error {
 	text, marked := importing.CutMark(c.Args[1])
 	if !marked {
 		return nil

@@ -3,19 +3,19 @@ package session
 import (
 	"errors"
 	"net/netip"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"ebb/internal/relay"
 	"ebb/node/internal/command"
+	"ebb/node/internal/transcript"
 	"ebb/node/internal/wire"
 	"ebb/replication/group"
 )
 
 // This file is how a connection becomes a gateway's link for one client. Package
-// relay has the protocol. link_rounds.go runs the client's commands, link_frames.go
-// makes frames and receipts of the replies, and link_state.go reports the rest.
+// relay has the protocol. link_rounds.go runs the client's commands, and
+// link_output.go tells the transcript what they did.
 
 // link is what a session has besides when its client is behind a gateway.
 type link struct {
@@ -47,8 +47,9 @@ type link struct {
 	unwritableSince time.Time
 
 	progress
-	framing
-	reported
+	// at includes all that the client has written or been shown.
+	at         relay.Position
+	transcript transcript.Transcript
 }
 
 // question asks what became of the commands after done. The stream had reached
@@ -130,7 +131,7 @@ func (s *Session) serveLink() {
 	l, links := s.link, &s.Server.links
 	defer close(l.exited)
 	s.ended, s.current.Lend = false, nil
-	s.reset()
+	s.Reset()
 	earlier := links.replace(l)
 	defer links.release(l)
 	if err := l.answer(earlier); err != nil {
@@ -257,75 +258,4 @@ func (l *link) dismissed() bool {
 	err := l.session.conn.Err()
 	byNode := errors.Is(err, wire.ErrClosed) && !l.lost && !l.fenced.Load() || isLimit(err)
 	return l.term != nil && !l.departed && l.stands() && (byNode || l.hears.Load())
-}
-
-// maxDismissed bounds the dismissals that are remembered. A gateway asks within seconds.
-const maxDismissed = 1 << 16
-
-// links are a node's links.
-type links struct {
-	mu sync.Mutex
-	// latest has each client's newest link, and restored those that serve, by client ID.
-	latest   map[relay.Identity]*link
-	restored map[int64]*link
-	// The two generations of dismissals, with the term of each.
-	dismissed, older map[relay.Identity]*group.Term
-}
-
-func (ls *links) replace(l *link) (earlier *link) {
-	ls.mu.Lock()
-	defer ls.mu.Unlock()
-	if ls.latest == nil {
-		ls.latest, ls.restored, ls.dismissed = map[relay.Identity]*link{}, map[int64]*link{}, map[relay.Identity]*group.Term{}
-	}
-	earlier, ls.latest[l.client] = ls.latest[l.client], l
-	return earlier
-}
-
-func (ls *links) publish(l *link) {
-	ls.mu.Lock()
-	defer ls.mu.Unlock()
-	ls.restored[l.client.ClientID()] = l
-}
-
-func (ls *links) release(l *link) {
-	dismissed := l.dismissed()
-	ls.mu.Lock()
-	defer ls.mu.Unlock()
-	if ls.latest[l.client] == l {
-		delete(ls.latest, l.client)
-	}
-	if ls.restored[l.client.ClientID()] == l {
-		delete(ls.restored, l.client.ClientID())
-	}
-	if dismissed {
-		if len(ls.dismissed) == maxDismissed/2 {
-			ls.dismissed, ls.older = map[relay.Identity]*group.Term{}, ls.dismissed
-		}
-		ls.dismissed[l.client] = l.term
-	}
-}
-
-func (ls *links) wasDismissed(l *link) bool {
-	ls.mu.Lock()
-	defer ls.mu.Unlock()
-	return l.term != nil && (ls.dismissed[l.client] == l.term || ls.older[l.client] == l.term)
-}
-
-// find returns nil if no link serves a client with this ID.
-func (ls *links) find(id int64) *link {
-	ls.mu.Lock()
-	defer ls.mu.Unlock()
-	return ls.restored[id]
-}
-
-// ErrProtected refuses a client that protected mode keeps out.
-const ErrProtected command.Error = "DENIED Ebb is running in protected mode because protected mode is enabled and no " +
-	"password is set for the default user. In this mode connections are only accepted from the loopback " +
-	"interface. To accept others, first make sure that this server cannot be reached from the internet, " +
-	"then start it with '--protected-mode no' or send 'CONFIG SET protected-mode no' over loopback."
-
-// Protected reports whether only clients on the loopback interface may connect.
-func (srv *Server) Protected() bool {
-	return srv.engine.Config().ProtectedMode && srv.Users.Default().User().NoPass
 }

@@ -82,7 +82,7 @@ func (l *link) begin(header [][]byte) {
 		return
 	}
 	l.progress = progress{round: round, left: round.Count, done: round.Done, multi: l.multi, scans: l.scans}
-	l.beginFrames()
+	l.transcript.BeginRound(l.done)
 	switch {
 	case round.Purpose == relay.Restore && round.Count == 0:
 		l.resume()
@@ -195,7 +195,7 @@ func (l *link) ran(n int) {
 	}
 	if l.waiting {
 		l.waiting = false
-		l.endWait()
+		l.transcript.EndWait(s.conn.Reply.Buf, l.pointAfter(l.done))
 	}
 }
 
@@ -249,9 +249,9 @@ func (l *link) resume() {
 	if seen := l.round.Seen; l.term != nil && seen.Epoch != 0 && seen.Epoch != l.at.Epoch {
 		l.scans = map[string]bool{}
 	}
-	l.noteChanges()
-	l.notes, l.unsent = nil, nil                                 // the gateway has just said all that
-	l.round.Purpose, l.state = relay.Run, relay.State{Multi: -1} // which makes the next flush a frame
+	l.noteSettings()
+	l.transcript.Restored()
+	l.round.Purpose = relay.Run
 	s.Server.links.publish(l)
 	s.noteUnconfirmed()
 	s.Cache.InvalidateAll()

@@ -12,8 +12,8 @@ const (
 	skippingThis
 )
 
-// SetReplyMode redirects s.out. A handler that calls it replies to that and
-// not to c.reply, and must not fail afterwards.
+// SetReplyMode redirects s.Out. A handler that calls it replies to that and
+// not to c.Reply, and must not fail afterwards.
 func (s *Session) SetReplyMode(mode replyMode) {
 	out := &s.muted
 	if mode == RepliesOn {

@@ -7,6 +7,7 @@ import (
 
 	"ebb/internal/mutex"
 	"ebb/internal/relay"
+	"ebb/node/internal/access"
 	"ebb/node/internal/acl"
 	"ebb/node/internal/command"
 	"ebb/node/internal/config"
@@ -68,7 +69,7 @@ func NewServer(opts Options) *Server {
 // Install gives the server its commands. It is apart from NewServer because
 // some of them belong to parts that need the server.
 func (srv *Server) Install(commands *command.Table) {
-	srv.Table, srv.Users = commands, acl.New(ACLCatalog(commands))
+	srv.Table, srv.Users = commands, acl.New(access.Catalog(commands))
 	srv.stats = stats.New(len(commands.All))
 }
 
@@ -191,4 +192,15 @@ func (srv *Server) CloseIdleSessions() {
 func (srv *Server) Administers(args [][]byte) bool {
 	spec := srv.Table.FindOwn(args)
 	return spec != nil && spec.Is(command.Admin) && !spec.Is(command.Write)
+}
+
+// ErrProtected refuses a client that protected mode keeps out.
+const ErrProtected command.Error = "DENIED Ebb is running in protected mode because protected mode is enabled and no " +
+	"password is set for the default user. In this mode connections are only accepted from the loopback " +
+	"interface. To accept others, first make sure that this server cannot be reached from the internet, " +
+	"then start it with '--protected-mode no' or send 'CONFIG SET protected-mode no' over loopback."
+
+// Protected reports whether only clients on the loopback interface may connect.
+func (srv *Server) Protected() bool {
+	return srv.engine.Config().ProtectedMode && srv.Users.Default().User().NoPass
 }

@@ -2,8 +2,9 @@
 // reply: lookup, access, admission, the handler, and the gate on the way out.
 //
 // A [Server] is shared by the node, and a [Session] belongs to its connection's
-// goroutine. The commands that change what a connection is, such as MULTI,
-// SUBSCRIBE and HELLO, are here too. Start with dispatch.go, then admit.go and gate.go.
+// goroutine. The commands that change how later ones are run are here too: MULTI,
+// MONITOR, and those that make a connection a replica's or a gateway's link.
+// Start with dispatch.go, then admit.go and gate.go.
 package session
 
 import (
@@ -29,11 +30,7 @@ import (
 // Commands are the package's Specs.
 var Commands = []command.Family{
 	{Name: "transactions", Category: command.InTransaction, Specs: transactionCommands},
-	{Name: "pubsub", Specs: pubsubCommands},
-	{Name: "connection", Category: command.InConnection, Specs: connectionCommands},
-	{Name: "server", Specs: selectCommands},
 	{Name: "server", Specs: monitorCommands},
-	{Name: "server", Specs: waitCommands},
 	{Name: "server", Specs: replicaCommands},
 }
 
@@ -119,6 +116,20 @@ func (s *Session) forget() {
 	s.setMonitoring(false)
 }
 
+// Reset makes the session what a new one is, apart from its protocol. It must hold no shard.
+func (s *Session) Reset() {
+	s.forget()
+	s.logOut()
+	s.selected = 0
+	s.Tx.NoTouch = false
+	s.SetNoEvict(false)
+	s.SetName("")
+	s.SetReplyMode(RepliesOn)
+}
+
+// Select makes db the session's database.
+func (s *Session) Select(db int) { s.selected = db }
+
 // between is called after each command or streak, and reports whether to go on.
 func (s *Session) between() bool {
 	if s.Engine.Group() != nil {
@@ -190,7 +201,7 @@ func (s *Session) applyLimits(cfg *config.Config) {
 		QueryBuffer: cfg.ClientQueryBufferLimit, MaxBulkLen: cfg.ProtoMaxBulkLen, MaxArgs: maxArgs,
 		OutputHard: output.Hard, OutputSoft: output.Soft, OutputSoftFor: output.SoftFor,
 	}
-	if s.needsLogin() {
+	if s.NeedsLogin() {
 		limits = anonymousLimits
 	}
 	s.conn.SetLimits(limits)

@@ -55,6 +55,9 @@ func (t *transaction) length() int {
 	return len(t.queue)
 }
 
+// InTransaction reports whether the session is between MULTI and EXEC.
+func (s *Session) InTransaction() bool { return s.transaction.open }
+
 // MULTI
 func multi(c *Call) error {
 	if c.transaction.open {

@@ -1,23 +1,20 @@
-package session
+package connection
 
 import (
-	"errors"
 	"time"
 
 	"ebb/node/internal/command"
-	"ebb/node/internal/wire"
+	"ebb/node/internal/session"
 	"ebb/replication"
 )
 
 var waitCommands = []command.Spec{
-	{Name: "wait", Arity: 3, Categories: command.InConnection, Run: Handler(wait)},
-	{Name: "waitaof", Arity: 4, Categories: command.InConnection, Run: Handler(waitAOF)},
+	{Name: "wait", Arity: 3, Categories: command.InConnection, Run: session.Handler(wait)},
+	{Name: "waitaof", Arity: 4, Categories: command.InConnection, Run: session.Handler(waitAOF)},
 }
 
-const errUnblockedByRole command.Error = "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)"
-
 // WAIT numreplicas timeout
-func wait(c *Call) error {
+func wait(c *session.Call) error {
 	if c.Engine.IsReplica() {
 		return command.Errorf("WAIT cannot be used with replica instances. Please also note that since Redis 4.0 " +
 			"if a replica is configured to be writable (which is not the default) writes to replicas are " +
@@ -36,33 +33,19 @@ func wait(c *Call) error {
 		return c.Count(acked())
 	}
 	c.AfterUnlock(func() {
-		c.endWait(c.awaitAcks(replication.Applied, wanted, timeout), func() { c.Reply.Int(int64(acked())) })
+		c.ReplyAsMaster(awaitAcks(c.Session, replication.Applied, wanted, timeout), func() { c.Reply.Int(int64(acked())) })
 	})
 	return nil
 }
 
-func (s *Session) awaitAcks(kind replication.Ack, wanted int64, timeout time.Duration) error {
+func awaitAcks(s *session.Session, kind replication.Ack, wanted int64, timeout time.Duration) error {
 	done, cancel := s.Engine.Replicator.AwaitAcks(s.Offset, kind, int(wanted))
 	defer cancel()
-	return s.awaitOrUnblock(done, timeout)
-}
-
-// endWait replies according to how a wait ended.
-func (s *Session) endWait(err error, reply func()) {
-	switch {
-	case errors.Is(err, ErrUnblocked):
-		s.ReplyError(err)
-	case err != nil && !errors.Is(err, wire.ErrTimeout), s.unconfirmed.deposed.Load():
-		s.ended = true
-	case s.Engine.IsReplica():
-		s.ReplyError(errUnblockedByRole)
-	default:
-		reply()
-	}
+	return s.AwaitOrUnblock(done, timeout)
 }
 
 // WAITAOF numlocal numreplicas timeout
-func waitAOF(c *Call) error {
+func waitAOF(c *session.Call) error {
 	e := c.Engine
 	local, err := command.ParseInt(c.Args[1])
 	if err != nil {
@@ -86,7 +69,7 @@ func waitAOF(c *Call) error {
 		return command.Errorf("WAITAOF cannot be used when numlocal is set but appendonly is disabled.")
 	}
 	reply := func() {
-		synced, _ := c.syncedLocally()
+		synced, _ := syncedLocally(c.Session)
 		c.Reply.Array(2)
 		_ = c.Flag(synced)
 		c.Reply.Int(int64(e.Replicator.Acked(c.Offset, replication.Synced)))
@@ -95,13 +78,13 @@ func waitAOF(c *Call) error {
 		reply()
 		return nil
 	}
-	c.AfterUnlock(func() { c.endWait(c.awaitSynced(local == 1, wanted, timeout), reply) })
+	c.AfterUnlock(func() { c.ReplyAsMaster(awaitSynced(c.Session, local == 1, wanted, timeout), reply) })
 	return nil
 }
 
 // syncedLocally reports whether the session's writes are on this node's disk.
 // The channel, which is nil without an AOF, is closed when it is worth asking again.
-func (s *Session) syncedLocally() (synced bool, again <-chan struct{}) {
+func syncedLocally(s *session.Session) (synced bool, again <-chan struct{}) {
 	log := s.Engine.Store.Log()
 	if log == nil {
 		return false, nil
@@ -110,7 +93,7 @@ func (s *Session) syncedLocally() (synced bool, again <-chan struct{}) {
 	return status.Attached && status.Durable.Sequence >= s.Sequence.Load(), status.Advanced
 }
 
-func (s *Session) awaitSynced(local bool, wanted int64, timeout time.Duration) error {
+func awaitSynced(s *session.Session, local bool, wanted int64, timeout time.Duration) error {
 	deadline := time.Now().Add(timeout)
 	left := func() time.Duration {
 		if timeout == 0 {
@@ -119,14 +102,14 @@ func (s *Session) awaitSynced(local bool, wanted int64, timeout time.Duration) e
 		return max(time.Until(deadline), 1)
 	}
 	for local {
-		synced, again := s.syncedLocally()
+		synced, again := syncedLocally(s)
 		if synced || again == nil {
 			break
 		}
 		s.Engine.Store.SyncSoon()
-		if err := s.awaitOrUnblock(again, left()); err != nil {
+		if err := s.AwaitOrUnblock(again, left()); err != nil {
 			return err
 		}
 	}
-	return s.awaitAcks(replication.Synced, wanted, left())
+	return awaitAcks(s, replication.Synced, wanted, left())
 }

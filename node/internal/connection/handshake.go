@@ -1,4 +1,4 @@
-package session
+package connection
 
 import (
 	"bytes"
@@ -7,15 +7,16 @@ import (
 	"ebb/node/internal/acl"
 	"ebb/node/internal/command"
 	"ebb/node/internal/report"
+	"ebb/node/internal/session"
 )
 
-var connectionCommands = []command.Spec{
-	{Name: "ping", Arity: -1, Flags: command.Fast | command.WhileSubscribed | command.OnMemberLink, Run: Handler(ping)},
-	{Name: "echo", Arity: 2, Flags: command.Fast | command.Anytime, Demand: echoDemand, Run: Handler(echo)},
-	{Name: "quit", Arity: -1, Flags: command.Handshake | command.Unqueued | command.WhileSubscribed, Run: Handler(quit)},
-	{Name: "hello", Arity: -1, Flags: command.Handshake, Secrets: helloSecrets, Run: Handler(hello)},
-	{Name: "auth", Arity: -2, Flags: command.Handshake, Secrets: command.SecretsFrom(1), Run: Handler(auth)},
-	{Name: "reset", Arity: 1, Flags: command.Handshake | command.Unqueued | command.WhileSubscribed, Run: Handler(reset)},
+var handshakeCommands = []command.Spec{
+	{Name: "ping", Arity: -1, Flags: command.Fast | command.WhileSubscribed | command.OnMemberLink, Run: session.Handler(ping)},
+	{Name: "echo", Arity: 2, Flags: command.Fast | command.Anytime, Demand: session.EchoDemand, Run: session.Handler(echo)},
+	{Name: "quit", Arity: -1, Flags: command.Handshake | command.Unqueued | command.WhileSubscribed, Run: session.Handler(quit)},
+	{Name: "hello", Arity: -1, Flags: command.Handshake, Secrets: helloSecrets, Run: session.Handler(hello)},
+	{Name: "auth", Arity: -2, Flags: command.Handshake, Secrets: command.SecretsFrom(1), Run: session.Handler(auth)},
+	{Name: "reset", Arity: 1, Flags: command.Handshake | command.Unqueued | command.WhileSubscribed, Run: session.Handler(reset)},
 }
 
 const (
@@ -23,19 +24,18 @@ const (
 		"HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time"
 	errNotNormalClient command.Error = "ERR can only reset normal client connections"
 	errNoProto         command.Error = "NOPROTO unsupported protocol version"
-	errWrongPass       command.Error = "WRONGPASS invalid username-password pair or user is disabled."
 )
 
 var selectCommands = []command.Spec{
-	{Name: "select", Arity: 2, Flags: command.Fast | command.Anytime, Categories: command.InConnection, Run: Handler(selectDB)},
+	{Name: "select", Arity: 2, Flags: command.Fast | command.Anytime, Categories: command.InConnection, Run: session.Handler(selectDB)},
 }
 
 // PING [message]
-func ping(c *Call) error {
+func ping(c *session.Call) error {
 	switch {
 	case len(c.Args) > 2:
 		return command.ErrArity(c.Spec)
-	case c.subscribed && !c.Reply.RESP3:
+	case c.InSubscribedMode():
 		// It takes the shape of a message, which is all that such a client expects.
 		c.Reply.Array(2)
 		c.Bulks("pong")
@@ -48,21 +48,21 @@ func ping(c *Call) error {
 }
 
 // ECHO message
-func echo(c *Call) error {
+func echo(c *session.Call) error {
 	if c.Replaying {
-		return c.replayEcho()
+		return c.ReplayEcho()
 	}
 	return c.Bulk(c.Args[1])
 }
 
 // QUIT
-func quit(c *Call) error {
-	c.ended = true
+func quit(c *session.Call) error {
+	c.End()
 	return c.OK()
 }
 
 // HELLO [protover [AUTH username password] [SETNAME clientname]]
-func hello(c *Call) error {
+func hello(c *session.Call) error {
 	if len(c.Args) > 1 {
 		version, ok := resp.ParseInt(c.Args[1])
 		if !ok {
@@ -71,12 +71,12 @@ func hello(c *Call) error {
 		if version != 2 && version != 3 {
 			return errNoProto
 		}
-		if err := c.applyHelloOptions(c.Args[2:]); err != nil {
+		if err := applyHelloOptions(c, c.Args[2:]); err != nil {
 			return err
 		}
-		c.setProtocol(version == 3)
+		c.SetProtocol(version == 3)
 	}
-	if c.needsLogin() {
+	if c.NeedsLogin() {
 		return errHelloNoAuth
 	}
 	role := "master"
@@ -85,7 +85,7 @@ func hello(c *Call) error {
 	}
 	c.Reply.Map(7)
 	c.Bulks("server", "redis", "version", report.RedisVersion, "proto")
-	c.Reply.Int(protocolVersion(c.Reply.RESP3))
+	c.Reply.Int(resp.Version(c.Reply.RESP3))
 	c.Bulks("id")
 	c.Reply.Int(c.ClientID())
 	c.Bulks("mode", "standalone", "role", role, "modules")
@@ -94,7 +94,7 @@ func hello(c *Call) error {
 }
 
 // applyHelloOptions applies all of the options or none.
-func (c *Call) applyHelloOptions(args [][]byte) error {
+func applyHelloOptions(c *session.Call, args [][]byte) error {
 	var credentials [][]byte
 	name := c.Name()
 	for len(args) > 0 {
@@ -102,8 +102,8 @@ func (c *Call) applyHelloOptions(args [][]byte) error {
 		case command.Is(args[0], "auth") && len(args) >= 3:
 			credentials, args = args[1:3], args[3:]
 		case command.Is(args[0], "setname") && len(args) >= 2:
-			if !IsOneWord(args[1]) {
-				return ErrClientName
+			if !session.IsOneWord(args[1]) {
+				return session.ErrClientName
 			}
 			name, args = string(args[1]), args[2:]
 		default:
@@ -111,26 +111,19 @@ func (c *Call) applyHelloOptions(args [][]byte) error {
 		}
 	}
 	if credentials != nil {
-		if err := c.logIn(string(credentials[0]), credentials[1]); err != nil {
+		if err := c.LogIn(string(credentials[0]), credentials[1]); err != nil {
 			return err
 		}
 	}
-	if c.needsLogin() {
+	if c.NeedsLogin() {
 		return errHelloNoAuth
 	}
 	c.SetName(name)
 	return nil
 }
 
-func protocolVersion(resp3 bool) int64 {
-	if resp3 {
-		return 3
-	}
-	return 2
-}
-
 // AUTH [username] password
-func auth(c *Call) error {
+func auth(c *session.Call) error {
 	name := acl.DefaultName
 	switch {
 	case len(c.Args) > 3:
@@ -141,32 +134,21 @@ func auth(c *Call) error {
 		return command.Errorf("AUTH <password> called without any password configured for the default user. " +
 			"Are you sure your configuration is correct?")
 	}
-	if err := c.logIn(name, c.Args[len(c.Args)-1]); err != nil {
+	if err := c.LogIn(name, c.Args[len(c.Args)-1]); err != nil {
 		return err
 	}
 	return c.OK()
 }
 
 // RESET
-func reset(c *Call) error {
-	if c.conn == nil {
+func reset(c *session.Call) error {
+	if !c.IsClient() {
 		return errNotNormalClient
 	}
-	c.reset()
-	c.setProtocol(false)
+	c.Reset()
+	c.SetProtocol(false)
 	c.Out.Simple("RESET")
 	return nil
-}
-
-// reset is RESET, apart from the protocol.
-func (s *Session) reset() {
-	s.forget()
-	s.logOut()
-	s.selected = 0
-	s.Tx.NoTouch = false
-	s.SetNoEvict(false)
-	s.SetName("")
-	s.SetReplyMode(RepliesOn)
 }
 
 func helloSecrets(args [][]byte, hide func(from, to int)) {
@@ -178,11 +160,11 @@ func helloSecrets(args [][]byte, hide func(from, to int)) {
 }
 
 // SELECT index
-func selectDB(c *Call) error {
+func selectDB(c *session.Call) error {
 	db, err := c.Database(c.Args[1])
 	if err != nil {
 		return err
 	}
-	c.selected = db.Index()
+	c.Select(db.Index())
 	return c.OK()
 }

@@ -1,4 +1,4 @@
-package admin
+package connection
 
 import (
 	"ebb/node/internal/command"
@@ -39,7 +39,7 @@ var clientCommands = []command.Spec{
 			command.Usage{"SETNAME <name>", "Name this connection. An empty name removes it."},
 			command.Usage{"SETINFO LIB-NAME|LIB-VER <value>", "Record which client library is in use."},
 			command.Usage{"NO-TOUCH ON|OFF", "Keep this connection's commands, except TOUCH, from counting as uses of keys."},
-			command.Usage{"NO-EVICT ON|OFF", "Mark this connection as one to keep. Ebb evicts no connection in any case."},
+			command.Usage{"NO-EVICT ON|OFF", "Keep maxmemory-clients from closing this connection."},
 			command.Usage{"REPLY ON|OFF|SKIP", "Send replies, hold them all back, or hold back the next one."},
 			command.Usage{"TRACKING ON|OFF [REDIRECT <id>] [BCAST] [PREFIX <prefix> ...] [OPTIN|OPTOUT] [NOLOOP]",
 				"Be told when keys that this connection has read, or keys under the prefixes, change."},
