@@ -27,6 +27,7 @@ docs:
 lint:
 	go vet -tags containers ./...
 	golangci-lint run ./...
+	.ci/sizes
 
 # The exported Go API against that of the last release.
 api:
