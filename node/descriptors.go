@@ -5,6 +5,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/descriptors"
 	"ebb/node/internal/config"
 )
 
@@ -13,7 +14,7 @@ const reservedDescriptors = 128
 
 // checkMaxClients returns an error if the process cannot open enough descriptors.
 func checkMaxClients(maxClients int) error {
-	if limit := descriptorLimit(); maxClients > limit-reservedDescriptors {
+	if limit := descriptors.Limit(); maxClients > limit-reservedDescriptors {
 		return fmt.Errorf("maxclients %d needs %d open files and the limit is %d; raise it with ulimit -n, or LimitNOFILE under systemd",
 			maxClients, maxClients+reservedDescriptors, limit)
 	}
@@ -23,7 +24,7 @@ func checkMaxClients(maxClients int) error {
 // fitMaxClients lowers maxclients, in a cfg that is not yet shared, so that clients
 // are refused before they can keep the node from opening its files.
 func (n *Node) fitMaxClients(cfg *config.Config) error {
-	err, most := checkMaxClients(cfg.MaxClients), descriptorLimit()-reservedDescriptors
+	err, most := checkMaxClients(cfg.MaxClients), descriptors.Limit()-reservedDescriptors
 	if err == nil || most < 1 {
 		return err
 	}

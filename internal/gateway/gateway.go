@@ -23,6 +23,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/descriptors"
 	"ebb/internal/loop"
 	"ebb/internal/machine"
 )
@@ -116,7 +117,7 @@ func (g *Gateway) fitDescriptors() {
 	if g.opts.ReadReplicas {
 		each++
 	}
-	if most := max((descriptorLimit()-reserved)/each, 1); most < g.opts.MaxClients {
+	if most := max((descriptors.Limit()-reserved)/each, 1); most < g.opts.MaxClients {
 		g.opts.MaxClients = most
 		g.log.Warn("Lowered --maxclients to fit the limit on open files; raise ulimit -n", zap.Int("maxclients", most))
 	}

@@ -23,9 +23,11 @@ func AppendArray(dst []byte, n int) []byte {
 
 // AppendBulk appends b as a bulk string.
 func AppendBulk(dst, b []byte) []byte {
-	dst = appendHeader(dst, '$', int64(len(b)))
-	return append(append(dst, b...), '\r', '\n')
+	return append(append(AppendBulkHeader(dst, len(b)), b...), '\r', '\n')
 }
+
+// AppendBulkHeader appends the line that comes before a bulk string of n bytes.
+func AppendBulkHeader(dst []byte, n int) []byte { return appendHeader(dst, '$', int64(n)) }
 
 // AppendBulkString appends s as a bulk string.
 func AppendBulkString(dst []byte, s string) []byte {

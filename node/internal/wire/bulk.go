@@ -1,6 +1,6 @@
 package wire
 
-import "strconv"
+import "ebb/internal/resp"
 
 var lineEnd = []byte("\r\n")
 
@@ -15,7 +15,7 @@ func (c *Conn) SendBulk(value []byte) {
 		c.Reply.Bulk(value)
 		return
 	}
-	head := append(strconv.AppendInt(append(c.Reply.Buf, '$'), int64(len(value)), 10), lineEnd...)
+	head := resp.AppendBulkHeader(c.Reply.Buf, len(value))
 	c.Reply.Buf = head[:0]
 	var sent int
 	err := c.pass(gate, c.task)

@@ -50,8 +50,8 @@ func (v *Verdict) checks(p history.Promises) []Check {
 		named("Longest write gap", false, v.Availability.gapCheck()),
 		named("Writes resumed", p.Recovers, v.Availability.recoveryCheck()),
 		named("Registers linearizable", p.Linearizable, v.Linearizability.check()),
-		named("Reads past a deadline", p.NoLateReads, v.LateReads.check()),
-		named("Keys gone early", p.NoEarlyKeys, v.EarlyKeys.check()),
+		named("Reads past a deadline", p.NoLateReads, v.LateReads.check("answered", "late")),
+		named("Keys gone early", p.NoEarlyKeys, v.EarlyKeys.check("missed", "early")),
 		named("Keys a replica deleted itself", p.MasterExpires, selfDeletionCheck(v.SelfDeletions)),
 		named("Replica staleness", false, v.Staleness.check()),
 		named("Copies converged", p.Converges, v.Convergence.check()),
@@ -135,17 +135,6 @@ func (l Linearizability) check() Check {
 		return Check{Result: Undecided, Figure: "unknown", Detail: "the search ran out of time"}
 	}
 	return Check{Result: Held, Figure: "yes, " + Count(l.Operations) + " operations"}
-}
-
-func (l LateReads) check() Check {
-	if l.Probes == 0 {
-		return Check{Result: Untested, Figure: "no such reads"}
-	}
-	c := tally(l.Found, l.Probes, "answered")
-	if c.Result == Violated {
-		c.Detail += ", up to " + Span(l.Worst) + " late"
-	}
-	return c
 }
 
 func selfDeletionCheck(deletions []history.SelfDeletion) Check {

@@ -48,8 +48,8 @@ type Verdict struct {
 	Writes          Writes                 `json:"writes"`
 	Availability    Availability           `json:"availability"`
 	Linearizability Linearizability        `json:"linearizability"`
-	LateReads       LateReads              `json:"late_reads"`
-	EarlyKeys       EarlyKeys              `json:"early_keys"`
+	LateReads       TimedReads             `json:"late_reads"`
+	EarlyKeys       TimedReads             `json:"early_keys"`
 	SelfDeletions   []history.SelfDeletion `json:"self_deletions,omitempty"`
 	Staleness       Staleness              `json:"staleness"`
 	Convergence     Convergence            `json:"convergence"`

@@ -10,35 +10,6 @@ import (
 	"ebb/internal/tools/percentile"
 )
 
-// deadlineSlack is how long after its deadline a key may still be seen. A key
-// is due only once the millisecond of its deadline is over, and one more allows
-// for reading the wall clock and the monotonic clock apart.
-const deadlineSlack = 2 * time.Millisecond
-
-// LateReads is about the reads that were sent after their key was due.
-type LateReads struct {
-	Probes int           `json:"probes"`
-	Found  []Event       `json:"found,omitempty"` // those that got a value, earliest first
-	Worst  time.Duration `json:"worst_ns"`        // the furthest past its deadline that one did
-}
-
-func findLateReads(run *history.Run) LateReads {
-	var l LateReads
-	for _, op := range run.Ops {
-		late := op.Call - op.Deadline
-		if op.Kind != history.ExpiringRead || op.Outcome != history.OK || late <= deadlineSlack {
-			continue
-		}
-		l.Probes++
-		if op.Value != "" {
-			l.Found = append(l.Found, eventOf(op))
-			l.Worst = max(l.Worst, late)
-		}
-	}
-	sortEvents(l.Found)
-	return l
-}
-
 // Staleness is about reads of registers on replicas. A read's age is how long
 // before it was sent a write newer than its value had been acknowledged; it is
 // stale if that is more than zero. A write that was later lost counts too, as

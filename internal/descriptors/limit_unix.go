@@ -1,15 +1,16 @@
 //go:build unix
 
-package node
+// Package descriptors says how many files and sockets the process may have open.
+package descriptors
 
 import (
 	"math"
 	"syscall"
 )
 
-// descriptorLimit returns how many files the process may open. Go's runtime has
+// Limit returns how many files the process may open. Go's runtime has
 // already raised the soft limit to the hard one.
-func descriptorLimit() int {
+func Limit() int {
 	var limit syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) != nil {
 		return math.MaxInt32
