@@ -13,6 +13,7 @@ import (
 
 	"ebb/internal/certs"
 	"ebb/internal/health"
+	"ebb/internal/standin"
 )
 
 // maxPasswordBytes is the most that a node takes before a login.
@@ -51,7 +52,7 @@ func (f *accessFlags) client(timeout time.Duration) (client health.Client, err e
 }
 
 func passwordFromEnvironment() string {
-	return cmp.Or(os.Getenv("EBB_PASSWORD"), os.Getenv("REDISCLI_AUTH"), os.Getenv("REDIS_PASSWORD"))
+	return cmp.Or(os.Getenv("EBB_PASSWORD"), os.Getenv("REDISCLI_AUTH"), standin.ServerPassword())
 }
 
 // readPassword leaves out what an editor adds: a byte-order mark and a line ending.

@@ -14,13 +14,15 @@ import (
 // standIns returns the programs of a Redis image whose names the binary answers to.
 func standIns() map[string]standin.Program {
 	shell := func(args []string, streams standin.Streams) int {
-		servers := map[string]standin.Program{"redis-server": redisServer, "valkey-server": redisServer, "ebb": ebb}
+		servers := map[string]standin.Program{
+			"redis-server": redisServer, "valkey-server": redisServer, "docker-entrypoint.sh": entryPoint, "ebb": ebb,
+		}
 		return standin.Shell(args, streams, servers)
 	}
 	return map[string]standin.Program{
-		"redis-server": redisServer, "valkey-server": redisServer,
+		"redis-server": redisServer, "valkey-server": redisServer, "docker-entrypoint.sh": entryPoint,
 		"redis-cli": standin.CLI, "valkey-cli": standin.CLI,
-		"sh": shell, "bash": shell, "grep": standin.Grep,
+		"sh": shell, "bash": shell, "grep": standin.Grep, "cat": standin.Cat, "sleep": standin.Sleep,
 	}
 }
 
@@ -37,6 +39,12 @@ func choose(argv []string) (standin.Program, []string) {
 		return redisServer, argv[1:]
 	}
 	return ebb, argv[1:]
+}
+
+// entryPoint is the script of Redis's image, which runs its arguments as a container's command.
+func entryPoint(args []string, streams standin.Streams) int {
+	program, args := choose(append([]string{"ebb"}, args...))
+	return program(args, streams)
 }
 
 // isServerArgument reports whether a first argument is a directive or a config file.

@@ -19,6 +19,8 @@ func TestACommandLineFindsItsProgram(t *testing.T) {
 		"ebb absent.conf":                 "read config file",
 		"redis-cli":                       "there is no command",
 		"ebb sh -c echo${IFS}hello":       "hello",
+		"docker-entrypoint.sh --port x":   `port "x"`,
+		"ebb sleep soon":                  "sleep seconds",
 		"ebb srever":                      "Did you mean this?",
 	} {
 		var out strings.Builder

@@ -1,6 +1,6 @@
 // Package standin has the programs that a Compose file expects beside the server
-// in a Redis image: enough of redis-cli, sh and grep for a health check or a
-// start command. Ebb's image has one binary, which answers to their names.
+// in a Redis image: enough of redis-cli, sh, grep, cat and sleep for a health check
+// or a start command. Ebb's image has one binary, which answers to their names.
 //
 // Each refuses by name the options that it lacks, and returns an exit status.
 // Start with CLI.
@@ -23,6 +23,7 @@ import (
 
 	"ebb/internal/certs"
 	"ebb/internal/resp"
+	"ebb/internal/textfile"
 )
 
 // Streams are a program's standard input, output and error.
@@ -181,7 +182,31 @@ func (o *cliOptions) ownPassword() string {
 	if o.host != "localhost" && !net.ParseIP(o.host).IsLoopback() {
 		return ""
 	}
-	return cmp.Or(os.Getenv("REDIS_PASSWORD"), os.Getenv("VALKEY_PASSWORD"))
+	return ServerPassword()
+}
+
+// ServerPassword returns the password that the variables of Redis's images give a
+// server. A file that cannot be read gives none: the server reports that.
+func ServerPassword() string {
+	for _, variable := range []string{"REDIS_PASSWORD", "VALKEY_PASSWORD"} {
+		if password := cmp.Or(os.Getenv(variable), firstLine(os.Getenv(variable+"_FILE"))); password != "" {
+			return password
+		}
+	}
+	return ""
+}
+
+func firstLine(path string) string {
+	f, err := os.Open(path)
+	if err != nil {
+		return ""
+	}
+	defer f.Close()
+	lines, err := textfile.Lines(f)
+	if err != nil {
+		return ""
+	}
+	return lines[0]
 }
 
 // raw returns a reply without quotes or types, an element to a line.

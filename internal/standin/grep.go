@@ -27,7 +27,7 @@ func Grep(args []string, streams Streams) int {
 	pattern := flags.Arg(0)
 	if *fixed {
 		pattern = regexp.QuoteMeta(pattern)
-	} else if !*extended {
+	} else if pattern = wordEdges.Replace(pattern); !*extended {
 		pattern = basicToExtended.Replace(pattern)
 	}
 	if *whole {
@@ -65,6 +65,9 @@ func splitAtLineFeeds(data []byte, atEOF bool) (advance int, line []byte, err er
 	}
 	return advance, line, err
 }
+
+// Go would take grep's signs for the start and the end of a word as plain characters.
+var wordEdges = strings.NewReplacer(`\\`, `\\`, `\<`, `\b`, `\>`, `\b`)
 
 // In a basic expression, these characters are operators only after a backslash.
 var basicToExtended = func() *strings.Replacer {

@@ -3,6 +3,7 @@ package standin
 import (
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -43,7 +44,7 @@ func TestCLIMatchesRedis(t *testing.T) {
 }
 
 func TestGrepMatchesTheSystems(t *testing.T) {
-	for _, args := range []string{"PONG", "-q PONG", "pong", "-qi pong", "-x PON", "-w up", "-v PONG", `PONG\|x`, "PONG|x", "-E PONG|x", "-F P.NG"} {
+	for _, args := range []string{"PONG", "-q PONG", "pong", "-qi pong", "-x PON", "-w up", "-v PONG", `PONG\|x`, "PONG|x", "-E PONG|x", "-F P.NG", `\<up\>`} {
 		compare(t, "grep", Grep, "PONG\nlink:up\r\nlink:upset\n", strings.Fields(args)...)
 	}
 }
@@ -53,6 +54,57 @@ func TestShellMatchesTheSystems(t *testing.T) {
 	for _, script := range []string{`[ "$(echo PONG)" = PONG ]`, "echo no | grep PONG || exit 3", `false; echo "${UNSET:-$1}"`, "no-such-program", "if"} {
 		compare(t, "sh", shell, "", "-c", script, "name", "first")
 		compare(t, "sh", shell, "", "-ec", script)
+	}
+}
+
+func TestShellTakesNamedOptions(t *testing.T) {
+	shell := func(args []string, streams Streams) int { return Shell(args, streams, nil) }
+	compare(t, "bash", shell, "", "-euo", "pipefail", "-c", "--", "false | true; echo on")
+}
+
+func TestCatAndSleepMatchTheSystems(t *testing.T) {
+	for _, args := range []string{"", "cat.go - sleep.go", "absent cat.go"} {
+		compare(t, "cat", Cat, "input", strings.Fields(args)...)
+	}
+	for _, args := range []string{"0", "0.01", "0s", "", "soon"} {
+		compare(t, "sleep", Sleep, "", strings.Fields(args)...)
+	}
+}
+
+func TestServerPasswordFromAFile(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "password")
+	if err := os.WriteFile(path, []byte("hush\r\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("REDIS_PASSWORD", "")
+	t.Setenv("REDIS_PASSWORD_FILE", path)
+	if got := ServerPassword(); got != "hush" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestAServerHasTheShellsInputOutputAndDirectory(t *testing.T) {
+	server := func(_ []string, streams Streams) int {
+		return Cat([]string{"-", "more"}, Streams{os.Stdin, os.Stdout, streams.Err})
+	}
+	for _, script := range []string{"echo one | server - >log", "server - >log <<END\none\nEND"} {
+		t.Chdir(t.TempDir())
+		dir := t.TempDir()
+		status := Shell([]string{"-c", `cd "$1"; echo two >more; ` + script, "sh", dir}, Streams{Err: os.Stderr}, map[string]Program{"server": server})
+		if got, err := os.ReadFile(filepath.Join(dir, "log")); status != 0 || string(got) != "one\ntwo\n" {
+			t.Errorf("%s: got %q, %v and status %d", script, got, err, status)
+		}
+	}
+}
+
+func TestNoServerStartsAfterAMissingProgram(t *testing.T) {
+	for _, script := range []string{`server --requirepass "$(absent secret)"`, "absent -i ebb.conf; server ebb.conf", "absent | server -"} {
+		started := false
+		var out strings.Builder
+		status := Shell([]string{"-c", script}, Streams{Err: &out}, map[string]Program{"server": func([]string, Streams) int { started = true; return 0 }})
+		if started || status == 0 || !strings.Contains(out.String(), "the script needs absent") {
+			t.Errorf("%s: started is %v, with status %d and %q", script, started, status, &out)
+		}
 	}
 }
 
