@@ -35,7 +35,11 @@ func (u *User) PasswordHashes() (hashes []string) {
 }
 
 // Permissions returns the user's own, and then those of each selector.
-func (u *User) Permissions() (all []Permissions) {
+func (u *User) Permissions() []Permissions { return u.permissions(false) }
+
+// permissions is Permissions. With exact, the pattern * keeps its letters, since a
+// plain ~* is read as allkeys, which no other pattern may follow.
+func (u *User) permissions(exact bool) (all []Permissions) {
 	for _, s := range u.selectors {
 		p := Permissions{Commands: "-@all", Keys: "~*", Channels: "&*"}
 		if s.allFirst {
@@ -45,7 +49,11 @@ func (u *User) Permissions() (all []Permissions) {
 		if !s.allKeys {
 			p.Keys = ""
 			for _, key := range s.keys {
-				p.Keys = join(p.Keys, map[Access]string{Read: "%R", Write: "%W"}[key.access]+"~"+key.pattern)
+				letters := map[Access]string{Read: "%R", Write: "%W"}[key.access]
+				if exact && letters == "" && key.pattern == "*" {
+					letters = "%RW"
+				}
+				p.Keys = join(p.Keys, letters+"~"+key.pattern)
 			}
 		}
 		if !s.allChannels {
@@ -61,20 +69,36 @@ func (u *User) Permissions() (all []Permissions) {
 
 // Line returns the user as a line of a config file, with quotes where a word needs them.
 func (u *User) Line() string {
-	words := strings.Split(u.String(), " ")
-	for i, word := range words {
-		words[i] = resp.QuoteArg(word)
+	line := "user " + resp.QuoteArg(u.Name)
+	for _, word := range u.Words() {
+		line += " " + resp.QuoteArg(word)
 	}
-	return strings.Join(words, " ")
+	return line
+}
+
+// Words returns the words that follow the user's name in a file. A selector stays
+// one word, with spaces in it, if a ")" inside would otherwise seem to end it.
+func (u *User) Words() (words []string) {
+	for _, group := range u.ruleGroups(true) {
+		if strings.HasPrefix(group, "(") && strings.Contains(group, ") ") {
+			words = append(words, group)
+		} else {
+			words = append(words, strings.Split(group, " ")...)
+		}
+	}
+	return words
 }
 
 // String returns the user as ACL LIST shows it.
-func (u *User) String() string {
-	line := join("user", u.Name, join(u.Flags()...))
+func (u *User) String() string { return join("user", u.Name, join(u.ruleGroups(false)...)) }
+
+// ruleGroups returns the flags, the passwords, the user's own permissions and each selector.
+func (u *User) ruleGroups(exact bool) []string {
+	groups := u.Flags()
 	for _, hash := range u.PasswordHashes() {
-		line += " #" + hash
+		groups = append(groups, "#"+hash)
 	}
-	for i, p := range u.Permissions() {
+	for i, p := range u.permissions(exact) {
 		if p.Channels != "&*" {
 			p.Channels = join("resetchannels", p.Channels)
 		}
@@ -82,9 +106,9 @@ func (u *User) String() string {
 		if i > 0 {
 			rules = "(" + rules + ")"
 		}
-		line += " " + rules
+		groups = append(groups, rules)
 	}
-	return line
+	return groups
 }
 
 func join(words ...string) string {

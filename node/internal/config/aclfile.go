@@ -112,5 +112,12 @@ func ACLFileLine(user *acl.User) string {
 	if unquoteName(name) != name {
 		name = resp.QuoteArg(name) // or it would lose its own quotes
 	}
-	return "user " + name + strings.TrimPrefix(user.String(), "user "+user.Name)
+	line := "user " + name
+	for _, word := range user.Words() {
+		if strings.Contains(word, " ") {
+			word = resp.QuoteArg(word)
+		}
+		line += " " + word
+	}
+	return line
 }

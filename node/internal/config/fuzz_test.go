@@ -2,6 +2,7 @@ package config
 
 import (
 	"bytes"
+	"errors"
 	"testing"
 
 	"ebb/node/internal/acl"
@@ -15,6 +16,7 @@ func FuzzFile(f *testing.F) {
 	}
 	f.Add([]byte("\ufeff# note\r\nSAVE 60 1\r\nreplicaof \"h\\x41\" 1\ngroup-join a:1,b:2\nmaxmemory 1GB"))
 	f.Add([]byte("user a on >p %R~k* &c +@read -get +config|get +get|x (~z +set)\nuser default off"))
+	f.Add([]byte(`user a %R~* %W~* ~k "(~a) &b) +get)" (%RW~* ~k)`))
 	catalog := &acl.Catalog{
 		Categories: []string{"read"}, Lacks: func(string) bool { return false },
 		Commands: []acl.Command{{Name: "get", Categories: 1}, {Name: "set"}, {Name: "config"}, {Name: "config|get"}},
@@ -39,6 +41,10 @@ func FuzzFile(f *testing.F) {
 			}
 			if err := restored.Replace([]acl.Definition{again}); err != nil || restored.Find(user.Name).User().String() != user.String() {
 				t.Fatalf("%q does not come back the same: %v", line, err)
+			}
+			rewritten := loader{config: Default()}
+			if err := errors.Join(rewritten.line(user.Line()), restored.Replace(rewritten.config.users)); err != nil {
+				t.Fatalf("%q cannot be read back: %v", user.Line(), err)
 			}
 		}
 	})
