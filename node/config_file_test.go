@@ -4,7 +4,9 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -130,6 +132,31 @@ func TestConfigProtectedDirectives(t *testing.T) {
 	expectIn(t, c, "OK", "SAVE")
 	if _, err := os.Stat(filepath.Join(dir, "other.rdb")); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestConfigWithOnlyAUnixSocket(t *testing.T) {
+	t.Chdir(t.TempDir()) // a socket's path must be short
+	group := os.Getegid()
+	if os.Geteuid() == 0 {
+		group = 4242
+	}
+	start := func(flags ...string) (*node.Node, error) {
+		return node.Start(node.Options{Args: append([]string{"--save", "", "--bind", ""}, flags...), Logger: zap.NewNop()})
+	}
+	for flags, want := range map[string]string{"": "nowhere to listen", "--unixsocket s --unixsocketgroup no-such-group": "no such group"} {
+		if _, err := start(strings.Fields(flags)...); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %s", flags, err, want)
+		}
+	}
+	n, err := start("--unixsocket", "s", "--unixsocketgroup", strconv.Itoa(group))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer n.Close()
+	var stat syscall.Stat_t
+	if err := syscall.Stat("s", &stat); err != nil || int(stat.Gid) != group || n.Addr().Network() != "unix" {
+		t.Errorf("listening on %v, with the group %d: %v", n.Addr(), stat.Gid, err)
 	}
 }
 

@@ -45,14 +45,18 @@ func (n *Node) listenForClients(cfg *config.Config) error {
 		}
 		n.listeners = append(n.listeners, clientListener{listener, n.serveClient})
 	}
-	if len(n.listeners) == 0 {
+	switch {
+	case len(n.listeners) > 0:
+		return nil
+	case len(cfg.Bind) == 0:
+		return errors.New("an empty bind leaves nowhere to listen; give it an address, or set unixsocket")
+	default:
 		return errors.New("port 0 leaves nowhere to listen; set tls-port or unixsocket")
 	}
-	return nil
 }
 
 func (n *Node) openClientPort(cfg *config.Config, port int, serve func(net.Conn)) error {
-	if port == 0 {
+	if port == 0 || len(cfg.Bind) == 0 {
 		return nil
 	}
 	listeners, err := n.listen(cfg, port)
@@ -72,6 +76,9 @@ func (n *Node) listen(cfg *config.Config, port int) ([]net.Listener, error) {
 			listeners = append(listeners, listener)
 		case addr.Optional && !errors.Is(err, syscall.EADDRINUSE):
 			n.log.Debug("Skipping an optional address", zap.Error(err))
+		case errors.Is(err, syscall.EAFNOSUPPORT):
+			// As in Redis, "bind 127.0.0.1 ::1" starts on a kernel without IPv6.
+			n.log.Warn("Skipping an address of a kind that this machine lacks", zap.Error(err))
 		default:
 			for _, listener := range listeners {
 				_ = listener.Close()

@@ -11,7 +11,7 @@ import (
 var bindField = field{
 	list: true,
 	set: func(c *Config, words []string) error {
-		if len(words) == 0 || slices.Contains(words, "") || slices.Contains(words, "-") {
+		if slices.Contains(words, "") || slices.Contains(words, "-") {
 			return errors.New("an address is missing; * stands for every IPv4 address")
 		}
 		c.Bind = words

@@ -51,9 +51,10 @@ type Config struct {
 	LogFile            string // as written; see Path
 	LogFormat          LogFormat
 
-	TLS            TLS
-	UnixSocket     string // as written; see Path
-	UnixSocketPerm fs.FileMode
+	TLS             TLS
+	UnixSocket      string // as written; see Path
+	UnixSocketPerm  fs.FileMode
+	UnixSocketGroup string
 
 	RequirePass            string
 	MasterAuth, MasterUser string

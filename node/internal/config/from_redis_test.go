@@ -36,7 +36,7 @@ func TestLinesThatRedisTakes(t *testing.T) {
 	if c := load(t, "--save", `""`); len(c.SavePoints) > 0 {
 		t.Errorf(`--save '""' left %v`, c.SavePoints)
 	}
-	for _, lessSafe := range []string{"--shutdown-on-sigterm now save", "--tls-auth-clients-user CN", "--unixsocketgroup app"} {
+	for _, lessSafe := range []string{"--shutdown-on-sigterm now save", "--tls-auth-clients-user CN"} {
 		if _, err := Load(strings.Fields(lessSafe)); err == nil {
 			t.Errorf("%s was taken", lessSafe)
 		}

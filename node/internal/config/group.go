@@ -158,6 +158,8 @@ func (c *Config) CheckGroup() error {
 		return errors.New("sentinel-external-port needs group-join: only a member of a group answers Sentinel clients")
 	case !g.On():
 		return nil
+	case len(c.Bind) == 0:
+		return errors.New("a member of a group needs an address in bind")
 	case !c.ReplicaOf.IsZero():
 		return errors.New("replicaof cannot be used with group-join: the group chooses the master")
 	case !c.ReplicaReadOnly:

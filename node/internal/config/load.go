@@ -198,6 +198,9 @@ func (c *Config) check() error {
 	if c.Port != 0 && c.MetricsPort == c.Port {
 		return fmt.Errorf("port and metrics-port are both %d; they must differ", c.Port)
 	}
+	if len(c.Bind) == 0 && c.MetricsPort != 0 {
+		return errors.New("metrics-port needs an address in bind")
+	}
 	info, err := os.Stat(c.Dir)
 	if err != nil {
 		return fmt.Errorf("dir %s: %w", c.Dir, errors.Unwrap(err))

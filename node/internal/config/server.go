@@ -10,7 +10,7 @@ var serverDirectives = []directive{
 		field: integer(0, maxPort, func(c *Config) *int { return &c.Port }),
 		doc:   "TCP port for clients and replicas; 0 turns it off."},
 	{name: "bind", initial: "* -::*", access: immutable, field: bindField,
-		doc: "Addresses to listen on. * is all of IPv4, ::* all of IPv6; a leading - skips one that is unavailable."},
+		doc: "Addresses to listen on. * is all of IPv4, ::* all of IPv6; a leading - skips one that is unavailable. \"\" leaves only unixsocket."},
 	{name: "metrics-port", initial: "0", access: immutable,
 		field: integer(0, maxPort, func(c *Config) *int { return &c.MetricsPort }),
 		doc:   "HTTP port for /metrics; 0 turns it off."},

@@ -70,7 +70,6 @@ var fixedDirectives = []directive{
 	onSignal("shutdown-on-sigterm"),
 	fixed(yesNo("replica-announced", "yes"), "Ebb cannot hide a replica from Sentinel clients"),
 	fixed(phrase("tls-auth-clients-user", "off"), "a certificate does not log a client in, so it would have the default user's rights"),
-	fixed(phrase("unixsocketgroup", ""), "the socket would be open to the process's own group; set the group on its directory, with chmod g+s"),
 	fixed(yesNo("import-mode", "no"), "Ebb would go on expiring and evicting keys during the import"),
 	fixed(yesNo("aof-disable-auto-gc", "no"), "Ebb deletes the files that a rewrite has replaced"),
 }
