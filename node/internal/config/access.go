@@ -1,10 +1,12 @@
 package config
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"math"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"ebb/node/internal/acl"
 )
@@ -71,6 +73,26 @@ func (c *Config) UserDefinitions() ([]acl.Definition, error) {
 	}
 	return readACLFile(c.Path(c.ACLFile))
 }
+
+// warnOfUsers points out what would surprise a client that logs in.
+func (c *Config) warnOfUsers() {
+	users, _ := c.UserDefinitions() // the node reports an error when it loads them
+	for _, user := range users {
+		if c.ACLFile != "" && !utf8.ValidString(user.Name+" "+strings.Join(user.Rules, " ")) {
+			c.warnNotUTF8(user.Where)
+		}
+		if user.Name == acl.DefaultName && c.RequirePass != "" && !givesPassword(user.Rules, c.RequirePass) {
+			c.warn("requirepass has no effect: %s defines the default user, without that password", user.Where)
+		}
+	}
+}
+
+func givesPassword(rules []string, password string) bool {
+	return slices.Contains(rules, ">"+password) || slices.Contains(rules, hashRule(password))
+}
+
+// hashRule returns the rule that gives a user a password by its hash.
+func hashRule(password string) string { return fmt.Sprintf("#%x", sha256.Sum256([]byte(password))) }
 
 // Rename is a rename-command line. An empty To disables the command.
 type Rename struct {

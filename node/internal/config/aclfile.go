@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"strings"
-	"unicode/utf8"
 
 	"ebb/internal/resp"
 	"ebb/internal/textfile"
@@ -39,19 +38,6 @@ func readACLFile(path string) (users []acl.Definition, err error) {
 		users = append(users, user)
 	}
 	return users, nil
-}
-
-// warnOfUsersEncoding points out passwords and patterns that a client who sends UTF-8 would not match.
-func (c *Config) warnOfUsersEncoding() {
-	if c.ACLFile == "" {
-		return
-	}
-	users, _ := c.UserDefinitions() // the node reports an error when it loads them
-	for _, user := range users {
-		if !utf8.ValidString(user.Name + " " + strings.Join(user.Rules, " ")) {
-			c.warnNotUTF8(user.Where)
-		}
-	}
 }
 
 var errOnlyUsers = errors.New(`each line of an ACL file must start with "user" and a name`)

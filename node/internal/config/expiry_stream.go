@@ -45,6 +45,9 @@ func setExpiryRules(c *Config, words []string) error {
 	for len(words) > 0 {
 		rule, rest, err := cutExpiryRule(words)
 		if err == nil {
+			err = rule.checkSeparators()
+		}
+		if err == nil {
 			err = c.addExpiryRule(rule)
 		}
 		if err != nil {
@@ -87,6 +90,18 @@ func cutExpiryRule(words []string) (rule ExpiryRule, rest []string, err error) {
 		given = append(given, option)
 	}
 	return rule, nil, nil
+}
+
+// checkSeparators refuses a separator that has stuck to a word, where it would
+// quietly name another stream, or make the pattern match nothing.
+func (r ExpiryRule) checkSeparators() error {
+	switch {
+	case strings.Contains(r.Stream, ruleSeparator):
+		return fmt.Errorf("the key %q holds a ;, which needs a space on each side to part two rules", r.Stream)
+	case strings.Contains(strings.ReplaceAll(r.Match, "[;]", ""), ruleSeparator):
+		return fmt.Errorf("the pattern %q holds a ;, which needs a space on each side to part two rules; [;] matches the character", r.Match)
+	}
+	return nil
 }
 
 func (c *Config) addExpiryRule(rule ExpiryRule) error {

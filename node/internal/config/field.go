@@ -77,6 +77,14 @@ func size(low int64, at func(*Config) *int64) field {
 	}, func(n int64) string { return strconv.FormatInt(n, 10) })
 }
 
+// length is size for a field of the type int.
+func length(at func(*Config) *int) field {
+	return scalar(at, func(word string) (int, error) {
+		n, err := parseSize(word)
+		return int(n), err
+	}, strconv.Itoa)
+}
+
 // enum stores a word as its index in names.
 func enum[T ~uint8](names []string, at func(*Config) *T) field {
 	return scalar(at, func(word string) (T, error) {

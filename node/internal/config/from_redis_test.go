@@ -23,6 +23,13 @@ func TestLinesThatRedisTakes(t *testing.T) {
 		{"primaryauth hush", "masterauth", "hush", ""},
 		{"slowlog-max-len 7", "commandlog-slow-execution-max-len", "7", ""},
 		{"rdb-version-check strict", "rdb-version-check", "strict", "no effect"},
+		{"hash-max-listpack-value 1kb", "hash-max-ziplist-value", "1024", ""},
+		{"zset-max-ziplist-value 1k", "zset-max-listpack-value", "1000", ""},
+		{`bind ""`, "bind", "", ""},
+		{"dir /\ndir .\ndir /", "dir", "/", "where Redis would start from the earlier dir and use /;"},
+		{"dir .\ndir ./\ndir /", "dir", "/", ""},
+		{"requirepass hush\nuser default on nopass", "requirepass", "hush", "redis.conf:2 defines the default user"},
+		{"requirepass hush\nuser default on " + hashRule("hush"), "requirepass", "hush", ""},
 		{"aclfile users", "aclfile", "users", "users:2 is not UTF-8"},
 		{"logfile caf\xe9", "logfile", "caf\xe9", "redis.conf:1 is not UTF-8"},
 	} {

@@ -31,7 +31,7 @@ func (l loader) load(args []string) (*Config, error) {
 	}
 	l.config.loading, l.config.addsSavePoints = false, false
 	l.config.dropUselessSavePoints()
-	l.config.warnOfUsersEncoding()
+	l.config.warnOfUsers()
 	if l.ownProcess {
 		l.config.warnOfImage()
 	}

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -174,7 +173,7 @@ func (d *draft) checkUser(c *Config, name, line string, definitions []acl.Defini
 		}
 	}
 	secret, outside := c.outsideSecrets["requirepass"]
-	if outside && name == acl.DefaultName && strings.Contains(line, fmt.Sprintf("#%x", sha256.Sum256([]byte(secret)))) {
+	if outside && name == acl.DefaultName && strings.Contains(line, hashRule(secret)) {
 		return errors.New("the default user has changed, and its line would hold the hash of a password " +
 			"that came from a file or the environment; use aclfile")
 	}

@@ -62,12 +62,21 @@ const maxDatabases = 1 << 16
 // clampHz follows Redis, which takes a rate out of range as the nearest in range.
 func clampHz(c *Config) { c.Hz = min(max(c.Hz, 1), 500) }
 
-var dirField = text(func(c *Config) *string { return &c.Dir }).then(func(c *Config) {
+var dirField = field{set: setDir, get: func(c *Config) string { return c.Dir }}
+
+func setDir(c *Config, words []string) error {
+	inRedis := filepath.Clean(c.Path(words[0])) // which changes its working directory at each dir
 	// Abs fails only without a working directory, which Load then reports.
-	if abs, err := filepath.Abs(c.Dir); err == nil {
+	if abs, err := filepath.Abs(words[0]); err == nil {
 		c.Dir = abs
+	} else {
+		c.Dir = words[0]
 	}
-})
+	if c.Dir != inRedis {
+		c.warn("dir %s is %s, where Redis would start from the earlier dir and use %s; write the path in full", words[0], c.Dir, inRedis)
+	}
+	return nil
+}
 
 // Permission says which clients may use a dangerous command.
 type Permission uint8
