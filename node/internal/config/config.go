@@ -31,6 +31,10 @@ type Config struct {
 	unused map[string]string
 	// outsideSecrets holds the secrets read from their own files or the environment.
 	outsideSecrets map[string]string
+	// beforeFile is what the image's variables gave, or nil if they were not read. flags
+	// are the arguments that followed the file. With both, Rewrite foresees the next start.
+	beforeFile *Config
+	flags      [][]string
 
 	Port               int
 	Bind               []string

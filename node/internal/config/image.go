@@ -46,6 +46,7 @@ func (l *loader) imageDefaults() error {
 }
 
 func (l *loader) imageFlags() error {
+	before := l.config.clone()
 	for _, variable := range flagVariables {
 		args, err := splitWords(os.Getenv(variable))
 		if err == nil {
@@ -53,6 +54,11 @@ func (l *loader) imageFlags() error {
 		}
 		if err != nil {
 			return fmt.Errorf("environment variable %s: %w", variable, err)
+		}
+	}
+	for _, d := range directives {
+		if value := d.field.get(l.config); d.secret && value != d.field.get(before) {
+			l.config.outsideSecrets = withEntry(l.config.outsideSecrets, d.name, value)
 		}
 	}
 	return nil

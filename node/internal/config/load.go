@@ -61,6 +61,8 @@ type loader struct {
 	// where is the line being read.
 	where      string
 	ownProcess bool
+	// skipsSecretFiles is for a second reading of the flags, when such a file may be gone.
+	skipsSecretFiles bool
 }
 
 func (l *loader) arguments(args []string) error {
@@ -68,6 +70,7 @@ func (l *loader) arguments(args []string) error {
 		if err := l.imageDefaults(); err != nil {
 			return err
 		}
+		l.config.beforeFile = l.config.clone()
 	}
 	args, stdin := cutStdin(args)
 	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
@@ -107,6 +110,9 @@ func cutStdin(args []string) (rest []string, found bool) {
 }
 
 func (l *loader) flags(args []string) error {
+	if len(args) > 0 {
+		l.config.flags = append(l.config.flags, slices.Clone(args))
+	}
 	for len(args) > 0 {
 		l.where = commandLine
 		if !isFlag(args[0]) {

@@ -117,7 +117,10 @@ func setSavePoints(c *Config, words []string) error {
 		if secondsErr != nil || changesErr != nil {
 			return errSavePoints
 		}
-		c.SavePoints = append(slices.Clip(c.SavePoints), SavePoint{time.Duration(seconds) * time.Second, changes})
+		// A flag that CONFIG REWRITE has copied to the file would add its points again at each start.
+		if point := (SavePoint{time.Duration(seconds) * time.Second, changes}); !slices.Contains(c.SavePoints, point) {
+			c.SavePoints = append(slices.Clip(c.SavePoints), point)
+		}
 	}
 	c.addsSavePoints = c.loading
 	return nil

@@ -32,8 +32,12 @@ func (c *Config) Rewrite(users []*acl.User, catalog *acl.Catalog) error {
 	if err := d.updateDirectives(c); err != nil {
 		return err
 	}
+	restarted, err := d.load(Default(), c.flags...)
+	if err != nil {
+		return err
+	}
 	if c.ACLFile == "" {
-		if err := d.updateUsers(c, users, catalog); err != nil {
+		if err := d.updateUsers(c, restarted.users, users, catalog); err != nil {
 			return err
 		}
 	}
@@ -64,24 +68,40 @@ func openDraft(path string) (*draft, error) {
 
 func (d *draft) text() string { return strings.Join(d.lines, "\n") + "\n" }
 
-// load returns what a server would make of the draft alone.
-func (d *draft) load() (*Config, error) {
-	l := loader{config: Default()}
+// load returns what a server would make of the draft, on top of base and before the flags.
+func (d *draft) load(base *Config, flags ...[]string) (*Config, error) {
+	l := loader{config: base.clone()}
 	l.config.loading = true
-	err := l.read(d.path, strings.NewReader(d.text()))
+	if err := l.read(d.path, strings.NewReader(d.text())); err != nil {
+		return nil, err
+	}
+	l.skipsSecretFiles = true
+	for _, args := range flags {
+		if err := l.flags(args); err != nil {
+			return nil, fmt.Errorf("the file would stop a start with the same flags: %w", err)
+		}
+	}
 	l.config.dropUselessSavePoints()
-	return l.config, err
+	return l.config, nil
 }
 
-// stale returns the directives to which the draft gives another value than c does.
+// stale returns the directives to which the draft gives another value than c does,
+// either alone or on top of the image's variables.
 func (d *draft) stale(c *Config) (stale []*directive, err error) {
-	written, err := d.load()
+	alone, err := d.load(Default())
 	if err != nil {
 		return nil, err
 	}
+	inImage := alone
+	if c.beforeFile != nil {
+		if inImage, err = d.load(c.beforeFile); err != nil {
+			return nil, err
+		}
+	}
 	for i := range directives {
-		switch each := &directives[i]; {
-		case each.field.get(written) == each.field.get(c), c.cameFromOutside(each):
+		each := &directives[i]
+		switch value := each.field.get(c); {
+		case each.field.get(alone) == value && each.field.get(inImage) == value, c.cameFromOutside(each):
 		case each.name == "replicaof" && c.Group.On(): // the group chooses the master
 		default:
 			stale = append(stale, each)
@@ -136,14 +156,8 @@ func (d *directive) line(c *Config) string {
 	return line
 }
 
-// updateUsers writes the users that differ from what a restart would give.
-func (d *draft) updateUsers(c *Config, users []*acl.User, catalog *acl.Catalog) error {
-	written, err := d.load()
-	if err != nil {
-		return err
-	}
-	fromFlags := slices.DeleteFunc(slices.Clone(c.users), func(u acl.Definition) bool { return u.Where != commandLine })
-	definitions := slices.Concat(written.users, fromFlags)
+// updateUsers writes the users that differ from the definitions that a restart would read.
+func (d *draft) updateUsers(c *Config, definitions []acl.Definition, users []*acl.User, catalog *acl.Catalog) error {
 	restarted := acl.New(catalog)
 	restarted.GrantAllChannels(c.ACLAllChannels)
 	restarted.RequirePassword(c.RequirePass)

@@ -59,6 +59,9 @@ func (l *loader) secretFile(d *directive, words []string) error {
 	if len(words) != 1 {
 		return fmt.Errorf("%s%s: %w", d.name, secretFileSuffix, errArgumentCount)
 	}
+	if l.skipsSecretFiles {
+		return nil
+	}
 	path := l.config.Path(words[0])
 	secret, err := readSecret(path)
 	if err != nil {
