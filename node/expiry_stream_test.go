@@ -143,7 +143,7 @@ func TestExpiryRulesSurviveARewrite(t *testing.T) {
 	included := writeConfig(t, filepath.Join(dir, "included.conf"), "expiry-stream included\n")
 	for _, text := range []string{"", "expiry-stream a\nhz 20\nexpiry-stream b VALUES\n", "include " + included + "\nexpiry-stream a\n"} {
 		path := writeConfig(t, filepath.Join(dir, "ebb.conf"), text)
-		for _, rules := range []string{`"my key" MATCH "a b\x00" MAXLEN 5 VALUES ; other MATCH ; MAXLEN 7`, ""} {
+		for _, rules := range []string{`"my key" MATCH "a b\x00" MAXLEN 5 VALUES ; other MATCH [;] MAXLEN 7`, ""} {
 			_, c := startFromConfig(t, zap.NewNop(), path, t.TempDir())
 			c.Expect("OK", "CONFIG", "SET", "expiry-stream", rules)
 			c.Expect("OK", "CONFIG", "REWRITE")
@@ -169,6 +169,7 @@ func TestBadExpiryRulesAreRefused(t *testing.T) {
 		"s MAXLEN ~ 5":          "MAXLEN: argument couldn't be parsed",
 		"s MATCH a match b":     "MATCH is given twice",
 		"s ; ; t":               "must begin with the key",
+		"s MATCH ; VALUES":      "[;] matches the character",
 		"s MAXLEN 5 ; s VALUES": "must agree on MAXLEN",
 		`"s`:                    "unbalanced quotes",
 		tooMany:                 "at most 64 rules",
