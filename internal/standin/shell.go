@@ -14,6 +14,8 @@ import (
 	"mvdan.cc/sh/v3/expand"
 	"mvdan.cc/sh/v3/interp"
 	"mvdan.cc/sh/v3/syntax"
+
+	"ebb/internal/textfile"
 )
 
 // A Program runs to its end, and returns its exit status.
@@ -113,18 +115,18 @@ func (s *starter) runHere(server Program, args []string, shell interp.HandlerCon
 	return nil
 }
 
-// readAhead reads all of r, and returns a pipe that gives it again.
+// readAhead reads a config to its end, and returns a pipe that gives it again.
 func readAhead(r io.Reader) (*os.File, error) {
-	content, err := io.ReadAll(r)
+	lines, err := textfile.Lines(r)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("read the config from standard input: %w", err)
 	}
 	out, in, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
 	go func() {
-		_, _ = in.Write(content) // it fails only if nobody wants the rest
+		_, _ = in.WriteString(strings.Join(lines, "\n")) // it fails only if nobody wants the rest
 		_ = in.Close()
 	}()
 	return out, nil
