@@ -20,7 +20,7 @@ var diagnosticDirectives = []directive{
 	{name: "latency-tracking", initial: "yes",
 		field: boolean(func(c *Config) *bool { return &c.latencyTracking }),
 		doc:   "Whether INFO has latencystats."},
-	{name: "latency-tracking-info-percentiles", initial: "50 99 99.9",
+	{name: "latency-tracking-info-percentiles", initial: "50 99 99.9", onceUnchecked: true,
 		field: percentiles(),
 		doc:   "The percentiles that latencystats gives. Each is within a factor of two."},
 }

@@ -38,8 +38,11 @@ type directive struct {
 	access  access
 	// secret values stay out of errors, logs, SLOWLOG and MONITOR.
 	secret bool
-	field  field
-	doc    string
+	// onceUnchecked means that the first release took values which are wrong now. Its
+	// files must still open, so at a start such a value is passed over with a warning.
+	onceUnchecked bool
+	field         field
+	doc           string
 }
 
 // access says whether CONFIG SET may change a directive.

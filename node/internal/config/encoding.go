@@ -40,7 +40,7 @@ var encodingDirectives = []directive{
 	{name: "stream-node-max-bytes", initial: "4096",
 		field: size(0, func(c *Config) *int64 { return &c.StreamLimits.ChunkBytes }),
 		doc:   "The most bytes in a chunk of a stream, which is what a trim with ~ removes whole. 0 is 64 MB, the most."},
-	{name: "stream-node-max-entries", initial: "100",
+	{name: "stream-node-max-entries", initial: "100", onceUnchecked: true,
 		field: integer(0, math.MaxInt, func(c *Config) *int { return &c.StreamLimits.ChunkEntries }),
 		doc:   "The most entries in such a chunk. 0 is no limit."},
 	{name: "stream-idmp-duration", initial: "100",

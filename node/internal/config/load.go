@@ -175,6 +175,12 @@ func (l *loader) directive(name string, words []string) error {
 	if d == nil {
 		return unknownDirective(name)
 	}
+	if d.onceUnchecked {
+		if err := d.apply(l.config.clone(), words); err != nil {
+			l.config.warn("%s %q has no effect: %v", name, strings.Join(words, " "), err)
+			return nil
+		}
+	}
 	err := d.apply(l.config, words)
 	if err == nil {
 		return nil

@@ -35,6 +35,17 @@ func load(t *testing.T, args ...string) *Config {
 	return c
 }
 
+func TestValuesThatTheFirstReleaseIgnoredOnlyWarn(t *testing.T) {
+	inDirWith(t, map[string]string{"old.conf": "latency-tracking-info-percentiles 50 p99\nstream-node-max-entries -1\n"})
+	c := load(t, "old.conf")
+	if got := c.TrackedPercentiles(); !slices.Equal(got, []float64{50, 99, 99.9}) || c.StreamLimits.ChunkEntries != 100 {
+		t.Errorf("the percentiles are %v and a chunk has %d entries; want the defaults", got, c.StreamLimits.ChunkEntries)
+	}
+	if len(c.Warnings) != 2 || !strings.Contains(c.Warnings[1], `stream-node-max-entries "-1" has no effect`) {
+		t.Errorf("the warnings are %q", c.Warnings)
+	}
+}
+
 func TestFlags(t *testing.T) {
 	tests := []struct {
 		args       []string
