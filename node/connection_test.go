@@ -100,6 +100,27 @@ func TestClientReply(t *testing.T) {
 	}
 }
 
+func TestClientReplySkipMutesReset(t *testing.T) {
+	c := nodetest.Start(t).Dial(t)
+	c.Send("CLIENT", "REPLY", "SKIP")
+	c.Send("RESET")
+	c.Expect("PONG", "PING")
+}
+
+func TestAScriptsPingIgnoresItsCallersSubscriptions(t *testing.T) {
+	const script = "return redis.call('PING').ok"
+	server := nodetest.Start(t)
+	resp2, resp3 := server.Dial(t), server.Dial(t)
+	converse(t, resp2, "MULTI", "OK")
+	converse(t, resp2, "SUBSCRIBE news", "QUEUED")
+	resp2.Expect("QUEUED", "EVAL", script, "0")
+	converse(t, resp2, "EXEC", "[[subscribe news 1] PONG]")
+
+	resp3.Do("HELLO", "3")
+	converse(t, resp3, "SUBSCRIBE news", ">[subscribe news 1]")
+	resp3.Expect(`"PONG"`, "EVAL", script, "0")
+}
+
 func TestClientKill(t *testing.T) {
 	server := nodetest.Start(t)
 	c, byID, byAddr, blocked := server.Dial(t), server.Dial(t), server.Dial(t), server.Dial(t)

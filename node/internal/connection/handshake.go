@@ -35,7 +35,7 @@ func ping(c *session.Call) error {
 	switch {
 	case len(c.Args) > 2:
 		return command.ErrArity(c.Spec)
-	case c.InSubscribedMode():
+	case c.InSubscribedMode() && !c.FromScript:
 		// It takes the shape of a message, which is all that such a client expects.
 		c.Reply.Array(2)
 		c.Bulks("pong")

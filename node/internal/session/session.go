@@ -124,7 +124,9 @@ func (s *Session) Reset() {
 	s.Tx.NoTouch = false
 	s.SetNoEvict(false)
 	s.SetName("")
-	s.SetReplyMode(RepliesOn)
+	if s.replies != skippingThis { // which ends by itself, once it has muted this command
+		s.SetReplyMode(RepliesOn)
+	}
 }
 
 // Select makes db the session's database.
