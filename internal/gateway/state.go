@@ -3,6 +3,7 @@ package gateway
 import (
 	"maps"
 	"slices"
+	"strings"
 	"unique"
 
 	"ebb/internal/relay"
@@ -58,7 +59,9 @@ func (s *connectionState) note(h relay.Header, notes []byte) {
 func (c *client) restoration(toMaster bool) (header, commands []byte) {
 	r := relay.Round{Purpose: relay.Restore, Done: c.done, Seen: c.seen}
 	for _, key := range slices.Sorted(maps.Keys(c.pieces)) {
-		if toMaster || key < relay.KeyScript {
+		// Before a login a node refuses scripts, and closes the connection at a long one.
+		refused := c.state.Is(relay.Anonymous) && strings.HasPrefix(key, relay.KeyScript)
+		if !refused && (toMaster || key < relay.KeyScript) {
 			commands, r.Count = append(commands, c.pieces[key].Value()...), r.Count+1
 		}
 	}

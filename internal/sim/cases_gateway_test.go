@@ -353,6 +353,55 @@ func TestGatewayCarriesScriptsWithTheRightsThatTheUserHas(t *testing.T) {
 	}
 }
 
+func TestGatewayCarriesWhatOutlastsALogin(t *testing.T) {
+	play(t, func(w *world) {
+		w.form(3, "--group-secret", "the secret of this group", "--user", "app", "on", ">secret", "+client|info", "+ebb|status", "+ebb|gateway")
+		g := w.startGateway(gateway.Options{User: "app", Password: "secret"})
+		for _, h := range w.hosts {
+			h.do("CONFIG", "SET", "requirepass", "secret")
+		}
+		reset, narrowed, scripted := g.connect(), g.connect(), g.connect()
+		for _, c := range []plainClient{reset, narrowed} {
+			c.expect("OK", "AUTH", "secret")
+			c.expect("OK", "CLIENT", "SETINFO", "LIB-NAME", "lib")
+		}
+		reset.expect("RESET", "RESET")
+		narrowed.expect("OK", "AUTH", "app", "secret")
+		scripted.expect("OK", "AUTH", "secret")
+		scripted.expect("(integer) 7", "EVAL", "return 7"+strings.Repeat(" ", 20<<10), "0")
+		scripted.expect("RESET", "RESET")
+
+		operator := g.connect()
+		operator.expect("OK", "AUTH", "secret")
+		operator.value("EBB", "FAILOVER")
+		time.Sleep(timeout)
+		for _, c := range []plainClient{reset, scripted} {
+			c.expect("(error) NOAUTH Authentication required.", "PING")
+			c.expect("OK", "AUTH", "secret")
+		}
+		for _, c := range []plainClient{reset, narrowed} {
+			if info := c.value("CLIENT", "INFO").Text; !slices.Contains(strings.Fields(info), "lib-name=lib") {
+				w.failf(wrongOutcome, "%s lacks the library's name", info)
+			}
+		}
+	})
+}
+
+func TestGatewayCarriesTrackingOfEveryKeyBesideAPrefix(t *testing.T) {
+	play(t, func(w *world) {
+		_, replicas := w.form(3)
+		c := w.startGateway(gateway.Options{}).connect()
+		c.expect("OK", "CLIENT", "TRACKING", "ON", "BCAST", "PREFIX", "app:")
+		c.expect("OK", "CLIENT", "TRACKING", "ON", "BCAST", "NOLOOP")
+		before := c.value("CLIENT", "TRACKINGINFO")
+		w.switchTo(replicas[0])
+		c.expect(before.String(), "CLIENT", "TRACKINGINFO")
+		c.expect("OK", "CLIENT", "TRACKING", "OFF")
+		w.switchTo(replicas[1])
+		c.expect("(integer) -1", "CLIENT", "GETREDIR")
+	})
+}
+
 func TestGatewayClientThatReadsFromAReplicaIsNotIdle(t *testing.T) {
 	play(t, func(w *world) {
 		w.form(3, "--timeout", "1")

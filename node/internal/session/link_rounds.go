@@ -218,6 +218,10 @@ func (l *link) restore(args [][]byte) {
 	attempt := func() error {
 		s.SetClock()
 		defer s.Out.Truncate(0)
+		if spec != nil && spec.FullName == "client|setinfo" && spec.Accepts(len(args)) && !s.transaction.open {
+			// The library's name outlasts RESET and AUTH, so the client may have lost the right to set it. It grants nothing.
+			return spec.Run(s.begin(spec, args))
+		}
 		return s.dispatch(spec, args)
 	}
 	err := attempt()

@@ -73,6 +73,7 @@ func (s Settings) pieces() []piece {
 		return piece{key, words}
 	}
 	hello := []string{"HELLO", strconv.FormatInt(resp.Version(s.RESP3), 10), "SETNAME", s.Name}
+	tracks, tracksAll := trackingCommands(s.Tracking)
 	return []piece{
 		when(s.RESP3 || s.Name != "", relay.KeySetting+"hello", hello...),
 		when(s.DB != 0, relay.KeySetting+"db", "SELECT", strconv.Itoa(s.DB)),
@@ -81,14 +82,24 @@ func (s Settings) pieces() []piece {
 		when(s.NoTouch, relay.KeySetting+"no-touch", "CLIENT", "NO-TOUCH", "ON"),
 		when(s.NoEvict, relay.KeySetting+"no-evict", "CLIENT", "NO-EVICT", "ON"),
 		when(s.Monitoring, relay.KeyMonitor, "MONITOR"),
-		{relay.KeyTracking, trackingCommand(s.Tracking)},
+		{relay.KeyTracking, tracks},
+		{relay.KeyTracking + "all", tracksAll},
 	}
 }
 
-func trackingCommand(o *tracking.Options) []string {
+// trackingCommands returns two if the empty prefix stands beside others. One command
+// would be refused for the overlap, but a later BCAST that names no prefix adds it.
+func trackingCommands(o *tracking.Options) (first, second []string) {
 	if o == nil {
-		return nil
+		return nil, nil
 	}
+	if len(o.Prefixes) > 1 && o.Prefixes[0] == "" { // they are sorted
+		return trackingCommand(o, o.Prefixes[1:]), trackingCommand(o, nil)
+	}
+	return trackingCommand(o, o.Prefixes), nil
+}
+
+func trackingCommand(o *tracking.Options, prefixes []string) []string {
 	words := []string{"CLIENT", "TRACKING", "ON"}
 	add := func(holds bool, word string) {
 		if holds {
@@ -99,7 +110,7 @@ func trackingCommand(o *tracking.Options) []string {
 	add(o.OptIn, "OPTIN")
 	add(o.OptOut, "OPTOUT")
 	add(o.NoLoop, "NOLOOP")
-	for _, prefix := range o.Prefixes {
+	for _, prefix := range prefixes {
 		words = append(words, "PREFIX", prefix)
 	}
 	switch {
