@@ -21,8 +21,8 @@ linters:
   settings:
     depguard:
       rules:
-        # The tools use the server. Only the binary, the tools and tests use the tools.
-        tools:
+        # Only the binary, the tools and tests use the tools, the gateway and the stand-ins.
+        server:
           files:
             - "$all"
             - "!$test"
@@ -33,33 +33,68 @@ linters:
             - "!${base-path}/node/internal/nodetest/**"
           deny:
             - { pkg: ebb/internal/tools/, desc: the server never imports a tool }
-        # Foundations lie below the node and the keyspace. The simulation drives whole nodes.
+            - { pkg: ebb/internal/gateway, desc: the server never imports the gateway }
+            - { pkg: ebb/internal/standin, desc: the server never imports the stand-ins }
+            - { pkg: ebb/internal/testenv, desc: it is for tests }
+        tools:
+          files:
+            - "${base-path}/internal/tools/**"
+            - "${base-path}/internal/gateway/**"
+            - "!$test"
+          deny:
+            - { pkg: ebb/node, desc: reach a node over a socket }
+        redcon:
+          files:
+            - "$all"
+            - "!$test"
+            - "!${base-path}/internal/resp/**"
+          deny:
+            - { pkg: github.com/tidwall/redcon, desc: use internal/resp }
+        # Foundations are the rest of internal. The simulation drives whole nodes.
         foundations:
           files:
             - "${base-path}/internal/**"
             - "!$test"
             - "!${base-path}/internal/tools/**"
+            - "!${base-path}/internal/gateway/**"
             - "!${base-path}/internal/sim/**"
-            - "!${base-path}/internal/stream/**" # a type of value, which keyspace/rdb and the node share
+            - "!${base-path}/internal/stream/**"
+            - "!${base-path}/internal/aof/**"
+            - "!${base-path}/internal/health/**"
+            - "!${base-path}/internal/membership/**"
           deny:
             - { pkg: ebb/node, desc: foundations lie below it }
             - { pkg: ebb/keyspace, desc: foundations lie below it }
+            - { pkg: ebb/internal/stream, desc: foundations lie below it }
+            - { pkg: ebb/replication, desc: foundations lie below it }
+            - { pkg: ebb/internal/aof, desc: foundations lie below it }
+            - { pkg: ebb/internal/health, desc: foundations lie below it }
+            - { pkg: ebb/internal/membership, desc: foundations lie below it }
         # The keyspace and replication do not know each other, or the node that joins them.
+        # Each has packages in internal that are built on it, and that the other may not import either.
         keyspace:
           files:
             - "${base-path}/keyspace/**"
+            - "${base-path}/internal/stream/**"
             - "!$test"
           deny:
             - { pkg: ebb/node, desc: the keyspace only stores }
             - { pkg: ebb/replication, desc: the keyspace only stores }
+            - { pkg: ebb/internal/aof, desc: the keyspace only stores }
+            - { pkg: ebb/internal/health, desc: the keyspace only stores }
+            - { pkg: ebb/internal/membership, desc: the keyspace only stores }
         # Replication reaches the data through its Host.
         replication:
           files:
             - "${base-path}/replication/**"
+            - "${base-path}/internal/aof/**"
+            - "${base-path}/internal/health/**"
+            - "${base-path}/internal/membership/**"
             - "!$test"
           deny:
             - { pkg: ebb/node, desc: use replication.Host }
             - { pkg: ebb/keyspace, desc: use replication.Host }
+            - { pkg: ebb/internal/stream, desc: use replication.Host }
         # Packages that the command layers are built on.
         parts:
           files:
@@ -104,6 +139,10 @@ linters:
             - { pkg: net, desc: a handler does no I/O and takes no lock }
             - { pkg: os, desc: a handler does no I/O and takes no lock }
             - { pkg: sync, desc: a handler does no I/O and takes no lock }
+            - { pkg: syscall, desc: a handler does no I/O and takes no lock }
+            - { pkg: crypto/tls, desc: a handler does no I/O and takes no lock }
+            - { pkg: io/ioutil, desc: a handler does no I/O and takes no lock }
+            - { pkg: log, desc: a handler does no I/O and takes no lock }
         # A data handler learns of settings through its Call.
         handlers:
           files:
@@ -138,7 +177,7 @@ linters:
             - { pkg: ebb/node/internal/scripting, desc: it lies above the engine }
             - { pkg: ebb/node/internal/admin, desc: it lies above the engine }
             - { pkg: ebb/node/internal/catalog, desc: it lies above the engine }
-        # Only the catalog imports a package of handlers.
+        # Of these layers, only the catalog imports connection or a package of data handlers.
         session:
           files:
             - "${base-path}/node/internal/session/**"
@@ -151,6 +190,13 @@ linters:
             - { pkg: ebb/node$, desc: it lies above this package }
             - { pkg: ebb/node/internal/catalog, desc: it lies above this package }
             - { pkg: ebb/node/internal/command/, desc: it lies above this package }
+        connection:
+          files:
+            - "${base-path}/node/internal/connection/**"
+            - "!$test"
+          deny:
+            - { pkg: ebb/node/internal/admin, desc: it lies beside this package }
+            - { pkg: ebb/node/internal/scripting, desc: it lies beside this package }
     staticcheck:
       # ST1005 wants lower-case error strings; clients must get Redis's exact texts.
       checks: [all, -ST1000, -ST1003, -ST1005]
