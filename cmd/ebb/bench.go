@@ -40,7 +40,7 @@ Without names, a quick selection runs. Most need redis-benchmark on PATH.`,
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.against, "against", []string{"redis-server"}, "`path` of a server binary to compare with; repeatable")
 	flags.IntVar(&f.options.Rounds, "rounds", 3, "trials of each server on each workload")
-	flags.IntVar(&f.options.SlowRounds, "slow-rounds", 1, "the same for the slow workloads")
+	flags.IntVar(&f.options.SlowRounds, "slow-rounds", 1, "trials of each server on each slow workload")
 	flags.Float64Var(&f.seconds, "seconds", 2, "about how long a throughput run lasts")
 	flags.IntVar(&f.options.Keys, "keys", 1_000_000, "keys to preload")
 	flags.IntVar(&f.options.Requests, "requests", 0, "requests in a throughput run (default: sized by --seconds)")

@@ -39,7 +39,8 @@ func labRunCommand() *cobra.Command {
 		Short: "Run a built-in scenario, or a file of your own",
 		Long: `Start a group on 127.0.0.1, drive writers and readers, inject the scenario's
 faults, heal them and judge what the clients saw. The exit status is 1 if Ebb
-broke a promise of the chosen durability.`,
+broke a promise of the chosen durability, if a promise could not be checked,
+or if a step waited in vain.`,
 		Example: `  ebb lab run kill
   ebb lab run partition --durability async --compare redis
   ebb lab run freeze --via gateway

@@ -41,7 +41,7 @@ func migrateCommand() *cobra.Command {
 group serves reads and refuses writes. Once it has caught up, compare the two and ask.
 Then pause writes on the source, open the group for them, and make the source its replica.
 
-Stop it at any moment: one side takes writes, and nothing is lost. Run it again to go on.
+Stop it at any moment: at most one side takes writes, and nothing is lost. Run it again to go on.
 
 The addresses after the source are members' client ports, by default those of "ebb up".
 Use rediss:// for a source with TLS. Flags without "source" in their name are for the group.`,

@@ -37,6 +37,7 @@ func (a *Admin) ebbCommands() []command.Spec {
 				command.Usage{"AWAIT <token> <timeout-ms>", "Wait until this node has applied what the token stands for. 0 waits without limit."},
 				command.Usage{"GATEWAY <arguments>", "Used by ebb gateway, to make this connection its link for one client."},
 				command.Usage{"IMPORT (STATE|OPEN)", "On the master, describe the import of ebb migrate, or end it and take writes, whatever its source does."},
+				command.Usage{"IMPORT (STEP|COMPARE) <arguments>", "Used by ebb migrate, to apply a part of its source's data, or to compare keys with it."},
 				command.Usage{"FAILOVER [TO <node>] [FORCE] [TIMEOUT <ms>]", "On the master, hand over without loss, and return the new master.\n" +
 					"With FORCE, on a voter, go on without the majority, and lose what only they hold."},
 			),

@@ -34,7 +34,8 @@ var clientCommands = []command.Spec{
 			command.Usage{"LIST [TYPE NORMAL|MASTER|REPLICA|PUBSUB | ID <id> ...]", "Describe connections, one to a line."},
 			command.Usage{"KILL <ip:port>", "Close the connection from that address."},
 			command.Usage{"KILL <filter> <value> ...", "Close the connections that pass every filter, and count them. The filters are\n" +
-				"ID, TYPE, USER, ADDR, LADDR and SKIPME (YES, the default, spares the caller)."},
+				"ID, TYPE, USER, ADDR, LADDR, MAXAGE (at least that many seconds old)\n" +
+				"and SKIPME (YES, the default, spares the caller)."},
 			command.Usage{"GETNAME", "Show this connection's name."},
 			command.Usage{"SETNAME <name>", "Name this connection. An empty name removes it."},
 			command.Usage{"SETINFO LIB-NAME|LIB-VER <value>", "Record which client library is in use."},
