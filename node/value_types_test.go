@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"strconv"
 	"strings"
@@ -18,15 +19,17 @@ type typeSample struct {
 	grow string
 	// small and large are the encodings with one element, and with many.
 	small, large string
+	// newer, a format for the key, gives it something that RDB 10 cannot hold, if the type has such a thing.
+	newer string
 }
 
 var typeSamples = map[value.Type]typeSample{
-	value.TypeString: {"APPEND %s element-%d", "embstr", "raw"},
-	value.TypeList:   {"RPUSH %s element-%d", "listpack", "quicklist"},
-	value.TypeSet:    {"SADD %s element-%d", "listpack", "hashtable"},
-	value.TypeZSet:   {"ZADD %s %d.5 element-%[2]d", "listpack", "skiplist"},
-	value.TypeHash:   {"HSET %s field-%d value-%[2]d", "listpack", "hashtable"},
-	value.TypeStream: {"XADD %s %d-1 field element-%[2]d", "stream", "stream"},
+	value.TypeString: {"APPEND %s element-%d", "embstr", "raw", ""},
+	value.TypeList:   {"RPUSH %s element-%d", "listpack", "quicklist", ""},
+	value.TypeSet:    {"SADD %s element-%d", "listpack", "hashtable", ""},
+	value.TypeZSet:   {"ZADD %s %d.5 element-%[2]d", "listpack", "skiplist", ""},
+	value.TypeHash:   {"HSET %s field-%d value-%[2]d", "listpack", "hashtable", "HEXPIRE %s 1000 FIELDS 1 field-1"},
+	value.TypeStream: {"XADD %s %d-1 field element-%[2]d", "stream", "stream", "XCFGSET %s IDMP-MAXSIZE 7"},
 }
 
 // TestEveryTypeEverywhere takes each type that package value declares through
@@ -96,6 +99,8 @@ func walkType(t *testing.T, typ value.Type, sample typeSample, elements int, enc
 	c.Expect("OK", "RENAME", "restored", "renamed")
 	same("RENAME", c, "renamed")
 
+	checkRDBVersion(t, c, "renamed", sample.newer)
+
 	replica := nodetest.Start(t)
 	replica.Follow(t, server)
 	same("a full sync", replica.Dial(t), "key")
@@ -112,9 +117,41 @@ func walkType(t *testing.T, typ value.Type, sample typeSample, elements int, enc
 	if err := snapshot.Each(func(item keyspace.Item) error {
 		if string(item.Key) == "key" {
 			captured.AddEntry(item.Entry)
+			checkText(t, item.Value, elements)
 		}
 		return nil
 	}); err != nil || captured.String() != original {
 		t.Errorf("a snapshot from before a change has the digest %s (error %v), want %s", &captured, err, original)
+	}
+}
+
+// checkText checks the form in which an expiry stream gives a value.
+func checkText(t *testing.T, v value.Value, elements int) {
+	t.Helper()
+	text, omission := datatype.AppendText(nil, v, 1<<20)
+	if omission != "" || !strings.Contains(string(text), fmt.Sprintf("-%d", elements)) || v.Type != value.TypeString && !json.Valid(text) {
+		t.Errorf("its text is %.80q, with the omission %q", text, omission)
+	}
+}
+
+// checkRDBVersion checks that a value is dumped as RDB 10 for just as long as that can hold it.
+func checkRDBVersion(t *testing.T, c *nodetest.Client, key, newer string) {
+	t.Helper()
+	const lastRecordTypeOf10, versionAndChecksum = 19, 10
+	dump := func() (recordType, version byte) {
+		payload := c.Do("DUMP", key).Text
+		return payload[0], payload[len(payload)-versionAndChecksum]
+	}
+	if recordType, version := dump(); (version == 10) != (recordType <= lastRecordTypeOf10) {
+		t.Errorf("record type %d is dumped as RDB %d; see traitsOf in package value", recordType, version)
+	}
+	if newer == "" {
+		return
+	}
+	if err := c.Do(strings.Fields(fmt.Sprintf(newer, key))...).Err(); err != nil {
+		t.Fatalf("%s: %v", newer, err)
+	}
+	if _, version := dump(); version == 10 {
+		t.Errorf("after %s it is still dumped as RDB 10; see traitsOf in package value", newer)
 	}
 }
