@@ -44,9 +44,6 @@ func (r *Report) panels(topicOf func(workload string) string) map[string][]chart
 			Note:  fmt.Sprintf("%s, %s is better", figure.Unit, figure.Better),
 			Bars:  r.bars(result),
 		}
-		if result.Target != nil {
-			p.Note = figure.Unit + "; target " + result.outcome()
-		}
 		if result.Ratio != nil {
 			p.Note += fmt.Sprintf(" (%s× the best peer)", result.Ratio)
 		}
