@@ -38,7 +38,7 @@ import (
 )
 
 // Version is the version of Ebb. "make dist" sets it when it links.
-var Version = "0.1.0"
+var Version = "0.2.0"
 
 // Options say how to start a node. The zero value starts a master on port 6379.
 type Options struct {
