@@ -38,7 +38,7 @@ var groupDirectives = []directive{
 		doc:   fmt.Sprintf("The TCP and UDP port on which members find each other; 0 for port + %d.", ports.GossipOffset)},
 	{name: "raft-port", initial: "0", access: immutable,
 		field: integer(0, math.MaxUint16, func(c *Config) *int { return &c.Group.raftPort }),
-		doc:   fmt.Sprintf("The port for heartbeats and elections; 0 for port + %d.", ports.RaftOffset)},
+		doc:   fmt.Sprintf("The port for heartbeats, elections and replication between members; 0 for port + %d.", ports.RaftOffset)},
 	{name: "sentinel-port", initial: "0", access: immutable,
 		field: integer(0, math.MaxUint16, func(c *Config) *int { return &c.Group.sentinelPort }),
 		doc:   fmt.Sprintf("The port for Sentinel clients; 0 for port + %d.", ports.SentinelOffset)},

@@ -15,7 +15,7 @@ var serverDirectives = []directive{
 		field: integer(0, maxPort, func(c *Config) *int { return &c.MetricsPort }),
 		doc:   "HTTP port for /metrics; 0 turns it off."},
 	{name: "dir", initial: ".", access: protected, field: dirField,
-		doc: "Directory for the server's files, and the base of relative file names."},
+		doc: "Directory for the server's files, and the base of relative file names. CONFIG SET refuses it, whatever enable-protected-configs says."},
 	{name: "pidfile", access: immutable,
 		field: text(func(c *Config) *string { return &c.PidFile }),
 		doc:   "File that holds the process id while the server runs."},
