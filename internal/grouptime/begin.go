@@ -19,6 +19,10 @@ func (k *Keeper) Begin(now Mono, wall Unix, record Record) {
 	if k.known {
 		return
 	}
+	if k.lead != nil {
+		k.noteStep(now, *k.lead, wall-now)
+	}
+	k.lead = new(wall - now)
 	if p := k.bestInformed(now); p != nil {
 		theirs := p.project(p.Time, now)
 		if k.known = theirs.allows(wall) || theirs.width() <= exactEnough || k.hasWaited(now); k.known {
@@ -26,7 +30,7 @@ func (k *Keeper) Begin(now Mono, wall Unix, record Record) {
 		}
 		return
 	}
-	clocks, majority := k.walls(now, wall, record, always), record.majority()
+	clocks, majority := k.walls(now, wall, record, k.steppedAt), record.majority()
 	if len(clocks) < majority {
 		return
 	}
@@ -43,6 +47,15 @@ func (k *Keeper) Begin(now Mono, wall Unix, record Record) {
 		chosen = late
 	}
 	k.known, k.course = true, Course{From: now, Start: max(chosen.best(wall), floor)}
+}
+
+// noteStep takes two readings of how far a wall clock is ahead of its machine's monotonic
+// one. Begin uses no report from before a jump: a clock that is mended just as another
+// goes wrong would look like two, and outvote the right time.
+func (k *Keeper) noteStep(now Mono, before, after time.Duration) {
+	if (after - before).Abs() > Tolerance {
+		k.steppedAt = now
+	}
 }
 
 // bestInformed returns the peer with the newest word among those that have the time, or nil.

@@ -67,19 +67,28 @@ type Keeper struct {
 
 	// waitingSince is when the member could first have begun, on poor evidence.
 	waitingSince *Mono
-	doubt        doubt
+	// steppedAt is when a wall clock was last seen to jump, and lead is how far the
+	// member's own was last ahead of its monotonic clock. Both are for Begin.
+	steppedAt Mono
+	lead      *time.Duration
+	doubt     doubt
 }
 
 // NewKeeper returns the Keeper of a member that has just started.
-func NewKeeper(config Config) *Keeper { return &Keeper{config: config, peers: map[string]*peer{}} }
+func NewKeeper(config Config) *Keeper {
+	return &Keeper{config: config, peers: map[string]*peer{}, steppedAt: always}
+}
 
 // Course returns the group's time, if the member knows it.
 func (k *Keeper) Course() (_ Course, known bool) { return k.course, k.known }
 
 // Hear takes another member's report, and the echo that came with it, if any.
 func (k *Keeper) Hear(now Mono, from string, report Report, echo Echo) {
-	if last := k.peers[from]; last != nil && last.Run == report.Run && last.Sent >= report.Sent {
-		return
+	if last := k.peers[from]; last != nil && last.Run == report.Run {
+		if last.Sent >= report.Sent {
+			return
+		}
+		k.noteStep(now, last.Wall-last.Sent, report.Wall-report.Sent)
 	}
 	p := &peer{Report: report, notBefore: min(echo.NotBefore, now), heardAt: now, dated: echo.Run == k.config.Run}
 	k.peers[from] = p
@@ -127,6 +136,14 @@ func (k *Keeper) Echo(now Mono, to string) (_ Echo, ok bool) {
 	}
 	held := now - p.heardAt
 	return Echo{Run: p.Run, NotBefore: p.Sent + held - held/driftDivisor}, true
+}
+
+// SentAfter returns a time by which a member had yet to send its latest report, if that can be told.
+func (k *Keeper) SentAfter(member string) (_ Mono, dated bool) {
+	if p := k.peers[member]; p != nil && p.dated {
+		return p.notBefore, true
+	}
+	return 0, false
 }
 
 // Skew returns how far a member's wall clock is ahead of the group's time, or

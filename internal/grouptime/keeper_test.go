@@ -87,6 +87,29 @@ func TestWholeGroupRestartsWithOneVoterGoneAndOneWrong(t *testing.T) {
 	})
 }
 
+// The mended clock's last report is still fresh, so two clocks seem to be wrong.
+func TestWholeGroupStartsAsOneClockIsMendedAndAnotherGoesWrong(t *testing.T) {
+	eitherWay(t, func(t *testing.T, by time.Duration) {
+		for _, voters := range []int{2, 3} {
+			for after := tick; after < second; after += tick {
+				w := settled(t, 3)
+				for _, m := range w.members {
+					m.kill()
+				}
+				w.run(time.Minute, nil)
+				w.members[0].skew = by
+				for _, m := range w.members[:voters] {
+					m.start()
+				}
+				w.hold(after, 0, 2*trip)
+				w.members[0].skew, w.members[1].skew = 0, by
+				w.hold(2*second, 0, 2*trip)
+				w.expect(0, 2*trip)
+			}
+		}
+	})
+}
+
 func TestRestartOfTheWholeGroupDoesNotTakeTheTimeBack(t *testing.T) {
 	w := settled(t, 3)
 	for _, m := range w.members {
