@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"ebb/internal/resp"
+	"ebb/internal/sim/simdisk"
 )
 
 // In these cases data could be lost, or a client could be told what is not so.
@@ -99,6 +100,46 @@ func TestRestartedMasterGivesNoOldValue(t *testing.T) {
 			w.cut(master, replicas...)
 			current = fmt.Sprint("later ", n)
 			successor.do("SET", "key", current)
+		}
+	})
+}
+
+func TestLateHeartbeatsDoNotNameADeadMaster(t *testing.T) {
+	play(t, func(w *world) {
+		master, replicas := w.form(3)
+		late := replicas[0]
+		w.cut(late, replicas[1]) // which would tell it of the next epoch
+		thaw := late.freeze()
+		time.Sleep(timeout / 2)
+		master.kill()
+		time.Sleep(2 * timeout)
+		thaw()
+		for range 10 {
+			if named := late.namedMaster(w.hosts); named != nil {
+				w.failf(staleRead, "%v names %v, which has been dead for two timeouts", late, named)
+			}
+			time.Sleep(timeout / 20)
+		}
+	})
+}
+
+func TestVoterThatIsKilledAsItStartsStaysIntact(t *testing.T) {
+	play(t, func(w *world) {
+		const fsync = 10 * time.Millisecond
+		_, replicas := w.form(3, withAlways...)
+		voter := replicas[0]
+		voter.disk.SetSpeed(simdisk.Speed{Fsync: fsync})
+		voter.kill()
+		w.cut(voter, w.except(voter)...) // or it would catch up, and be intact for that
+		for after := fsync / 2; after < 12*fsync; after += fsync {
+			voter.start()
+			time.Sleep(after)
+			voter.kill()
+		}
+		voter.start()
+		w.must(voter.awaitStart())
+		if !voter.mustStatus().Self().Intact {
+			w.failf(wrongOutcome, "%v is not intact", voter)
 		}
 	})
 }

@@ -14,7 +14,7 @@ import (
 
 // mistaken follows whether a client could come to this replica for the master.
 //
-// A Sentinel port names a master until a timeout after it last heard it serve. In
+// A Sentinel port names a master until a timeout after that last said that it serves. In
 // that time the node may have been deposed, or killed and started again. A client
 // that connects then would keep the connection, and read stale data for good.
 type mistaken struct {
@@ -56,6 +56,33 @@ func (g *Group) trackMistakesLocked(now protocol.Time) {
 	if m.epoch != 0 && now < m.servedAt+g.opts.Timeout && !g.member.AllKnowOfEpochAfter(m.epoch) {
 		m.until.Store(int64(now + g.opts.Timeout/connectDelayDivisor))
 	}
+}
+
+// dateHeartbeatLocked notes when the master last said that it serves.
+func (g *Group) dateHeartbeatLocked(msg protocol.Message) {
+	if msg.From != g.member.Record().Master || msg.Heartbeat == nil || !msg.Heartbeat.Leased {
+		return
+	}
+	if sentAfter, dated := g.time.SentAfter(string(msg.From.ID)); dated {
+		g.leasedAfter = max(g.leasedAfter, sentAfter)
+	}
+}
+
+// obstacleLocked says why clients are told of no master, or is empty if they are.
+//
+// It goes by when a heartbeat was sent, and not when it came. A member that was frozen,
+// or behind a stalled link, would otherwise name a master for longer than that node
+// knows to turn clients away.
+func (g *Group) obstacleLocked() string {
+	if obstacle := g.member.Obstacle(); obstacle != "" || g.heartbeatIsRecentLocked() {
+		return obstacle
+	}
+	return "the master's last heartbeat is older than the timeout, or it does not hear this node"
+}
+
+func (g *Group) heartbeatIsRecentLocked() bool {
+	now, _ := g.time.clock.Read()
+	return g.member.Record().Master == g.self || now-g.leasedAfter < g.opts.Timeout
 }
 
 // mayBeMistaken reports whether a client that connects now may expect the master.

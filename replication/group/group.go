@@ -26,6 +26,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"ebb/internal/grouptime"
 	"ebb/internal/machine"
 	"ebb/internal/membership"
 	"ebb/internal/tick"
@@ -169,6 +170,8 @@ type Group struct {
 	hasKeys           bool
 	sync              *CatchUp
 	progress, sending int64
+	// leasedAfter is a time after which a master said that it serves.
+	leasedAfter grouptime.Mono
 	// serving is the master, as last announced through changed.
 	serving protocol.Process
 	changed chan struct{}

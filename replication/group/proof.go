@@ -2,6 +2,7 @@ package group
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"path/filepath"
@@ -55,7 +56,8 @@ type claim struct {
 	// GroupMs is the group's time as the member last knew it, so that a restart of
 	// the whole group does not take it back.
 	GroupMs int64 `json:"group_ms,omitempty"`
-	// StateChangedNs is when stateFile last changed, by the file system.
+	// StateChangedNs is when stateFile last changed, by the file system. It is zero
+	// while the member replaces the file, which then passes if it is no newer than the claim.
 	StateChangedNs int64 `json:"state_changed_ns"`
 }
 
@@ -138,6 +140,28 @@ func (p *proof) vouch(position protocol.Position) {
 	}
 }
 
+// changeState calls replace, which replaces stateFile, in such a way that the proof
+// holds wherever the member dies.
+func (p *proof) changeState(replace func() error) error {
+	holds := false
+	p.note(func(p *proof) {
+		if holds = p.intact && p.durable; holds {
+			p.latest.StateChangedNs = 0
+		}
+	})
+	var err error
+	if holds {
+		err = p.renew()
+	}
+	if err == nil {
+		err = replace()
+	}
+	if err != nil && !holds {
+		return err
+	}
+	return cmp.Or(err, p.stateSaved())
+}
+
 func (p *proof) stateSaved() error {
 	changed, err := p.files.ChangedAt(filepath.Join(p.dir, stateFile))
 	if err != nil {
@@ -202,6 +226,7 @@ func (p *proof) close() error {
 func (g *Group) weighProof(last state, c claim) (intact bool) {
 	loaded := positionOf(g.opts.Replicator.Position())
 	stateChanged, _ := g.machine.Files.ChangedAt(filepath.Join(g.opts.Dir, stateFile)) // a new member has none
+	lastRan := time.UnixMilli(c.AtMs).Add(proofSlack)
 	var doubt string
 	switch {
 	case last.Kept != nil:
@@ -212,9 +237,9 @@ func (g *Group) weighProof(last state, c claim) (intact bool) {
 		intact = loaded.Epoch > 0
 	case loaded.Compare(*c.Holds) < 0:
 		doubt = "they end before what this member acknowledged"
-	case stateChanged.UnixNano() != c.StateChangedNs:
+	case stateChanged.UnixNano() != c.StateChangedNs && (c.StateChangedNs != 0 || stateChanged.After(lastRan)):
 		doubt = "they were copied or restored"
-	case g.node.FilesChangedAt().After(time.UnixMilli(c.AtMs).Add(proofSlack)):
+	case g.node.FilesChangedAt().After(lastRan):
 		doubt = "they were changed while this member was stopped"
 	default:
 		intact = true

@@ -79,6 +79,7 @@ func (g *Group) receive(line []byte) {
 		g.directory.heard(in.Message.From, in.details)
 		g.hearTimeLocked(&in)
 		g.member.Receive(g.now(), in.Message)
+		g.dateHeartbeatLocked(in.Message)
 		g.considerRequestLocked(in.Handover)
 	})
 }

@@ -149,7 +149,7 @@ func (g *Group) View() View {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	record, reports := g.member.Record(), g.member.Reports()
-	v := View{Name: g.opts.Name, Epoch: record.Epoch, Async: g.opts.Async, Obstacle: g.member.Obstacle(), Changed: g.changed}
+	v := View{Name: g.opts.Name, Epoch: record.Epoch, Async: g.opts.Async, Obstacle: g.obstacleLocked(), Changed: g.changed}
 	for _, r := range reports {
 		v.Members = append(v.Members, g.describeLocked(r, record))
 	}
@@ -238,7 +238,7 @@ func (g *Group) detailsOfLocked(member protocol.ID) details {
 // announceLocked wakes those who wait for the master to change.
 func (g *Group) announceLocked() {
 	var serving protocol.Process
-	if g.member.Served() {
+	if g.member.Served() && g.heartbeatIsRecentLocked() {
 		record := g.member.Record()
 		if serving = record.Master; record.Epoch != g.servedEpoch {
 			g.servedEpochs, g.servedEpoch = g.servedEpochs+1, record.Epoch
