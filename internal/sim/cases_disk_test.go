@@ -27,6 +27,23 @@ func testBrokenDiskOfMaster(t *testing.T, breakDisk func(*simdisk.Disk) (heal fu
 	})
 }
 
+// The voter that ranks first cannot vote in Raft, so it is not fit to take over.
+func TestMasterWithAFullDiskPassesOverAVoterThatIsNotReady(t *testing.T) {
+	play(t, func(w *world) {
+		w.form(5, withAlways...)
+		leader := w.raftLeader()
+		master, favourite := w.except(leader)[0], w.except(leader)[1]
+		w.switchTo(master)
+		favourite.do("CONFIG", "SET", "replica-priority", "1")
+		w.cut(favourite, leader)
+		time.Sleep(2 * timeout)
+		master.disk.Fill()
+		if r := w.awaitSteady(3 * time.Second); r.master == master {
+			w.failf(wrongOutcome, "%v is still the master", master)
+		}
+	})
+}
+
 func withEachFsync(t *testing.T, story func(w *world, args []string)) {
 	t.Run("everysec", func(t *testing.T) { play(t, func(w *world) { story(w, withAOF) }) })
 	t.Run("always", func(t *testing.T) { play(t, func(w *world) { story(w, withAlways) }) })

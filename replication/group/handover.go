@@ -128,6 +128,8 @@ type handoverRequest struct {
 	Epoch int64  `json:"epoch"`
 	To    string `json:"to,omitempty"`
 	made  time.Time
+	// orAnother means that any successor is better than none.
+	orAnother bool
 }
 
 // RequestHandover asks the master, whichever member that is, for a Handover. It
@@ -154,7 +156,11 @@ func (g *Group) considerRequestLocked(request *handoverRequest) {
 	g.running.Go(func() {
 		ctx, cancel := context.WithTimeout(g.ctx, requestedHandoverTimeouts*g.opts.Timeout)
 		defer cancel()
-		if _, err := g.Handover(ctx, request.To); err != nil && !errors.Is(err, ErrInProgress) && !errors.Is(err, ErrNotMaster) {
+		_, err := g.Handover(ctx, request.To)
+		if request.orAnother && errors.Is(err, ErrNoSuccessor) {
+			_, err = g.Handover(ctx, "")
+		}
+		if err != nil && !errors.Is(err, ErrInProgress) && !errors.Is(err, ErrNotMaster) {
 			g.log.Warn("A requested handover failed", zap.Error(err))
 		}
 	})

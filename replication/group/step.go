@@ -189,7 +189,7 @@ func (g *Group) stepLocked() {
 	}
 	if out.Relief != "" && time.Since(g.reliefAt) > g.opts.Timeout {
 		g.reliefAt = time.Now()
-		g.considerRequestLocked(&handoverRequest{Epoch: out.Role.Epoch, To: string(out.Relief)})
+		g.considerRequestLocked(&handoverRequest{Epoch: out.Role.Epoch, To: string(out.Relief), orAnother: true})
 	}
 	g.noteClaimLocked()
 	g.announceLocked()
