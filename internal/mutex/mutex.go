@@ -13,21 +13,27 @@ import (
 var simulated atomic.Bool
 
 // Simulate makes every Long in the process wait on a sync.Cond, which lets a
-// virtual clock go on. Waiters then have no protection against starving.
+// virtual clock go on. Waiters take turns, as those of a sync.Mutex do after a millisecond.
 func Simulate() { simulated.Store(true) }
 
 // Long is a sync.Mutex that may be held for long. Its zero value is unlocked.
 type Long struct {
 	held sync.Mutex
 	// waiting is made by the first goroutine that has to wait in a simulation.
-	waiting atomic.Pointer[sync.Cond]
+	waiting atomic.Pointer[queue]
+}
+
+// queue numbers the waiters as they come.
+type queue struct {
+	*sync.Cond
+	joined, served int
 }
 
 // Lock takes the lock.
 func (m *Long) Lock() {
 	if !simulated.Load() {
 		m.held.Lock()
-	} else if !m.held.TryLock() {
+	} else if m.waiting.Load() != nil || !m.held.TryLock() {
 		m.await()
 	}
 }
@@ -41,16 +47,18 @@ func (m *Long) Unlock() {
 	if waiting := m.waiting.Load(); waiting != nil {
 		waiting.L.Lock()
 		defer waiting.L.Unlock()
-		waiting.Signal()
+		waiting.Broadcast()
 	}
 }
 
 func (m *Long) await() {
-	m.waiting.CompareAndSwap(nil, sync.NewCond(new(sync.Mutex)))
+	m.waiting.CompareAndSwap(nil, &queue{Cond: sync.NewCond(new(sync.Mutex))})
 	waiting := m.waiting.Load()
 	waiting.L.Lock()
 	defer waiting.L.Unlock()
-	for !m.held.TryLock() {
+	turn := waiting.joined
+	for waiting.joined++; waiting.served != turn || !m.held.TryLock(); {
 		waiting.Wait()
 	}
+	waiting.served++
 }

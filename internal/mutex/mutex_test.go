@@ -29,3 +29,28 @@ func TestVirtualClockRunsWhileOthersWait(t *testing.T) {
 		}
 	})
 }
+
+func TestAHolderThatComesStraightBackStarvesNobody(t *testing.T) {
+	Simulate()
+	synctest.Test(t, func(t *testing.T) {
+		var (
+			lock    Long
+			holding sync.WaitGroup
+		)
+		holding.Go(func() {
+			for range 10 {
+				lock.Lock()
+				time.Sleep(time.Second)
+				lock.Unlock()
+			}
+		})
+		synctest.Wait()
+		start := time.Now()
+		lock.Lock()
+		waited := time.Since(start)
+		lock.Unlock()
+		if holding.Wait(); waited != time.Second {
+			t.Errorf("the wait behind one holder took %v", waited)
+		}
+	})
+}
