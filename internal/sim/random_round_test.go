@@ -6,7 +6,9 @@ import (
 	"strings"
 	"time"
 
+	"ebb/internal/sim/simdisk"
 	"ebb/internal/tools/lab/history"
+	"ebb/replication/group"
 )
 
 // round takes a healthy group through some faults and back, under load.
@@ -115,6 +117,7 @@ func (r *round) finish() (master *host) {
 		r.pause(timeout)
 	}
 	r.reviveAll()
+	r.dropOtherData()
 	r.awaitHealthy(r.bound())
 	ops := r.clients.stop()
 	master = r.awaitQuiet()
@@ -184,6 +187,22 @@ func (r *round) revive(h *host) {
 	}
 	h.start()
 	r.must(h.awaitStart())
+}
+
+// dropOtherData does what an operator does for a read replica that has saved what every
+// voter has forgotten. It keeps that until it is told otherwise.
+func (r *round) dropOtherData() {
+	if len(r.among(r.forgetful)) < len(r.candidates) || len(r.hosts) == r.voters {
+		return
+	}
+	time.Sleep(timeout) // for one that has just started to hear of the master
+	for _, h := range r.hosts {
+		if s, err := h.status(); err == nil && !s.Self().Voter && s.Self().Health == group.HoldsOtherData {
+			r.must(h.stop())
+			h.restore(simdisk.Backup{}, "ebb-group")
+			h.start()
+		}
+	}
 }
 
 func (r *round) slowestFsync() (slowest time.Duration) {
