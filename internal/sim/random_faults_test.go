@@ -63,6 +63,11 @@ func (r *round) crash(h *host, power bool) {
 	if h.process == nil {
 		return
 	}
+	select {
+	case <-h.process.started:
+	default:
+		r.doubted[h] = true // it may be replacing member.json
+	}
 	if power {
 		h.cutPower()
 		r.lostPower[h] = true

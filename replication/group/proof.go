@@ -2,7 +2,6 @@ package group
 
 import (
 	"bufio"
-	"cmp"
 	"encoding/json"
 	"errors"
 	"path/filepath"
@@ -28,7 +27,8 @@ import (
 //   - None has changed since the member last ran. That covers a repair after a
 //     power cut, which may have taken the last positions with it.
 //   - stateFile is the very file that the member wrote, and not a copy. That
-//     covers a backup that has the proof in it too.
+//     covers a backup that has the proof in it too. A member that dies between
+//     writing the two files fails this test, since a backup could look the same.
 //
 // A failed test costs little: the voter counts again once it has caught up.
 //
@@ -56,8 +56,7 @@ type claim struct {
 	// GroupMs is the group's time as the member last knew it, so that a restart of
 	// the whole group does not take it back.
 	GroupMs int64 `json:"group_ms,omitempty"`
-	// StateChangedNs is when stateFile last changed, by the file system. It is zero
-	// while the member replaces the file, which then passes if it is no newer than the claim.
+	// StateChangedNs is when stateFile last changed, by the file system.
 	StateChangedNs int64 `json:"state_changed_ns"`
 }
 
@@ -140,28 +139,6 @@ func (p *proof) vouch(position protocol.Position) {
 	}
 }
 
-// changeState calls replace, which replaces stateFile, in such a way that the proof
-// holds wherever the member dies.
-func (p *proof) changeState(replace func() error) error {
-	holds := false
-	p.note(func(p *proof) {
-		if holds = p.intact && p.durable; holds {
-			p.latest.StateChangedNs = 0
-		}
-	})
-	var err error
-	if holds {
-		err = p.renew()
-	}
-	if err == nil {
-		err = replace()
-	}
-	if err != nil && !holds {
-		return err
-	}
-	return cmp.Or(err, p.stateSaved())
-}
-
 func (p *proof) stateSaved() error {
 	changed, err := p.files.ChangedAt(filepath.Join(p.dir, stateFile))
 	if err != nil {
@@ -226,7 +203,6 @@ func (p *proof) close() error {
 func (g *Group) weighProof(last state, c claim) (intact bool) {
 	loaded := positionOf(g.opts.Replicator.Position())
 	stateChanged, _ := g.machine.Files.ChangedAt(filepath.Join(g.opts.Dir, stateFile)) // a new member has none
-	lastRan := time.UnixMilli(c.AtMs).Add(proofSlack)
 	var doubt string
 	switch {
 	case last.Kept != nil:
@@ -237,9 +213,9 @@ func (g *Group) weighProof(last state, c claim) (intact bool) {
 		intact = loaded.Epoch > 0
 	case loaded.Compare(*c.Holds) < 0:
 		doubt = "they end before what this member acknowledged"
-	case stateChanged.UnixNano() != c.StateChangedNs && (c.StateChangedNs != 0 || stateChanged.After(lastRan)):
+	case stateChanged.UnixNano() != c.StateChangedNs:
 		doubt = "they were copied or restored"
-	case g.node.FilesChangedAt().After(lastRan):
+	case g.node.FilesChangedAt().After(time.UnixMilli(c.AtMs).Add(proofSlack)):
 		doubt = "they were changed while this member was stopped"
 	default:
 		intact = true

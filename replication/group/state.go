@@ -40,7 +40,8 @@ type state struct {
 type stateStore struct {
 	files vfs.FS
 	path  string
-	proof *proof
+	// saved is called after each change to the file.
+	saved func() error
 
 	saving mutex.Long
 	state  atomic.Pointer[state]
@@ -88,17 +89,11 @@ func (s *stateStore) change(edit func(*state) (changed bool)) error {
 	if !edit(&next) {
 		return nil
 	}
-	err := s.proof.changeState(func() error {
-		err := vfs.Replace(s.files, s.path, func(w io.Writer) error { return json.NewEncoder(w).Encode(next) })
-		if err == nil {
-			s.state.Store(&next)
-		}
-		return err
-	})
-	if err != nil {
+	if err := vfs.Replace(s.files, s.path, func(w io.Writer) error { return json.NewEncoder(w).Encode(next) }); err != nil {
 		return fmt.Errorf("store the member's state: %w", err)
 	}
-	return nil
+	s.state.Store(&next)
+	return s.saved()
 }
 
 // join notes that the member takes the group's data in place of contents.
@@ -136,7 +131,7 @@ func (g *Group) restore() (intact bool, err error) {
 		return false, fmt.Errorf("%w; give each member its own dir", err)
 	}
 	g.proof = newProof(g.machine.Files, g.opts.Dir, g.disk)
-	g.state = &stateStore{files: g.machine.Files, path: path, proof: g.proof}
+	g.state = &stateStore{files: g.machine.Files, path: path, saved: g.proof.stateSaved}
 	last, err := g.state.read()
 	if err == nil {
 		proved := g.proof.read()
