@@ -30,7 +30,7 @@ func (k *Keeper) Begin(now Mono, wall Unix, record Record) {
 		}
 		return
 	}
-	clocks, majority := k.walls(now, wall, record, k.steppedAt), record.majority()
+	clocks, majority := k.steadyWalls(now, wall, record), record.majority()
 	if len(clocks) < majority {
 		return
 	}
@@ -49,9 +49,23 @@ func (k *Keeper) Begin(now Mono, wall Unix, record Record) {
 	k.known, k.course = true, Course{From: now, Start: max(chosen.best(wall), floor)}
 }
 
-// noteStep takes two readings of how far a wall clock is ahead of its machine's monotonic
-// one. Begin uses no report from before a jump: a clock that is mended just as another
-// goes wrong would look like two, and outvote the right time.
+// steadyWalls leaves out the reports from before a jump: a clock that is mended just as
+// another goes wrong would look like two, and outvote the right time. A clock that keeps
+// jumping holds the member up for no longer than the timeout.
+func (k *Keeper) steadyWalls(now Mono, wall Unix, record Record) []reading {
+	steady, all := k.walls(now, wall, record, k.steppedAt), k.walls(now, wall, record, always)
+	switch {
+	case len(steady) >= record.majority() || len(all) < record.majority():
+		k.heldSince = nil
+	case k.heldSince == nil:
+		k.heldSince = &now
+	case now-*k.heldSince >= k.config.Timeout:
+		return all
+	}
+	return steady
+}
+
+// noteStep takes two readings of how far a wall clock is ahead of its machine's monotonic one.
 func (k *Keeper) noteStep(now Mono, before, after time.Duration) {
 	if (after - before).Abs() > Tolerance {
 		k.steppedAt = now

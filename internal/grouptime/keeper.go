@@ -68,9 +68,11 @@ type Keeper struct {
 	// waitingSince is when the member could first have begun, on poor evidence.
 	waitingSince *Mono
 	// steppedAt is when a wall clock was last seen to jump, and lead is how far the
-	// member's own was last ahead of its monotonic clock. Both are for Begin.
+	// member's own was last ahead of its monotonic clock. heldSince is when jumps
+	// began to keep it from beginning.
 	steppedAt Mono
 	lead      *time.Duration
+	heldSince *Mono
 	doubt     doubt
 }
 
@@ -84,13 +86,17 @@ func (k *Keeper) Course() (_ Course, known bool) { return k.course, k.known }
 
 // Hear takes another member's report, and the echo that came with it, if any.
 func (k *Keeper) Hear(now Mono, from string, report Report, echo Echo) {
+	p := &peer{Report: report, notBefore: min(echo.NotBefore, now), heardAt: now, dated: echo.Run == k.config.Run}
+	p.usualTrip = now - p.notBefore
 	if last := k.peers[from]; last != nil && last.Run == report.Run {
 		if last.Sent >= report.Sent {
 			return
 		}
-		k.noteStep(now, last.Wall-last.Sent, report.Wall-report.Sent)
+		if k.noteStep(now, last.Wall-last.Sent, report.Wall-report.Sent); last.dated {
+			// A link may have become slower. A backlog says nothing of that: it comes all at once.
+			p.usualTrip = min(p.usualTrip, last.usualTrip+min(report.Sent-last.Sent, now-last.heardAt)/4)
+		}
 	}
-	p := &peer{Report: report, notBefore: min(echo.NotBefore, now), heardAt: now, dated: echo.Run == k.config.Run}
 	k.peers[from] = p
 	if k.known && p.dated && p.Known && p.Word.compare(k.word) > 0 {
 		k.follow(now, k.course.At(now), p)
@@ -99,7 +105,7 @@ func (k *Keeper) Hear(now Mono, from string, report Report, echo Echo) {
 
 // HearOlder takes the wall clock of a member that sends no Report.
 func (k *Keeper) HearOlder(now Mono, from string, wall Unix) {
-	k.peers[from] = &peer{Report: Report{Wall: wall}, notBefore: now - olderDelay, heardAt: now, dated: true, older: true}
+	k.peers[from] = &peer{Report: Report{Wall: wall}, notBefore: now - olderDelay, heardAt: now, usualTrip: olderDelay, dated: true, older: true}
 }
 
 // follow brings the time, which is own so far, in line with a peer's.
@@ -138,10 +144,11 @@ func (k *Keeper) Echo(now Mono, to string) (_ Echo, ok bool) {
 	return Echo{Run: p.Run, NotBefore: p.Sent + held - held/driftDivisor}, true
 }
 
-// SentAfter returns a time by which a member had yet to send its latest report, if that can be told.
-func (k *Keeper) SentAfter(member string) (_ Mono, dated bool) {
+// DueAt returns when a member's latest report would have come had nothing held it
+// up, going by its usual round trip, if that can be told.
+func (k *Keeper) DueAt(member string) (_ Mono, dated bool) {
 	if p := k.peers[member]; p != nil && p.dated {
-		return p.notBefore, true
+		return p.notBefore + p.usualTrip, true
 	}
 	return 0, false
 }

@@ -110,6 +110,16 @@ func TestWholeGroupStartsAsOneClockIsMendedAndAnotherGoesWrong(t *testing.T) {
 	})
 }
 
+func TestAClockThatKeepsJumpingDoesNotKeepTheGroupFromStarting(t *testing.T) {
+	w := newWorld(t, 0, 0, 0)
+	w.delay = 100 * time.Millisecond
+	for range 2 * second / tick {
+		w.members[2].skew = hour - w.members[2].skew
+		w.run(tick, nil)
+	}
+	w.expect(0, 2*(w.delay+trip))
+}
+
 func TestRestartOfTheWholeGroupDoesNotTakeTheTimeBack(t *testing.T) {
 	w := settled(t, 3)
 	for _, m := range w.members {

@@ -44,6 +44,8 @@ type peer struct {
 	// bound, a message that was long on its way would pass for a slow clock.
 	notBefore, heardAt Mono
 	dated              bool
+	// usualTrip follows the time from notBefore to heardAt: down at once, and up slowly.
+	usualTrip time.Duration
 	// older marks a member of a release that has no group's time.
 	older bool
 }

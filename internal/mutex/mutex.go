@@ -13,7 +13,8 @@ import (
 var simulated atomic.Bool
 
 // Simulate makes every Long in the process wait on a sync.Cond, which lets a
-// virtual clock go on. Waiters take turns, as those of a sync.Mutex do after a millisecond.
+// virtual clock go on. Waiters then take strict turns, where those of a sync.Mutex
+// may be overtaken once. Neither starves.
 func Simulate() { simulated.Store(true) }
 
 // Long is a sync.Mutex that may be held for long. Its zero value is unlocked.

@@ -34,7 +34,9 @@ func TestMasterWithAFullDiskPassesOverAVoterThatIsNotReady(t *testing.T) {
 		leader := w.raftLeader()
 		master, favourite := w.except(leader)[0], w.except(leader)[1]
 		w.switchTo(master)
-		favourite.do("CONFIG", "SET", "replica-priority", "1")
+		for _, h := range w.except(favourite) {
+			h.do("CONFIG", "SET", "replica-priority", "0")
+		}
 		w.cut(favourite, leader)
 		time.Sleep(2 * timeout)
 		master.disk.Fill()

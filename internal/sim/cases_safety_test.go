@@ -8,6 +8,7 @@ import (
 
 	"ebb/internal/resp"
 	"ebb/internal/sim/simdisk"
+	"ebb/internal/sim/simnet"
 )
 
 // In these cases data could be lost, or a client could be told what is not so.
@@ -123,25 +124,47 @@ func TestLateHeartbeatsDoNotNameADeadMaster(t *testing.T) {
 	})
 }
 
-func TestVoterThatIsKilledAsItStartsStaysIntact(t *testing.T) {
+func TestDistantReadReplicaNamesTheMaster(t *testing.T) {
 	play(t, func(w *world) {
-		const fsync = 10 * time.Millisecond
-		_, replicas := w.form(3, withAlways...)
-		voter := replicas[0]
-		voter.disk.SetSpeed(simdisk.Speed{Fsync: fsync})
-		voter.kill()
-		w.cut(voter, w.except(voter)...) // or it would catch up, and be intact for that
-		for after := fsync / 2; after < 12*fsync; after += fsync {
-			voter.start()
-			time.Sleep(after)
-			voter.kill()
+		master, _ := w.form(3)
+		far := w.addHost("--group-voter", "no")
+		far.start()
+		w.awaitHealthy(10 * time.Second)
+		for _, h := range w.except(far) {
+			link := simnet.Shape{Delay: timeout * 47 / 100, BytesPerSecond: 1 << 30}
+			h.net.SetShape(far.net, link)
+			far.net.SetShape(h.net, link)
 		}
-		voter.start()
-		w.must(voter.awaitStart())
-		if !voter.mustStatus().Self().Intact {
-			w.failf(wrongOutcome, "%v is not intact", voter)
+		time.Sleep(10 * timeout) // for the slower trip to become the usual one
+		for range 20 {
+			if named := far.namedMaster(w.hosts); named != master {
+				w.failf(noMaster, "%v names %v", far, named)
+			}
+			time.Sleep(timeout / 30)
 		}
 	})
+}
+
+func TestBackupOfAVoterThatIsStartingIsNotIntact(t *testing.T) {
+	const fsync = 10 * time.Millisecond
+	for after := fsync / 2; after < 12*fsync; after += 2 * fsync {
+		play(t, func(w *world) {
+			_, replicas := w.form(3, withAlways...)
+			voter := replicas[0]
+			voter.disk.SetSpeed(simdisk.Speed{Fsync: fsync})
+			voter.kill()
+			w.cut(voter, w.except(voter)...) // or it would catch up, and be intact for that
+			voter.start()
+			time.Sleep(after)
+			backup := voter.disk.Backup()
+			voter.kill()
+			voter.restore(backup, "")
+			voter.start()
+			if w.must(voter.awaitStart()); voter.mustStatus().Self().Intact {
+				w.failf(wrongOutcome, "%v is intact, with a backup from %v into its start", voter, after)
+			}
+		})
+	}
 }
 
 func TestRestoredVoterRejoinsAndIsNotIntact(t *testing.T) {

@@ -192,7 +192,8 @@ func (r *round) revive(h *host) {
 // dropOtherData does what an operator does for a read replica that has saved what every
 // voter has forgotten. It keeps that until it is told otherwise.
 func (r *round) dropOtherData() {
-	if len(r.among(r.forgetful)) < len(r.candidates) || len(r.hosts) == r.voters {
+	remembers := func(h *host) bool { return !r.forgetful[h] || r.dataOn[h] && !r.emptied[h] }
+	if len(r.hosts) == r.voters || slices.ContainsFunc(r.candidates, remembers) {
 		return
 	}
 	time.Sleep(timeout) // for one that has just started to hear of the master

@@ -63,14 +63,14 @@ func (g *Group) dateHeartbeatLocked(msg protocol.Message) {
 	if msg.From != g.member.Record().Master || msg.Heartbeat == nil || !msg.Heartbeat.Leased {
 		return
 	}
-	if sentAfter, dated := g.time.SentAfter(string(msg.From.ID)); dated {
-		g.leasedAfter = max(g.leasedAfter, sentAfter)
+	if due, dated := g.time.DueAt(string(msg.From.ID)); dated {
+		g.heartbeatDue = max(g.heartbeatDue, due)
 	}
 }
 
 // obstacleLocked says why clients are told of no master, or is empty if they are.
 //
-// It goes by when a heartbeat was sent, and not when it came. A member that was frozen,
+// It goes by when a heartbeat should have come, and not when it did. A member that was frozen,
 // or behind a stalled link, would otherwise name a master for longer than that node
 // knows to turn clients away.
 func (g *Group) obstacleLocked() string {
@@ -82,7 +82,7 @@ func (g *Group) obstacleLocked() string {
 
 func (g *Group) heartbeatIsRecentLocked() bool {
 	now, _ := g.time.clock.Read()
-	return g.member.Record().Master == g.self || now-g.leasedAfter < g.opts.Timeout
+	return g.member.Record().Master == g.self || now-g.heartbeatDue < g.opts.Timeout
 }
 
 // mayBeMistaken reports whether a client that connects now may expect the master.

@@ -170,8 +170,8 @@ type Group struct {
 	hasKeys           bool
 	sync              *CatchUp
 	progress, sending int64
-	// leasedAfter is a time after which a master said that it serves.
-	leasedAfter grouptime.Mono
+	// heartbeatDue is when the latest word that a master serves should have come.
+	heartbeatDue grouptime.Mono
 	// serving is the master, as last announced through changed.
 	serving protocol.Process
 	changed chan struct{}

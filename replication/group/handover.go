@@ -105,6 +105,20 @@ func (v View) Successor(to string) (Member, error) {
 	}
 }
 
+// preferring names a successor that is fit, if any is: to, or else the best, or else one of priority 0.
+func (v View) preferring(to string) string {
+	names := []string{to, ""}
+	for _, m := range v.Members {
+		names = append(names, m.ID)
+	}
+	for _, name := range names {
+		if successor, err := v.Successor(name); err == nil {
+			return successor.ID
+		}
+	}
+	return to
+}
+
 // await returns the first View that passes test, or else the last.
 func (g *Group) await(ctx context.Context, test func(View) bool) (View, error) {
 	for {
@@ -156,11 +170,11 @@ func (g *Group) considerRequestLocked(request *handoverRequest) {
 	g.running.Go(func() {
 		ctx, cancel := context.WithTimeout(g.ctx, requestedHandoverTimeouts*g.opts.Timeout)
 		defer cancel()
-		_, err := g.Handover(ctx, request.To)
-		if request.orAnother && errors.Is(err, ErrNoSuccessor) {
-			_, err = g.Handover(ctx, "")
+		to := request.To
+		if request.orAnother {
+			to = g.View().preferring(to)
 		}
-		if err != nil && !errors.Is(err, ErrInProgress) && !errors.Is(err, ErrNotMaster) {
+		if _, err := g.Handover(ctx, to); err != nil && !errors.Is(err, ErrInProgress) && !errors.Is(err, ErrNotMaster) {
 			g.log.Warn("A requested handover failed", zap.Error(err))
 		}
 	})
