@@ -189,24 +189,12 @@ func (o *cliOptions) ownPassword() string {
 // server. A file that cannot be read gives none: the server reports that.
 func ServerPassword() string {
 	for _, variable := range []string{"REDIS_PASSWORD", "VALKEY_PASSWORD"} {
-		if password := cmp.Or(os.Getenv(variable), firstLine(os.Getenv(variable+"_FILE"))); password != "" {
+		fromFile, _ := textfile.Secret(os.Getenv(variable + "_FILE"))
+		if password := cmp.Or(os.Getenv(variable), fromFile); password != "" {
 			return password
 		}
 	}
 	return ""
-}
-
-func firstLine(path string) string {
-	f, err := os.Open(path)
-	if err != nil {
-		return ""
-	}
-	defer f.Close()
-	lines, err := textfile.Lines(f)
-	if err != nil {
-		return ""
-	}
-	return lines[0]
 }
 
 // raw returns a reply without quotes or types, an element to a line.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 
 	"golang.org/x/text/encoding/unicode"
@@ -33,4 +34,22 @@ func Lines(r io.Reader) ([]string, error) {
 		lines[i] = strings.TrimPrefix(line, "\ufeff")
 	}
 	return lines, nil
+}
+
+// Secret returns the one line of a file that holds a password. Its errors do not name the file.
+func Secret(path string) (string, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return "", errors.Unwrap(err)
+	}
+	defer f.Close()
+	lines, err := Lines(f)
+	switch {
+	case err != nil:
+		return "", err
+	case lines[0] == "" || strings.Join(lines[1:], "") != "":
+		// An empty password would leave the server open.
+		return "", errors.New("the file must hold one line, which is not empty")
+	}
+	return lines[0], nil
 }

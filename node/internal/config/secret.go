@@ -1,7 +1,6 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -63,28 +62,11 @@ func (l *loader) secretFile(d *directive, words []string) error {
 		return nil
 	}
 	path := l.config.Path(words[0])
-	secret, err := readSecret(path)
+	secret, err := textfile.Secret(path)
 	if err != nil {
 		return fmt.Errorf("read %s from %s: %w", d.name, path, err)
 	}
 	return l.outsideSecret(d, secret)
-}
-
-func readSecret(path string) (string, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return "", errors.Unwrap(err)
-	}
-	defer f.Close()
-	lines, err := textfile.Lines(f)
-	switch {
-	case err != nil:
-		return "", err
-	case lines[0] == "" || strings.Join(lines[1:], "") != "":
-		// An empty password would leave the server open.
-		return "", errors.New("the file must hold one line, which is not empty")
-	}
-	return lines[0], nil
 }
 
 func (l *loader) outsideSecret(d *directive, secret string) error {
